@@ -1,0 +1,48 @@
+package proxy
+
+import "time"
+
+// A Gate decides whether a command that may use memory goes to Redis now,
+// later or not at all. It is asked about commands flagged denyoom, about
+// scripts, and about an EXEC that would run one of those. Its methods run on
+// the data path, from one goroutine per thread, and must not block.
+type Gate interface {
+	// Admit judges one write, which it must not keep. A held write is offered
+	// again about once a millisecond, and its client waits meanwhile.
+	Admit(w *Write) Verdict
+	// Settle hands back each non-zero ticket exactly once, when Redis has
+	// answered or the connection is lost, and after the Observer has been told.
+	// The ticket of a blocking command comes back at once.
+	Settle(tickets []uint64)
+}
+
+// A Write is a command that waits for the Gate's verdict.
+type Write struct {
+	DB int
+	// Args is as in Call. For EXEC it is the transaction's first write.
+	Args []Arg
+	// Bytes is the size of the request, or for EXEC of all its writes.
+	Bytes int64
+	// Keys counts the keys that the request, or the transaction, may change.
+	Keys int
+	// Refusable is false for what must meet only Redis's own limit: scripts,
+	// RESTORE-ASKING, EXEC, and a request whose keys have not all arrived.
+	// A Refusal is then ignored.
+	Refusable bool
+	// Queued marks a command inside MULTI. It can be refused, which aborts the
+	// transaction, but it is neither held nor charged: its EXEC is.
+	Queued bool
+	// Waited is how long the write has been held so far.
+	Waited time.Duration
+}
+
+// A Verdict is a Gate's answer. The zero Verdict lets the write go.
+type Verdict struct {
+	// Hold makes the write wait.
+	Hold bool
+	// Refusal, if set, is the error that the client gets in place of a reply,
+	// such as "OOM command not allowed when used memory > 'maxmemory'.".
+	Refusal string
+	// Ticket, if not zero, is passed to Settle once the write is done with.
+	Ticket uint64
+}
