@@ -1,0 +1,30 @@
+package redisproc
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net"
+	"strconv"
+)
+
+// Ports come from below every system's ephemeral range, as does the Cluster bus
+// port 10,000 above each. So the kernel never hands one to somebody else while
+// its server is down for a restart.
+const (
+	firstPort    = 10000
+	portCount    = 10000
+	portAttempts = 100
+)
+
+// FreePort returns a loopback port that nothing was listening on a moment ago.
+func FreePort() (int, error) {
+	for range portAttempts {
+		port := firstPort + rand.IntN(portCount)
+		if l, err := net.Listen("tcp", loopback(port)); err == nil {
+			return port, l.Close()
+		}
+	}
+	return 0, errors.New("found no free port on 127.0.0.1")
+}
+
+func loopback(port int) string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(port)) }

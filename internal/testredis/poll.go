@@ -1,0 +1,44 @@
+package testredis
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+// Patience is how long tests wait for what should happen soon. It is generous,
+// so that a loaded machine fails nothing.
+const Patience = time.Minute
+
+const longestPause = 50 * time.Millisecond
+
+var errNotYet = errors.New("it never held")
+
+// Eventually polls until holds reports true, and fails the test, naming what it
+// waited for, if Patience runs out first.
+func Eventually(tb testing.TB, what string, holds func() bool) {
+	tb.Helper()
+	Until(tb, what, func() error {
+		if holds() {
+			return nil
+		}
+		return errNotYet
+	})
+}
+
+// Until polls until check returns nil, and fails the test with check's last
+// error if Patience runs out first.
+func Until(tb testing.TB, what string, check func() error) {
+	tb.Helper()
+	deadline := time.Now().Add(Patience)
+	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			tb.Fatalf("waited %v until %s: %v", Patience, what, err)
+		}
+		time.Sleep(pause)
+	}
+}
