@@ -1,0 +1,62 @@
+package trace
+
+import (
+	"bytes"
+	"strings"
+)
+
+// detect picks a parser from the first line of data, passing over a header.
+func (r *Reader) detect() error {
+	line, err := r.next()
+	if err != nil {
+		return err
+	}
+	headerLine := r.line
+	if isHeader(line) {
+		r.header = bytes.Clone(line)
+		if line, err = r.next(); err != nil {
+			return err
+		}
+	}
+	r.first = line
+	if looksLikeMonitor(line) {
+		r.format, r.parser = Monitor, &monitorParser{}
+		return nil
+	}
+	if separator, ok := twitterSeparator(line); ok {
+		r.format = Twitter
+		r.parser, err = newTwitterParser(separator, r.header)
+	} else {
+		r.format = Plain
+		r.parser, err = newPlainParser(line, r.header)
+	}
+	if err != nil {
+		return &LineError{Line: headerLine, Err: err}
+	}
+	return nil
+}
+
+// isHeader reports whether a trace's first line names columns. A line with a
+// digit in it is data, so that a damaged first record is reported, not skipped.
+func isHeader(line []byte) bool {
+	if bytes.ContainsAny(line, "0123456789") {
+		return false
+	}
+	if bytes.ContainsAny(line, " \t,;") {
+		return true
+	}
+	// MONITOR's own reply comes before what it reports.
+	return strings.TrimPrefix(string(line), "+") == "OK" || namesKey(columnName(line))
+}
+
+func namesKey(name string) bool {
+	switch name {
+	case "key", "keys", "keyname", "name", "id", "object", "objectid", "objid", "anonymizedkey":
+		return true
+	}
+	return false
+}
+
+func namesSize(name string) bool {
+	return strings.Contains(name, "size") || name == "bytes" || name == "length"
+}

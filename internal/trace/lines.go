@@ -1,0 +1,136 @@
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const (
+	bufferBytes = 256 << 10
+	// maxLineBytes is generous because a MONITOR line holds whole values.
+	maxLineBytes = 256 << 20
+	sniffBytes   = 512
+)
+
+var (
+	gzipMagic = []byte{0x1f, 0x8b}
+	utf8BOM   = []byte{0xef, 0xbb, 0xbf}
+	// Published traces come in these wrappings too.
+	unreadMagic = map[string]string{
+		"\x28\xb5\x2f\xfd": "zstd",
+		"\xfd7zXZ\x00":     "xz",
+		"BZh91AY&SY":       "bzip2",
+		"PK\x03\x04":       "zip",
+	}
+)
+
+// scanLines undoes compression and text encoding, and splits what is left.
+func scanLines(r io.Reader) (*bufio.Scanner, error) {
+	in, head, err := sniff(r)
+	if err != nil {
+		return nil, err
+	}
+	if bytes.HasPrefix(head, gzipMagic) {
+		unzipped, err := gzip.NewReader(in)
+		if err != nil {
+			return nil, fmt.Errorf("read gzip header: %w", err)
+		}
+		if in, head, err = sniff(unzipped); err != nil {
+			return nil, err
+		}
+	}
+	for magic, name := range unreadMagic {
+		if bytes.HasPrefix(head, []byte(magic)) {
+			return nil, fmt.Errorf("the trace is compressed with %s: unpack it first, or use gzip", name)
+		}
+	}
+	switch {
+	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), bytes.HasPrefix(head, []byte{0xfe, 0xff}):
+		// Redirecting output in Windows PowerShell writes UTF-16.
+		in = transform.NewReader(in, unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder())
+	case bytes.IndexByte(head, 0) >= 0:
+		return nil, errors.New("the trace is not text: it holds zero bytes")
+	}
+	source := &firstError{r: in}
+	lines := bufio.NewScanner(source)
+	lines.Buffer(make([]byte, bufferBytes), maxLineBytes)
+	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		// What precedes a read error is half a line, and would be blamed for it.
+		return splitLine(data, atEOF && source.err == io.EOF)
+	})
+	return lines, nil
+}
+
+// sniff returns the first bytes of r, and a reader that still yields them.
+func sniff(r io.Reader) (io.Reader, []byte, error) {
+	buffered := bufio.NewReaderSize(r, bufferBytes)
+	head, err := buffered.Peek(sniffBytes)
+	if err != nil && err != io.EOF {
+		return nil, nil, fmt.Errorf("read the trace: %w", err)
+	}
+	return buffered, head, nil
+}
+
+type firstError struct {
+	r   io.Reader
+	err error
+}
+
+func (f *firstError) Read(p []byte) (n int, err error) {
+	if f.err == nil {
+		n, f.err = f.r.Read(p)
+	}
+	return n, f.err
+}
+
+// splitLine ends a line at LF, CRLF or a lone CR.
+func splitLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	for i, c := range data {
+		switch {
+		case c > '\r':
+		case c == '\n':
+			return i + 1, data[:i], nil
+		case c != '\r':
+		case i+1 == len(data) && !atEOF:
+			return 0, nil, nil
+		case i+1 < len(data) && data[i+1] == '\n':
+			return i + 2, data[:i], nil
+		default:
+			return i + 1, data[:i], nil
+		}
+	}
+	if atEOF && len(data) > 0 {
+		return len(data), data, nil
+	}
+	return 0, nil, nil
+}
+
+// trimLine drops padding and a byte-order mark, which joined files can have
+// on any line. A line of nothing but separators comes back empty.
+func trimLine(line []byte) []byte {
+	line = bytes.TrimSpace(bytes.TrimPrefix(line, utf8BOM))
+	for _, c := range line {
+		if c != ',' && c != ';' && !isBlank(c) {
+			return line
+		}
+	}
+	return nil
+}
+
+func isBlank(c byte) bool { return c == ' ' || c == '\t' }
+
+// isComment recognises "# text" and "#text", but not the key "#tag" with a size.
+func isComment(line []byte) bool {
+	if line[0] != '#' {
+		return false
+	}
+	fields := bytes.Fields(line)
+	return len(fields) != 2 || len(fields[0]) == 1 || !isNumber(fields[1])
+}
