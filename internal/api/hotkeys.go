@@ -1,0 +1,123 @@
+package api
+
+import (
+	"fmt"
+	"time"
+)
+
+// The bounds of a request for hot keys.
+const (
+	MinWindow = time.Second
+	MaxWindow = 5 * time.Minute
+	// MaxKeys bounds the limit of /hotkeys, /bigkeys and /prefixes.
+	MaxKeys = 1000
+	// AllDatabases selects the keys of every database.
+	AllDatabases = -1
+)
+
+// An Ordering is the measure by which keys count as hot.
+type Ordering string
+
+// The orderings.
+const (
+	ByOps    Ordering = "ops"
+	ByReads  Ordering = "reads"
+	ByWrites Ordering = "writes"
+	ByBytes  Ordering = "bytes"
+)
+
+// ParseOrdering returns the ordering that text names.
+func ParseOrdering(text string) (Ordering, error) {
+	switch by := Ordering(text); by {
+	case ByOps, ByReads, ByWrites, ByBytes:
+		return by, nil
+	}
+	return "", fmt.Errorf("must be %s, %s, %s or %s", ByOps, ByReads, ByWrites, ByBytes)
+}
+
+// A HotKeysQuery asks for the hottest keys.
+type HotKeysQuery struct {
+	Limit  int
+	Window time.Duration
+	By     Ordering
+	// DB is a database, or AllDatabases.
+	DB int
+}
+
+// Traffic counts the dealings with one key, or with all.
+type Traffic struct {
+	Ops    uint64 `json:"ops"`
+	Reads  uint64 `json:"reads"`
+	Writes uint64 `json:"writes"`
+	Misses uint64 `json:"misses"`
+	Bytes  uint64 `json:"bytes"`
+}
+
+// Add adds other to t.
+func (t *Traffic) Add(other Traffic) {
+	t.Ops += other.Ops
+	t.Reads += other.Reads
+	t.Writes += other.Writes
+	t.Misses += other.Misses
+	t.Bytes += other.Bytes
+}
+
+// Measure returns the count that the ordering goes by.
+func (t Traffic) Measure(by Ordering) uint64 {
+	switch by {
+	case ByReads:
+		return t.Reads
+	case ByWrites:
+		return t.Writes
+	case ByBytes:
+		return t.Bytes
+	default:
+		return t.Ops
+	}
+}
+
+// HotKeys is the body of /hotkeys.
+type HotKeys struct {
+	WindowSeconds float64 `json:"window_seconds"`
+	// MeasuredSeconds is the time that the counts really span: a little more
+	// than the window, or less if ebb has not run that long.
+	MeasuredSeconds float64  `json:"measured_seconds"`
+	By              Ordering `json:"by"`
+	// Total is the traffic on all keys of all databases.
+	Total Traffic  `json:"total"`
+	Keys  []HotKey `json:"keys"`
+}
+
+// A HotKey is one key's traffic within a window.
+type HotKey struct {
+	Key
+	Traffic
+	OpsPerSecond float64 `json:"ops_per_second"`
+	// Share is the key's part of the total, in the measure that was asked for.
+	Share   float64       `json:"share"`
+	Clients []ClientShare `json:"clients"`
+}
+
+// A ClientShare is one client's part of a key's operations.
+type ClientShare struct {
+	Client
+	Share float64 `json:"share"`
+}
+
+// Alerts is the body of /hotkeys/alerts.
+type Alerts struct {
+	// Rate and Share are the thresholds. Zero means that one is switched off.
+	Rate   float64 `json:"rate_threshold"`
+	Share  float64 `json:"share_threshold"`
+	Alerts []Alert `json:"alerts"`
+}
+
+// An Alert is one spell that a key spent above a threshold. The HotKey in it
+// describes the spell's busiest second.
+type Alert struct {
+	HotKey
+	StartedAt time.Time `json:"started_at"`
+	// LastAt is the last time at which the key was above a threshold.
+	LastAt time.Time `json:"last_at"`
+	Active bool      `json:"active"`
+}

@@ -1,0 +1,106 @@
+package api
+
+import "time"
+
+// Census says which walk over the table a reply comes from.
+type Census struct {
+	// CountedAt is when the figures were last known to be current. It is nil
+	// until the first walk has finished.
+	CountedAt *time.Time `json:"counted_at"`
+}
+
+// BigKeys is the body of /bigkeys.
+type BigKeys struct {
+	Census
+	Keys []BigKey `json:"keys"`
+}
+
+// A BigKey is a key with its estimated cost in Redis.
+type BigKey struct {
+	Key
+	Type  string `json:"type"`
+	Bytes int64  `json:"bytes"`
+}
+
+// Prefixes is the body of /prefixes.
+type Prefixes struct {
+	Census
+	Prefixes []Prefix `json:"prefixes"`
+	// Other covers the keys that belong to none of Prefixes.
+	Other Usage `json:"other"`
+}
+
+// A Prefix is the keys of all databases that begin alike.
+type Prefix struct {
+	Prefix string `json:"prefix"`
+	Base64 string `json:"prefix_base64"`
+	Usage
+	// Children break the prefix down by the next part of the name.
+	Children []Prefix `json:"children,omitempty"`
+}
+
+// Usage is what a group of keys holds, and what has happened to it.
+type Usage struct {
+	Keys   int64  `json:"keys"`
+	Bytes  int64  `json:"bytes"`
+	Hits   uint64 `json:"hits"`
+	Misses uint64 `json:"misses"`
+	// HitRatio is nil until there has been a read.
+	HitRatio       *float64 `json:"hit_ratio"`
+	EvictedKeys    uint64   `json:"evicted_keys"`
+	WouldEvictKeys uint64   `json:"would_evict_keys"`
+	ExpiredKeys    uint64   `json:"expired_keys"`
+	// EvictedIdleSeconds is the mean idle time of the keys that were, or would
+	// have been, evicted, and nil if there were none.
+	EvictedIdleSeconds *float64 `json:"evicted_idle_seconds"`
+}
+
+// A State is what has become of a key.
+type State string
+
+// The states of a key.
+const (
+	Present State = "present"
+	Evicted State = "evicted"
+	Expired State = "expired"
+	Deleted State = "deleted"
+	Unknown State = "unknown"
+)
+
+// KeyReport is the body of /key. What is not known is left out.
+type KeyReport struct {
+	Key
+	State  State  `json:"state"`
+	Reason string `json:"reason"`
+	// At is when the key was removed.
+	At          *time.Time `json:"at,omitempty"`
+	Type        string     `json:"type,omitempty"`
+	Bytes       int64      `json:"bytes,omitempty"`
+	IdleSeconds *float64   `json:"idle_seconds,omitempty"`
+	Frequency   *int       `json:"frequency,omitempty"`
+	TTLSeconds  *float64   `json:"ttl_seconds,omitempty"`
+	// Rule is the rule that covers the key: "protect GLOB" or "quota GLOB".
+	Rule string `json:"rule,omitempty"`
+	// Policy chose the key, if it was evicted.
+	Policy string `json:"policy,omitempty"`
+	// Client removed the key, if it was deleted.
+	Client *Client `json:"client,omitempty"`
+}
+
+// Evictions is the body of /evictions.
+type Evictions struct {
+	Keys []Eviction `json:"keys"`
+}
+
+// An Eviction is a key that ebb evicted, or that a dry run would have.
+type Eviction struct {
+	Key
+	At time.Time `json:"at"`
+	// Reason is "budget" or "quota", and Quota then the quota's pattern.
+	Reason      string  `json:"reason"`
+	Quota       string  `json:"quota,omitempty"`
+	Policy      string  `json:"policy"`
+	DryRun      bool    `json:"dry_run"`
+	IdleSeconds float64 `json:"idle_seconds"`
+	Bytes       int64   `json:"bytes"`
+}

@@ -1,0 +1,119 @@
+package api
+
+// Status is the body of /status, and the source of most metrics. Counters run
+// from the start of the process.
+type Status struct {
+	Version       string  `json:"version"`
+	UptimeSeconds float64 `json:"uptime_seconds"`
+	// Ready is what /readyz says, and NotReadyReason its reason when it is false.
+	Ready          bool   `json:"ready"`
+	NotReadyReason string `json:"not_ready_reason,omitempty"`
+
+	Role        string `json:"role"`
+	Policy      string `json:"policy"`
+	Paused      bool   `json:"paused"`
+	DryRun      bool   `json:"dry_run"`
+	BudgetBytes int64  `json:"budget_bytes"`
+	// UsedBytes is the part of Redis's memory that counts against the budget.
+	UsedBytes int64 `json:"used_bytes"`
+
+	TrackedKeys int64 `json:"tracked_keys"`
+	// TrackedBytes is the estimated cost in Redis of the tracked keys.
+	TrackedBytes int64 `json:"tracked_bytes"`
+
+	Commands uint64 `json:"commands"`
+	Hits     uint64 `json:"hits"`
+	Misses   uint64 `json:"misses"`
+	// EvictedKeys includes the keys that were evicted for a quota, which
+	// QuotaEvictedKeys counts by themselves.
+	EvictedKeys      uint64 `json:"evicted_keys"`
+	QuotaEvictedKeys uint64 `json:"quota_evicted_keys"`
+	EvictedBytes     uint64 `json:"evicted_bytes"`
+	WouldEvictKeys   uint64 `json:"would_evict_keys"`
+	ExpiredKeys      uint64 `json:"expired_keys"`
+	HeldWrites       uint64 `json:"held_writes"`
+	RejectedWrites   uint64 `json:"rejected_writes"`
+
+	Warnings    []string    `json:"warnings"`
+	Quotas      []Quota     `json:"quotas"`
+	Backend     Backend     `json:"backend"`
+	Connections Connections `json:"connections"`
+	Expiry      Expiry      `json:"expiry"`
+	Tracking    Tracking    `json:"tracking"`
+	Process     Process     `json:"process"`
+}
+
+// A Quota is one quota rule and how full it is.
+type Quota struct {
+	Pattern string `json:"pattern"`
+	// DB is nil for a rule that covers every database.
+	DB          *int  `json:"db"`
+	BudgetBytes int64 `json:"budget_bytes"`
+	UsedBytes   int64 `json:"used_bytes"`
+	Keys        int64 `json:"keys"`
+}
+
+// Backend is what Redis last said of itself.
+type Backend struct {
+	Up      bool `json:"up"`
+	Loading bool `json:"loading"`
+	// Address never holds credentials.
+	Address         string `json:"address"`
+	Version         string `json:"version"`
+	Keys            int64  `json:"keys"`
+	UsedMemoryBytes int64  `json:"used_memory_bytes"`
+	MaxMemoryBytes  int64  `json:"maxmemory_bytes"`
+	Policy          string `json:"maxmemory_policy"`
+}
+
+// Connections describes both sides of the proxy.
+type Connections struct {
+	Clients       int64  `json:"clients"`
+	SharedLinks   int64  `json:"shared_backend"`
+	PrivateLinks  int64  `json:"private_backend"`
+	BufferedBytes int64  `json:"buffered_bytes"`
+	Accepted      uint64 `json:"accepted"`
+	// Dropped counts the clients that ebb closed, by reason.
+	Dropped map[string]uint64 `json:"dropped"`
+}
+
+// Expiry holds the figures of the expire cycle.
+type Expiry struct {
+	Strategy string `json:"strategy"`
+	Cycles   uint64 `json:"cycles"`
+	// TimeCapped counts the cycles that ran out of time.
+	TimeCapped uint64 `json:"time_capped_cycles"`
+	// StaleShare estimates the share of keys with a TTL that are past it.
+	StaleShare     float64 `json:"stale_share"`
+	MeanTTLSeconds float64 `json:"mean_ttl_seconds"`
+}
+
+// Tracking describes the table of keys and the work of keeping it true.
+type Tracking struct {
+	// Coverage is the share of Redis's keys that the table holds, at most 1.
+	Coverage float64 `json:"coverage"`
+	// Scanned reports whether Redis has been scanned to the end at least once.
+	Scanned bool `json:"scanned"`
+	// ScannedKeys and ProbedKeys count the keys that ebb itself asked about.
+	ScannedKeys uint64 `json:"scanned_keys"`
+	ProbedKeys  uint64 `json:"probed_keys"`
+	// TableBytes is what the table costs ebb.
+	TableBytes int64 `json:"table_bytes"`
+}
+
+// Process describes ebb itself.
+type Process struct {
+	Goroutines int `json:"goroutines"`
+	// HeapBytes is the live Go heap as of the last collection.
+	HeapBytes uint64 `json:"heap_bytes"`
+}
+
+// Health is the body of /healthz and of a successful /readyz.
+type Health struct {
+	Status string `json:"status"`
+}
+
+// Paused is the body of /pause and /resume.
+type Paused struct {
+	Paused bool `json:"paused"`
+}
