@@ -1,0 +1,145 @@
+// Package effect works out what an answered command did to each key it named.
+//
+// It learns from the reply, never from the request alone: a refused write or a
+// lost SET NX changed nothing. Common commands are modelled one by one. Where a
+// reply leaves something open, and for every write without a model, the effect
+// carries a Doubt, which the caller settles later by asking Redis.
+package effect
+
+// An Effect is what one command did to one key, or revealed about it.
+type Effect struct {
+	// Key points into the call.
+	Key []byte
+	DB  int
+	// Source and SourceDB name the key whose value this one took, if the Fate
+	// is Copied.
+	Source   []byte
+	SourceDB int
+	// Bytes is read as Size says.
+	Bytes int64
+	// Deadline is in Unix milliseconds, if TTL is TTLSet. It may be a little
+	// later than Redis's own, but never earlier.
+	Deadline int64
+
+	Fate  Fate
+	Type  Type
+	Size  SizeChange
+	TTL   TTLChange
+	Doubt Doubt
+
+	// Read and Write tell what the command was for; INCR is both.
+	Read, Write bool
+	// Use reports whether Redis counts the command as a use of the key.
+	Use bool
+}
+
+// Fate is whether a key exists after a command.
+type Fate uint8
+
+// The fates of a key.
+const (
+	// Unknown means that the reply does not tell, and that the command did not
+	// create the key.
+	Unknown Fate = iota
+	// Maybe means that the reply does not tell, and that the command may have
+	// created the key.
+	Maybe
+	// Absent means that the key did not exist, and still does not.
+	Absent
+	// NoString means that the key is absent or holds something other than a string.
+	NoString
+	// Deleted means that the command removed the key if it existed.
+	Deleted
+	// Present means that the key exists. A write may just have created it.
+	Present
+	// Replaced means that the key holds a new value, whatever it held before.
+	Replaced
+	// Copied is Replaced with the type, size and TTL of Effect.Source.
+	Copied
+)
+
+// SizeChange tells how to read Effect.Bytes.
+type SizeChange uint8
+
+// What can be learned of a value's size.
+const (
+	// SizeSame means that nothing was learned.
+	SizeSame SizeChange = iota
+	// SizeString means that the value is a string that stores Bytes bytes.
+	SizeString
+	// SizeDelta means that the value grew by about Bytes, which may be negative.
+	SizeDelta
+)
+
+// TTLChange tells what is known of a key's TTL.
+type TTLChange uint8
+
+// What can be learned of a TTL.
+const (
+	// TTLSame means that the key has the TTL it had, or none if it is new.
+	TTLSame TTLChange = iota
+	// TTLNone means that the key does not expire.
+	TTLNone
+	// TTLSet means that the key expires at Effect.Deadline.
+	TTLSet
+)
+
+// Doubt is a set of things about a key that only Redis can tell.
+type Doubt uint8
+
+// The doubts.
+const (
+	// DoubtSize covers the key's size.
+	DoubtSize Doubt = 1 << iota
+	// DoubtLife covers whether the key exists, and when it expires.
+	DoubtLife
+	// DoubtType covers the key's type.
+	DoubtType
+
+	// DoubtAll covers everything.
+	DoubtAll = DoubtSize | DoubtLife | DoubtType
+)
+
+// Type is a Redis data type.
+type Type uint8
+
+// The data types. Every type that a module adds is TypeOther.
+const (
+	TypeUnknown Type = iota
+	TypeString
+	TypeList
+	TypeSet
+	TypeSortedSet
+	TypeHash
+	TypeStream
+	TypeOther
+)
+
+var typeNames = [...]string{"unknown", "string", "list", "set", "zset", "hash", "stream", "other"}
+
+// String returns the name that TYPE gives, or "unknown" or "other".
+func (t Type) String() string { return typeNames[t] }
+
+// ParseType reads TYPE's reply for a key that exists.
+func ParseType(name string) Type {
+	for t := TypeString; t < TypeOther; t++ {
+		if typeNames[t] == name {
+			return t
+		}
+	}
+	return TypeOther
+}
+
+func (e *Effect) setString(length int64) {
+	e.Type, e.Size, e.Bytes = TypeString, SizeString, length
+}
+
+func (e *Effect) resize(t Type, delta int64) {
+	e.Type, e.Size, e.Bytes = t, SizeDelta, delta
+	e.Doubt |= DoubtSize
+}
+
+// unsure gives up on a write: anything may have happened to the key.
+func (e *Effect) unsure() {
+	e.Fate, e.Type, e.Size, e.TTL, e.Doubt = Maybe, TypeUnknown, SizeSame, TTLSame, DoubtAll
+}
