@@ -52,12 +52,14 @@ func adds(t Type, words int) func(*Reader) {
 // addScored is ZADD, which with XX adds nothing and so creates nothing.
 func addScored(r *Reader) {
 	e := r.key()
-	for i := 2; i < len(r.call.Args)-2; i++ {
-		if r.is(i, "XX") {
-			return
-		}
+	first := 2
+	for r.is(first, "NX") || r.is(first, "GT") || r.is(first, "LT") || r.is(first, "CH") || r.is(first, "INCR") {
+		first++
 	}
-	r.grow(e, TypeSortedSet, 2)
+	if r.is(first, "XX") {
+		return
+	}
+	r.grow(e, TypeSortedSet, first)
 	if r.empty() {
 		e.Bytes = 0
 	}
