@@ -1,0 +1,71 @@
+package backend
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/proxy"
+)
+
+// Config holds the server's settings that matter to ebb, by their names in
+// CONFIG GET. A setting that the server does not have is absent.
+type Config map[string]string
+
+// configNames are asked for one at a time, which is all that Redis 6 allows.
+var configNames = []string{
+	"enable-debug-command", "enable-module-command", "enable-protected-configs", "lazyfree-lazy-expire",
+}
+
+// Config reads the server's settings. Managed services usually deny it.
+func (c *Client) Config(ctx context.Context) (Config, error) {
+	var replies []*redis.MapStringStringCmd
+	_, err := c.DB(0).Pipelined(ctx, func(pipe redis.Pipeliner) error {
+		for _, name := range configNames {
+			replies = append(replies, pipe.ConfigGet(ctx, name))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("CONFIG GET: %w", err)
+	}
+	config := Config{}
+	for _, reply := range replies {
+		for name, value := range reply.Val() {
+			config[name] = value
+		}
+	}
+	return config, nil
+}
+
+// Describe gathers what the proxy needs to know about the server. What the
+// server denies is left at its cautious zero value, and is not an error.
+func (c *Client) Describe(ctx context.Context) (proxy.Backend, error) {
+	var described proxy.Backend
+
+	commands := redis.NewRawCmd(ctx, "command")
+	if err := c.DB(0).Process(ctx, commands); err != nil && Classify(err) != Denied {
+		return described, fmt.Errorf("COMMAND: %w", err)
+	}
+	if raw := commands.Val(); len(raw) > 0 && raw[0] != '-' {
+		described.Commands = raw
+	} else if len(raw) > 0 {
+		if err := replyError(raw[1 : len(raw)-len("\r\n")]); Classify(err) != Denied {
+			return described, fmt.Errorf("COMMAND: %w", err)
+		}
+	}
+
+	config, err := c.Config(ctx)
+	if Classify(err) == Denied {
+		return described, nil
+	}
+	if err != nil {
+		return described, err
+	}
+	// A server that lacks one of these settings restricts nobody.
+	described.RemoteDebug = config["enable-debug-command"] != "local"
+	described.RemoteModule = config["enable-module-command"] != "local"
+	described.RemoteProtectedConfigs = config["enable-protected-configs"] != "local"
+	return described, nil
+}

@@ -1,0 +1,181 @@
+package backend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// Info is what ebb reads from INFO.
+type Info struct {
+	// Server is "redis" or "valkey".
+	Server, Version string
+	// RunID changes when the server restarts.
+	RunID   string
+	Replica bool
+	Loading bool
+	Cluster bool
+	// EvictedKeys counts what Redis has evicted by itself.
+	EvictedKeys int64
+	Memory      Memory
+	// Databases lists those that hold keys.
+	Databases map[int]Database
+}
+
+// Database counts one database's keys, and those of them that have a TTL.
+type Database struct {
+	Keys, Expires int64
+}
+
+// Total adds up all databases.
+func (i Info) Total() Database {
+	var total Database
+	for _, db := range i.Databases {
+		total.Keys += db.Keys
+		total.Expires += db.Expires
+	}
+	return total
+}
+
+// Memory is the server's use of memory, in bytes.
+type Memory struct {
+	// Counted is what Redis compares with its own limit: all that it has
+	// allocated, less its buffers for replicas and for the append-only file.
+	Counted int64
+	// Clients is the part of Counted in client buffers. Redis brings it up to
+	// date a few times a second, and some servers include replies that merely
+	// point at a value.
+	Clients int64
+	// Rehashing is the part of Counted in hash tables that are being replaced.
+	// Servers before Redis 7.4 and Valkey 8 do not say; see Client.Rehashing.
+	Rehashing      int64
+	KnowsRehashing bool
+	// Startup is what the server took before it held any key.
+	Startup int64
+	// PendingFrees counts the values that wait to be freed in the background.
+	PendingFrees int64
+	// Limit and Policy are the server's own maxmemory and maxmemory-policy.
+	Limit  int64
+	Policy string
+}
+
+// Used is Counted less what is known not to last.
+func (m Memory) Used() int64 {
+	return max(m.Counted-m.Clients-m.Rehashing, m.Startup)
+}
+
+// LFU reports whether the server keeps frequencies in place of idle times.
+func (m Memory) LFU() bool {
+	return strings.HasSuffix(m.Policy, "-lfu")
+}
+
+// Info asks the server how it is doing.
+func (c *Client) Info(ctx context.Context) (Info, error) {
+	text, err := c.DB(0).Info(ctx).Result()
+	if err != nil {
+		return Info{}, fmt.Errorf("INFO: %w", err)
+	}
+	return parseInfo(text)
+}
+
+// Memory asks for the server's use of memory alone, which is cheaper than Info.
+func (c *Client) Memory(ctx context.Context) (Memory, error) {
+	text, err := c.DB(0).Info(ctx, "memory").Result()
+	if err != nil {
+		return Memory{}, fmt.Errorf("INFO: %w", err)
+	}
+	info, err := parseInfo(text)
+	return info.Memory, err
+}
+
+func parseInfo(text string) (Info, error) {
+	info := Info{Server: "redis"}
+	for line := range strings.SplitSeq(text, "\r\n") {
+		if name, value, ok := strings.Cut(line, ":"); ok && !info.Memory.set(name, value) {
+			info.set(name, value)
+		}
+	}
+	if info.Memory.Counted <= 0 {
+		return Info{}, replyError("INFO does not report used_memory")
+	}
+	return info, nil
+}
+
+func (m *Memory) set(name, value string) bool {
+	switch name {
+	case "used_memory":
+		m.Counted += number(value)
+	case "mem_not_counted_for_evict":
+		m.Counted -= number(value)
+	case "mem_clients_normal":
+		m.Clients = number(value)
+	case "mem_overhead_db_hashtable_rehashing":
+		m.Rehashing, m.KnowsRehashing = number(value), true
+	case "used_memory_startup":
+		m.Startup = number(value)
+	case "lazyfree_pending_objects":
+		m.PendingFrees = number(value)
+	case "maxmemory":
+		m.Limit = number(value)
+	case "maxmemory_policy":
+		m.Policy = value
+	default:
+		return false
+	}
+	return true
+}
+
+func (i *Info) set(name, value string) {
+	switch name {
+	case "redis_version":
+		if i.Version == "" {
+			i.Version = value
+		}
+	case "valkey_version":
+		i.Server, i.Version = "valkey", value
+	case "run_id":
+		i.RunID = value
+	case "role":
+		i.Replica = value != "master"
+	case "loading", "async_loading":
+		i.Loading = i.Loading || value == "1"
+	case "cluster_enabled":
+		i.Cluster = value == "1"
+	case "evicted_keys":
+		i.EvictedKeys = number(value)
+	default:
+		if digits, ok := strings.CutPrefix(name, "db"); ok {
+			if db, err := strconv.Atoi(digits); err == nil {
+				i.setDatabase(db, value)
+			}
+		}
+	}
+}
+
+// setDatabase reads "keys=3,expires=1,avg_ttl=0".
+func (i *Info) setDatabase(db int, value string) {
+	var counts Database
+	for field := range strings.SplitSeq(value, ",") {
+		switch name, n, _ := strings.Cut(field, "="); name {
+		case "keys":
+			counts.Keys = number(n)
+		case "expires":
+			counts.Expires = number(n)
+		}
+	}
+	if i.Databases == nil {
+		i.Databases = map[int]Database{}
+	}
+	i.Databases[db] = counts
+}
+
+// number reads a field of INFO, where anything unreadable counts as zero.
+func number(text string) int64 {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if errors.Is(err, strconv.ErrSyntax) {
+		return 0
+	}
+	return n
+}

@@ -1,0 +1,109 @@
+package backend
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// A Right is an ACL rule that ebb's own connection has a use for.
+type Right string
+
+// The rights that callers tell apart.
+const (
+	RightInfo       Right = "+info"
+	RightCommand    Right = "+command"
+	RightConfig     Right = "+config|get"
+	RightSelect     Right = "+select"
+	RightScan       Right = "+scan"
+	RightExists     Right = "+exists"
+	RightType       Right = "+type"
+	RightPTTL       Right = "+pttl"
+	RightUsage      Right = "+memory|usage"
+	RightStats      Right = "+memory|stats"
+	RightIdleTime   Right = "+object|idletime"
+	RightFreq       Right = "+object|freq"
+	RightUnlink     Right = "+unlink"
+	RightDel        Right = "+del"
+	RightEvalSHA    Right = "+evalsha"
+	RightScriptLoad Right = "+script|load"
+	RightWatch      Right = "+watch"
+	RightMulti      Right = "+multi"
+	RightPublish    Right = "+publish"
+)
+
+// ACLRules grants everything that ebb's own connection ever does.
+const ACLRules = "~* &__key* +ping +info +command +config|get +select +scan +exists +type +pttl " +
+	"+memory|usage +memory|stats +object|idletime +object|freq +unlink +del " +
+	"+evalsha +script|load +watch +unwatch +multi +exec +publish"
+
+// Denied finds the rights that ebb's own connection lacks, by trying each in a
+// way that changes nothing. A command that was renamed away counts as denied.
+func (c *Client) Denied(ctx context.Context) ([]Right, error) {
+	absent := "ebb:check:" + rand.Text()
+	trials := []struct {
+		right Right
+		args  []any
+	}{
+		{RightInfo, []any{"info", "server"}},
+		{RightCommand, []any{"command", "info", "get"}},
+		{RightConfig, []any{"config", "get", "maxmemory"}},
+		{RightSelect, []any{"select", 0}},
+		{RightScan, []any{"scan", 0, "count", 1}},
+		{RightExists, []any{"exists", absent}},
+		{RightType, []any{"type", absent}},
+		{RightPTTL, []any{"pttl", absent}},
+		{RightUsage, []any{"memory", "usage", absent}},
+		{RightStats, []any{"memory", "stats"}},
+		{RightIdleTime, []any{"object", "idletime", absent}},
+		{RightFreq, []any{"object", "freq", absent}},
+		{RightScriptLoad, []any{"script", "load", evictSource}},
+		{RightEvalSHA, []any{"evalsha", "none", 0}},
+		{RightWatch, []any{"watch", absent}},
+	}
+	conn := c.DB(0).Conn()
+	defer func() { _ = conn.Close() }()
+
+	var denied []Right
+	try := func(right Right, args ...any) (bool, error) {
+		err := conn.Do(ctx, args...).Err()
+		switch Classify(err) {
+		case Denied:
+			denied = append(denied, right)
+		case NoFault, Refused:
+		default:
+			return false, fmt.Errorf("try %s: %w", right, err)
+		}
+		return err == nil, nil
+	}
+	for _, trial := range trials {
+		if _, err := try(trial.right, trial.args...); err != nil {
+			return nil, err
+		}
+	}
+
+	// Redis checks rights as it queues a command, so the writes need not run.
+	// Without a transaction they do, on a key and a channel that nobody has.
+	queuing, err := try(RightMulti, "multi")
+	if err != nil {
+		return nil, err
+	}
+	if queuing {
+		defer abort(ctx, conn)
+	}
+	for _, trial := range [][]any{{"unlink", absent}, {"del", absent}, {"publish", "__key" + absent, ""}} {
+		if _, err := try(Right(fmt.Sprint("+", trial[0])), trial...); err != nil {
+			return nil, err
+		}
+	}
+	return denied, nil
+}
+
+// abort ends a transaction without running it, and without the right to
+// DISCARD: a malformed command dooms it, and even a denied EXEC ends it.
+func abort(ctx context.Context, conn *redis.Conn) {
+	_ = conn.Do(ctx, "exists").Err()
+	_ = conn.Do(ctx, "exec").Err()
+}

@@ -1,0 +1,26 @@
+package backend
+
+import "bytes"
+
+const (
+	clusterSlots = 16384
+	// crcPolynomial is that of CRC-16/XMODEM.
+	crcPolynomial = 0x1021
+)
+
+// hashSlot is the Redis Cluster slot of a key.
+func hashSlot(key []byte) int {
+	if _, rest, ok := bytes.Cut(key, []byte("{")); ok {
+		if tag, _, ok := bytes.Cut(rest, []byte("}")); ok && len(tag) > 0 {
+			key = tag
+		}
+	}
+	var crc uint16
+	for _, b := range key {
+		crc ^= uint16(b) << 8
+		for range 8 {
+			crc = crc<<1 ^ crcPolynomial*(crc>>15)
+		}
+	}
+	return int(crc % clusterSlots)
+}

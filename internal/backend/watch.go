@@ -1,0 +1,134 @@
+package backend
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// watchLimit bounds the keys of one transaction, since a write to any of them
+// aborts it for all.
+const watchLimit = 64
+
+// evictByWatch does the script's work with WATCH and MULTI. The TTL check is
+// just as safe. The checks of memory and idle time are a round trip old.
+func (c *Client) evictByWatch(ctx context.Context, e Eviction, outcomes []Outcome) error {
+	for _, batch := range e.batches(func(v Victim) int { return v.DB }, watchLimit) {
+		keys := make([]string, len(batch))
+		for n, i := range batch {
+			keys[n] = string(e.Victims[i].Key)
+		}
+		w := watchedBatch{Eviction: e, batch: batch, keys: keys, outcomes: outcomes}
+		client := c.DB(e.Victims[batch[0]].DB)
+		var err error
+		if e.Volatile {
+			err = client.Watch(ctx, func(tx *redis.Tx) error { return w.evict(ctx, tx.Pipeline(), tx.TxPipeline()) }, keys...)
+		} else {
+			// Any key may go, so no race matters. Redis 7.0 would refuse a
+			// transaction once at its own limit.
+			err = w.evict(ctx, client.Pipeline(), client.Pipeline())
+		}
+		if errors.Is(err, errEnough) {
+			return nil
+		}
+		if err != nil {
+			if err = recordFailure(err, batch, outcomes); err != nil {
+				return err
+			}
+		} else if e.Notify {
+			w.notify(ctx, client.Pipeline())
+		}
+	}
+	return nil
+}
+
+// errEnough ends an eviction that has reached its floor.
+var errEnough = errors.New("enough memory is free")
+
+// A watchedBatch is the part of an Eviction that goes in one transaction.
+type watchedBatch struct {
+	Eviction
+	batch    []int
+	keys     []string
+	outcomes []Outcome
+}
+
+func (w watchedBatch) evict(ctx context.Context, checks, removals redis.Pipeliner) error {
+	state := checks.Info(ctx)
+	ttls := make([]*redis.DurationCmd, len(w.batch))
+	idles := make([]*redis.DurationCmd, len(w.batch))
+	for n, key := range w.keys {
+		ttls[n] = checks.PTTL(ctx, key)
+		idles[n] = checks.ObjectIdleTime(ctx, key)
+	}
+	_, _ = checks.Exec(ctx) // OBJECT may fail, and then vetoes nothing
+	if err := cmp.Or(state.Err(), ttls[0].Err()); err != nil {
+		return err
+	}
+	excess, err := w.excess(state.Val())
+	if err != nil {
+		return err
+	}
+
+	removed := map[int]*redis.IntCmd{}
+	for n, i := range w.batch {
+		idle, idleErr := idles[n].Result()
+		switch {
+		case excess <= 0, ttls[n].Err() != nil:
+		case w.Volatile && ttls[n].Val() == -1:
+			w.outcomes[i] = Outcome{Fate: Persistent}
+		case idleErr == nil && int64(idle.Seconds()) < w.Victims[i].minIdleSeconds():
+			w.outcomes[i] = Outcome{Fate: InUse, Idle: idle}
+		default:
+			removed[i] = redis.NewIntCmd(ctx, w.command(), w.keys[n])
+			_ = removals.Process(ctx, removed[i]) // only queues
+			excess -= w.Victims[i].Size
+		}
+	}
+	if _, err := removals.Exec(ctx); err != nil {
+		for _, reply := range removed {
+			// An aborted EXEC does not say why, but the refused command does.
+			if reply.Err() != nil && !redis.IsExecAbortError(reply.Err()) {
+				return reply.Err()
+			}
+		}
+		return err
+	}
+	for i, reply := range removed {
+		w.outcomes[i] = Outcome{Fate: Missing}
+		if reply.Val() > 0 {
+			w.outcomes[i] = Outcome{Fate: Evicted}
+		}
+	}
+	return nil
+}
+
+// excess is how much may be freed, going by a reply to INFO.
+func (w watchedBatch) excess(text string) (int64, error) {
+	info, err := parseInfo(text)
+	switch {
+	case err != nil:
+		return 0, err
+	case info.Replica:
+		return 0, ErrReplica
+	case w.Floor == 0:
+		return math.MaxInt64, nil
+	case info.Memory.Counted <= w.Floor, w.AwaitFrees && info.Memory.PendingFrees > 0:
+		return 0, errEnough
+	}
+	return info.Memory.Counted - w.Floor, nil
+}
+
+func (w watchedBatch) notify(ctx context.Context, pipe redis.Pipeliner) {
+	for n, i := range w.batch {
+		if db := w.Victims[i].DB; w.outcomes[i].Fate == Evicted {
+			pipe.Publish(ctx, fmt.Sprintf("__keyspace@%d__:%s", db, w.keys[n]), "evicted")
+			pipe.Publish(ctx, fmt.Sprintf("__keyevent@%d__:evicted", db), w.keys[n])
+		}
+	}
+	_, _ = pipe.Exec(ctx) // the keys are gone either way, and Denied reports a missing right
+}
