@@ -1,0 +1,194 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+)
+
+const quoteHint = "put quotes around a value that starts with one of * [ { ! & % @ or that ends in a colon"
+
+// A fileReader turns YAML into a layer, and gathers all faults on the way. It
+// works on nodes, to keep each value's line and its text as written: to YAML,
+// 0770 would be a number.
+type fileReader struct {
+	path  string
+	layer layer
+	errs  []error
+}
+
+func readFile(path string) (layer, error) {
+	if path == "" {
+		return nil, nil
+	}
+	text, err := readText(path)
+	var root *yaml.Node
+	if err == nil {
+		root, err = parseYAML(text)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("bad config %q: %w", path, err)
+	}
+	r := &fileReader{path: path, layer: layer{}}
+	if root != nil {
+		r.readSettings(root)
+	}
+	return r.layer, errors.Join(r.errs...)
+}
+
+// parseYAML returns the one document that is not empty, or nil.
+func parseYAML(text string) (root *yaml.Node, err error) {
+	if text, err = tidy(text); err != nil {
+		return nil, err
+	}
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	for {
+		var document yaml.Node
+		switch err := decoder.Decode(&document); {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, fmt.Errorf("not valid YAML: %s (write NAME: VALUE, indent with spaces, and %s)",
+				strings.TrimPrefix(err.Error(), "yaml: "), quoteHint)
+		case isNull(document.Content[0]):
+		case root != nil:
+			return nil, fmt.Errorf("a second document starts on line %d; remove the ---", document.Line)
+		default:
+			root = document.Content[0]
+		}
+	}
+}
+
+// tidy undoes what editors and web pages do to text, where that is harmless.
+func tidy(text string) (string, error) {
+	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
+	for i, line := range lines {
+		content := strings.TrimLeft(line, " \t\u00a0\ufeff")
+		switch {
+		case content == "", content == "\x1a", content[0] == '#':
+			lines[i] = ""
+		case !utf8.ValidString(line):
+			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
+		default:
+			indent := line[:len(line)-len(content)]
+			lines[i] = strings.NewReplacer("\u00a0", " ", "\ufeff", "").Replace(indent) + content
+		}
+	}
+	return strings.Join(lines, "\n"), nil
+}
+
+func (r *fileReader) readSettings(root *yaml.Node) {
+	if root.Kind != yaml.MappingNode {
+		r.failf("bad config in %s: want a setting on each line, as NAME: VALUE with a space after the colon", r.at(root))
+		return
+	}
+	for _, p := range r.pairs(root) {
+		s := lookup(p.name)
+		switch {
+		case s == nil:
+			r.failf("unknown setting %q in %s%s", Redact(p.name), r.at(p.key), Suggest(p.name, names()))
+		case isNull(p.value) && (s.value.list || s.fallback == ""):
+			r.layer[s.name] = nil
+		case s.value.list && p.value.Kind == yaml.SequenceNode:
+			r.layer[s.name] = nil
+			for _, item := range p.value.Content {
+				r.readValue(s, resolveAlias(item))
+			}
+		default:
+			r.readValue(s, p.value)
+		}
+	}
+}
+
+func (r *fileReader) readValue(s *setting, node *yaml.Node) {
+	if s.value.form != nil && node.Kind == yaml.MappingNode {
+		r.readRule(s, node)
+	} else if text, ok := r.scalar(s.name, node); ok {
+		r.layer[s.name] = append(r.layer[s.name], entry{text: text, origin: r.at(node)})
+	}
+}
+
+func (r *fileReader) readRule(s *setting, node *yaml.Node) {
+	form, rule := s.value.form, Rule{DB: AnyDB}
+	missing := slices.Clone(form.required)
+	for _, p := range r.pairs(node) {
+		if !slices.Contains(form.fields, p.name) {
+			hint := Suggest(p.name, form.fields)
+			if hint == "" {
+				hint = "; or write the rule as " + s.arg + ", in quotes"
+			}
+			r.failf("unknown field %q of %s in %s: want %s%s", p.name, s.name, r.at(p.key), listChoices(form.fields), hint)
+			return
+		}
+		missing = slices.DeleteFunc(missing, func(name string) bool { return name == p.name })
+		if text, ok := r.scalar(s.name+" "+p.name, p.value); ok {
+			if err := rule.setField(p.name, text); err != nil {
+				r.failf("bad %s %s %s in %s: %w", s.name, p.name, show(s, text), r.at(p.value), err)
+			}
+		}
+	}
+	if len(missing) > 0 {
+		r.failf("bad %s in %s: it has no %s", s.name, r.at(node), strings.Join(missing, " and no "))
+	}
+	r.layer[s.name] = append(r.layer[s.name], entry{rule: &rule, origin: r.at(node)})
+}
+
+func (r *fileReader) scalar(what string, node *yaml.Node) (text string, ok bool) {
+	switch {
+	case node.Kind != yaml.ScalarNode:
+		r.failf("bad %s in %s: want a single value; %s", what, r.at(node), quoteHint)
+	case node.ShortTag() == "!!binary":
+		if err := node.Decode(&text); err != nil {
+			r.failf("bad %s in %s: %w", what, r.at(node), err)
+			return "", false
+		}
+		return text, true
+	case isNull(node):
+		return "", true
+	default:
+		return strings.TrimSuffix(node.Value, "\n"), true
+	}
+	return "", false
+}
+
+type pair struct {
+	name       string
+	key, value *yaml.Node
+}
+
+// pairs lists a mapping's entries. A repeated key is a fault, since YAML would
+// drop the first, and with it perhaps a protection.
+func (r *fileReader) pairs(mapping *yaml.Node) (pairs []pair) {
+	seen := map[string]int{}
+	for nodes := range slices.Chunk(mapping.Content, 2) {
+		key := resolveAlias(nodes[0])
+		if line, repeated := seen[key.Value]; repeated {
+			r.failf("%q in %s is already on line %d; keep one, with a list if it takes several values",
+				Redact(key.Value), r.at(key), line)
+			continue
+		}
+		seen[key.Value] = key.Line
+		pairs = append(pairs, pair{name: key.Value, key: key, value: resolveAlias(nodes[1])})
+	}
+	return pairs
+}
+
+func (r *fileReader) at(node *yaml.Node) string { return fmt.Sprintf("%s:%d", r.path, node.Line) }
+
+func (r *fileReader) failf(format string, args ...any) {
+	r.errs = append(r.errs, fmt.Errorf(format, args...))
+}
+
+func resolveAlias(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+func isNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }

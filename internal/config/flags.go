@@ -1,0 +1,76 @@
+package config
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// fileFlag names the YAML file. It is the one flag that the file cannot hold.
+const fileFlag = "config"
+
+// AddFlags gives cmd a flag for each setting, with shell completion, and
+// returns the Sources that parsing them will fill.
+func AddFlags(cmd *cobra.Command, environ []string) *Sources {
+	sources := &Sources{Flags: map[string][]string{}, Environ: environ}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.Var(&flagValue{sources, fileFlag, "FILE"}, fileFlag, "YAML file of settings, read again when it changes")
+	for _, s := range settings {
+		help := s.help
+		if s.value.list {
+			help += "; repeatable"
+		}
+		flag := flags.VarPF(&flagValue{sources, s.name, s.arg}, s.name, "", help)
+		if s.arg == "" {
+			flag.NoOptDefVal = "true"
+		} else {
+			flag.DefValue = s.fallback
+		}
+		if s.arg != "FILE" {
+			// This fails only for a flag that is unknown or registered twice.
+			_ = cmd.RegisterFlagCompletionFunc(s.name, cobra.FixedCompletions(s.value.choices, cobra.ShellCompDirectiveNoFileComp))
+		}
+	}
+	return sources
+}
+
+// A flagValue records text for Load to judge, since pflag's own errors would
+// quote a password.
+type flagValue struct {
+	sources   *Sources
+	name, arg string
+}
+
+func (f *flagValue) Set(text string) error {
+	f.sources.Flags[f.name] = append(f.sources.Flags[f.name], text)
+	return nil
+}
+
+func (f *flagValue) String() string { return "" }
+
+func (f *flagValue) Type() string { return cmp.Or(f.arg, "bool") }
+
+// File returns the path of the YAML file, or "" if there is none.
+func (s Sources) File() string {
+	if paths := s.Flags[fileFlag]; len(paths) > 0 {
+		return paths[len(paths)-1]
+	}
+	for _, variable := range s.Environ {
+		if path, ok := strings.CutPrefix(variable, fileVariable+"="); ok {
+			return strings.TrimSpace(path)
+		}
+	}
+	return ""
+}
+
+func (s Sources) flagLayer() layer {
+	l := layer{}
+	for name, values := range s.Flags {
+		for _, text := range values {
+			l[name] = append(l[name], entry{text: text, origin: "--" + name})
+		}
+	}
+	return l
+}

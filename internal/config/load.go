@@ -1,0 +1,102 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Sources are where settings come from. Flags and the environment are fixed
+// when ebb starts; each Load reads the file anew.
+type Sources struct {
+	// Flags holds the values given for each flag, in order.
+	Flags map[string][]string
+	// Environ is as os.Environ returns it.
+	Environ []string
+}
+
+// A layer is what one source says, by setting.
+type layer map[string][]entry
+
+// An entry is one value and where it stands.
+type entry struct {
+	text string
+	// rule replaces text for a rule that the file spelt out in fields.
+	rule   *Rule
+	origin string
+}
+
+// Load reads and checks the settings. Its error lists every fault found, one a
+// line, each with the setting, its value, its origin and what is allowed.
+func (s Sources) Load() (*Config, error) {
+	return s.load(false)
+}
+
+// Reload is Load for a running ebb. It refuses an empty file, which is likelier
+// to be half-written than to mean that no key is protected any more.
+func (s Sources) Reload() (*Config, error) {
+	return s.load(true)
+}
+
+func (s Sources) load(running bool) (*Config, error) {
+	c := &Config{origins: map[string]string{}}
+	env, notices, envErr := readEnviron(s.Environ)
+	c.Notices = notices
+	file, fileErr := readFile(s.File())
+	if running && fileErr == nil && s.File() != "" && len(file) == 0 {
+		fileErr = fmt.Errorf("%s holds no settings; to go back to a default, write it out", s.File())
+	}
+	errs := []error{envErr, fileErr}
+	layers := []layer{s.flagLayer(), env, file}
+	for i := range settings {
+		errs = append(errs, c.resolve(&settings[i], layers))
+	}
+	if err := errors.Join(errs...); err != nil {
+		return nil, err
+	}
+	if err := c.finish(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// resolve gives a setting its value from the first layer that has one. The
+// others' values are checked too, so that a fault never lies in wait.
+func (c *Config) resolve(s *setting, layers []layer) error {
+	var errs []error
+	for _, l := range layers {
+		entries := l[s.name]
+		if len(entries) == 0 {
+			continue
+		}
+		winner, beaten := c.origins[s.name]
+		if !beaten {
+			c.origins[s.name] = entries[0].origin
+			errs = append(errs, s.apply(c, entries))
+			continue
+		}
+		errs = append(errs, s.apply(new(Config), entries))
+		if s.value.form != nil {
+			c.notice("the %s rules in %s are ignored: those in %s replace them", s.name, entries[0].origin, winner)
+		}
+	}
+	if _, given := c.origins[s.name]; !given && s.fallback != "" {
+		return s.value.set(c, s.fallback)
+	}
+	return errors.Join(errs...)
+}
+
+func (s *setting) apply(c *Config, entries []entry) error {
+	var errs []error
+	for _, e := range entries {
+		if e.rule != nil {
+			s.value.addRule(c, *e.rule)
+		} else if err := s.value.set(c, e.text); err != nil {
+			errs = append(errs, fmt.Errorf("bad %s %s in %s: %w", s.name, show(s, e.text), e.origin, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (c *Config) notice(format string, args ...any) {
+	c.Notices = append(c.Notices, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,80 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"strings"
+)
+
+// AnyDB is the DB of a Rule that applies in every database.
+const AnyDB = -1
+
+// A Rule protects the keys that match a Redis glob, or holds them to a quota.
+type Rule struct {
+	Pattern string
+	DB      int
+	// Bytes is a quota's size, and Policy its own policy, if it has one.
+	Bytes  int64
+	Policy string
+}
+
+// A ruleForm is how one kind of rule is written: as text, and in the file as a
+// mapping of fields.
+type ruleForm struct {
+	parse    func(string) (Rule, error)
+	fields   []string
+	required []string
+}
+
+var (
+	protectForm = &ruleForm{parse: parseProtect, fields: []string{"pattern", "db"}, required: []string{"pattern"}}
+	quotaForm   = &ruleForm{
+		parse:  parseQuota,
+		fields: []string{"pattern", "size", "db", "policy"}, required: []string{"pattern", "size"},
+	}
+)
+
+// Quotes that reach a pattern were meant for a shell or for YAML, and the
+// pattern would silently match nothing.
+var strayQuotes = regexp.MustCompile(`^["'“”„‘’‚«]`)
+
+func parseProtect(text string) (Rule, error) {
+	rule := Rule{DB: AnyDB}
+	err := rule.setField("pattern", text)
+	return rule, err
+}
+
+func parseQuota(text string) (Rule, error) {
+	rule := Rule{DB: AnyDB}
+	split := strings.LastIndexByte(text, '=')
+	if split < 0 {
+		return rule, errors.New("want GLOB=SIZE, such as tenant-a:*=200mb")
+	}
+	if err := rule.setField("pattern", strings.TrimRight(text[:split], " ")); err != nil {
+		return rule, err
+	}
+	err := rule.setField("size", text[split+1:])
+	return rule, err
+}
+
+func (r *Rule) setField(name, text string) (err error) {
+	switch name {
+	case "pattern":
+		r.Pattern = text
+		if text == "" {
+			return errors.New("want a Redis glob, such as queue:*")
+		}
+		if quote := strayQuotes.FindString(text); quote != "" {
+			return fmt.Errorf("want a glob without the %s before it; if keys do start so, put a backslash first", quote)
+		}
+	case "size":
+		r.Bytes, err = sizeFrom(1)(text)
+	case "db":
+		r.DB, err = integer(0, math.MaxInt32)(text)
+	case "policy":
+		r.Policy, err = oneOf(policyNames...)(text)
+	}
+	return err
+}

@@ -1,0 +1,55 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"example.com/ebb/internal/units"
+)
+
+const maxFileBytes = 4 * units.MiB
+
+// readText reads a small file in UTF-8 or UTF-16, with or without a byte-order
+// mark. Its errors leave out the path.
+func readText(path string) (string, error) {
+	data, err := readSmall(path)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
+	}
+	if err != nil {
+		return "", err
+	}
+	// Without a mark, UTF-16 shows in the zero half of the first character.
+	var unmarked encoding.Encoding
+	switch bytes.IndexByte(data, 0) {
+	case 0:
+		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case 1:
+		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	default:
+		unmarked = encoding.Nop
+	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), data)
+	return string(text), err
+}
+
+func readSmall(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if int64(len(data)) > maxFileBytes {
+		return nil, fmt.Errorf("the file is larger than %s", units.Bytes(maxFileBytes))
+	}
+	return data, err
+}

@@ -1,0 +1,122 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"regexp"
+	"slices"
+	"strings"
+
+	"example.com/ebb/internal/units"
+)
+
+// finish settles what depends on several settings, and checks them against each other.
+func (c *Config) finish() error {
+	// redis://WORD@host gives a password, as to redis-cli, unless a file does.
+	if c.Backend.loneWord && c.BackendPasswordFile == "" {
+		c.Backend.Username, c.Backend.Password = "", c.Backend.Username
+	}
+	if _, given := c.origins["client-buffer-limit"]; !given {
+		c.ClientBufferLimit = min(c.ClientBufferLimit, c.TotalBufferLimit)
+	}
+	c.noticeRules()
+	return errors.Join(slices.Concat(c.checkNeeds(), c.checkAddresses(), c.checkTLS(), c.checkSizes())...)
+}
+
+func (c *Config) checkNeeds() (errs []error) {
+	has := map[string]bool{
+		"sentinel": len(c.Sentinels) > 0, "sentinel-master": c.SentinelMaster != "",
+		"sentinel-password-file": c.SentinelPasswordFile != "", "tls-ca-cert-file": c.TLSCAFile != "",
+		"tls-cert-file": c.TLS.CertFile != "", "tls-key-file": c.TLS.KeyFile != "",
+		"backend-tls-cert-file": c.BackendTLS.CertFile != "", "backend-tls-key-file": c.BackendTLS.KeyFile != "",
+		"backend-tls-forward-cert-file": c.BackendForwardTLS.CertFile != "",
+		"backend-tls-forward-key-file":  c.BackendForwardTLS.KeyFile != "",
+	}
+	need := func(setting, other string) {
+		if has[setting] && !has[other] {
+			errs = append(errs, fmt.Errorf("%s is set in %s, but needs %s as well", setting, c.origins[setting], other))
+		}
+	}
+	need("sentinel", "sentinel-master")
+	need("sentinel-master", "sentinel")
+	need("sentinel-password-file", "sentinel")
+	need("tls-ca-cert-file", "tls-cert-file")
+	for _, prefix := range []string{"tls", "backend-tls", "backend-tls-forward"} {
+		need(prefix+"-cert-file", prefix+"-key-file")
+		need(prefix+"-key-file", prefix+"-cert-file")
+	}
+	if c.Backend.Password != "" && c.BackendPasswordFile != "" {
+		errs = append(errs, errors.New("both backend and backend-password-file give a password; keep one"))
+	}
+	return errs
+}
+
+func (c *Config) checkAddresses() (errs []error) {
+	if len(c.Sentinels) > 0 && c.Backend.Network == "unix" {
+		errs = append(errs, fmt.Errorf("backend %q is a unix socket, but sentinel finds a primary by TCP; keep one", c.Backend))
+	}
+	admin := Address{Network: "tcp", Addr: c.Admin}
+	for i, listen := range c.Listen {
+		switch {
+		case len(c.Sentinels) == 0 && reaches(c.Backend.Address, listen):
+			errs = append(errs, fmt.Errorf("listen %q is also the backend, so ebb would forward to itself; give it another address", listen))
+		case reaches(admin, listen):
+			errs = append(errs, fmt.Errorf("listen and admin are both %q; give each its own port", listen))
+		case slices.ContainsFunc(c.Listen[:i], func(earlier Address) bool { return reaches(earlier, listen) }):
+			errs = append(errs, fmt.Errorf("listen has %q twice", listen))
+		}
+	}
+	return errs
+}
+
+// reaches reports whether dialling target would arrive at listener, as far as
+// can be told without looking names up.
+func reaches(target, listener Address) bool {
+	if target.Network == "unix" || listener.Network == "unix" {
+		return target == listener
+	}
+	targetHost, targetPort, _ := net.SplitHostPort(strings.Replace(target.Addr, "localhost:", "127.0.0.1:", 1))
+	host, port, _ := net.SplitHostPort(strings.Replace(listener.Addr, "localhost:", "127.0.0.1:", 1))
+	everywhere := host == "" || net.ParseIP(host).IsUnspecified()
+	return port == targetPort && port != "0" && (host == targetHost || everywhere && net.ParseIP(targetHost).IsLoopback())
+}
+
+func (c *Config) checkTLS() (errs []error) {
+	if c.TLS.CertFile != "" && c.TLSAuthClients != "no" && c.TLSCAFile == "" {
+		errs = append(errs, fmt.Errorf("tls-auth-clients is %q, which needs tls-ca-cert-file to check certificates with; "+
+			"give that, or set tls-auth-clients to no", c.TLSAuthClients))
+	}
+	backendTLS := c.BackendCAFile + c.BackendServerName + c.BackendTLS.CertFile + c.BackendForwardTLS.CertFile
+	if backendTLS != "" && !c.Backend.TLS {
+		errs = append(errs, fmt.Errorf("backend-tls-* settings are given, but backend %q does not use TLS; start it with rediss://", c.Backend))
+	}
+	return errs
+}
+
+func (c *Config) checkSizes() (errs []error) {
+	if c.ClientBufferLimit > c.TotalBufferLimit {
+		errs = append(errs, fmt.Errorf("client-buffer-limit %s is above total-buffer-limit %s; raise the total too",
+			units.Exact(c.ClientBufferLimit), units.Exact(c.TotalBufferLimit)))
+	}
+	for i, quota := range c.Quotas {
+		shadows := func(earlier Rule) bool {
+			return (earlier.Pattern == quota.Pattern || earlier.Pattern == "*") && (earlier.DB == AnyDB || earlier.DB == quota.DB)
+		}
+		if at := slices.IndexFunc(c.Quotas[:i], shadows); at >= 0 {
+			errs = append(errs, fmt.Errorf("quota %q can never apply, since quota %q comes first and takes all its keys; "+
+				"remove one, or put the narrower first", quota.Pattern, c.Quotas[at].Pattern))
+		}
+	}
+	return errs
+}
+
+var severalGlobs = regexp.MustCompile(`\*(=\w+)?[,;\s]`)
+
+func (c *Config) noticeRules() {
+	for _, rule := range slices.Concat(c.Protect, c.Quotas) {
+		if severalGlobs.MatchString(rule.Pattern) {
+			c.notice("the rule %q is one glob, separators and all; for several, repeat the flag or write a list", rule.Pattern)
+		}
+	}
+}
