@@ -59,6 +59,8 @@ type Memory struct {
 	// Limit and Policy are the server's own maxmemory and maxmemory-policy.
 	Limit  int64
 	Policy string
+	// Allocator is, for one, "jemalloc-5.3.0" or "libc".
+	Allocator string
 }
 
 // Used is Counted less what is known not to last.
@@ -121,6 +123,8 @@ func (m *Memory) set(name, value string) bool {
 		m.Limit = number(value)
 	case "maxmemory_policy":
 		m.Policy = value
+	case "mem_allocator":
+		m.Allocator = value
 	default:
 		return false
 	}

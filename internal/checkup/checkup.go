@@ -1,0 +1,177 @@
+// Package checkup finds what is unsafe or missing in the pairing of ebb's
+// settings with a Redis, and says how to fix it. `ebb check`, the log and
+// /status all give these findings.
+package checkup
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"example.com/ebb/internal/backend"
+)
+
+// Severity is how much a Finding matters.
+type Severity uint8
+
+// The severities, mildest first.
+const (
+	// Note is worth knowing, but nothing is wrong.
+	Note Severity = iota
+	// Warning means that ebb works, with a risk or without one of its abilities.
+	Warning
+	// Failure means that ebb cannot do what it was asked to.
+	Failure
+)
+
+func (s Severity) String() string {
+	return [...]string{"note", "warning", "failure"}[s]
+}
+
+// A Finding is one thing that an operator should know.
+type Finding struct {
+	// ID names the kind of finding, and stays the same as its figures change.
+	ID       string
+	Severity Severity
+	// Problem and Fix are plain text without a final stop. Fix may be empty.
+	Problem, Fix string
+	// Passing marks a state of the moment, such as an outage, as opposed to a
+	// matter of settings.
+	Passing bool
+}
+
+func (f Finding) String() string {
+	if f.Fix == "" {
+		return f.Problem
+	}
+	return f.Problem + ". Fix: " + f.Fix
+}
+
+// Failed reports whether any of the findings is a Failure.
+func Failed(findings []Finding) bool {
+	return slices.ContainsFunc(findings, func(f Finding) bool { return f.Severity == Failure })
+}
+
+// A Plan is what ebb has been asked to do.
+type Plan struct {
+	// MaxMemory is the budget in bytes, unless MaxMemoryPercent gives it as a
+	// share of the backend's limit.
+	MaxMemory        int64
+	MaxMemoryPercent float64
+	// Policy is the name of the eviction policy.
+	Policy string
+	// Protects and Quotas report whether there are such rules.
+	Protects, Quotas bool
+	// Blocking means evicting with DEL, and Notify publishing evictions.
+	Blocking, Notify bool
+}
+
+// Budget is the budget in bytes, given the backend's own limit. Zero is none.
+func (p Plan) Budget(limit int64) int64 {
+	if p.MaxMemoryPercent > 0 {
+		return int64(float64(limit) * p.MaxMemoryPercent / 100)
+	}
+	return p.MaxMemory
+}
+
+func (p Plan) limitsMemory() bool {
+	return p.MaxMemory > 0 || p.MaxMemoryPercent > 0 || p.Quotas
+}
+
+// A Survey is what is learned of a backend beyond INFO. The zero Survey gives
+// no findings.
+type Survey struct {
+	// User is the ACL user of ebb's own connection.
+	User   string
+	Denied []backend.Right
+	// Config is nil if the backend would not say.
+	Config backend.Config
+}
+
+// TakeSurvey tries ebb's rights and reads the backend's settings. It changes nothing.
+func TakeSurvey(ctx context.Context, client *backend.Client) (Survey, error) {
+	survey := Survey{User: client.Username()}
+	var err error
+	if survey.Denied, err = client.Denied(ctx); err != nil {
+		return Survey{}, err
+	}
+	if !survey.lacks(backend.RightConfig) {
+		// A failure leaves the settings unknown, which only drops a finding.
+		survey.Config, _ = client.Config(ctx)
+	}
+	return survey, nil
+}
+
+func (s Survey) lacks(rights ...backend.Right) bool {
+	return slices.ContainsFunc(rights, func(r backend.Right) bool { return slices.Contains(s.Denied, r) })
+}
+
+// Run inspects a backend once, and returns the findings, gravest first.
+func Run(ctx context.Context, client *backend.Client, plan Plan) []Finding {
+	info, err := client.Info(ctx)
+	if err != nil && backend.Classify(err) != backend.Denied {
+		return []Finding{Trouble(client.Address(), err)}
+	}
+	if info.Loading {
+		return []Finding{Loading()}
+	}
+	known := &info
+	if err != nil {
+		known = nil
+	}
+	survey, err := TakeSurvey(ctx, client)
+	findings := Examine(plan, known, survey)
+	if err != nil {
+		findings = slices.Insert(findings, 0, Trouble(client.Address(), err))
+	}
+	return findings
+}
+
+// Examine returns the findings for what is known of a backend, gravest first.
+// info is nil if the backend would not say.
+func Examine(plan Plan, info *backend.Info, survey Survey) []Finding {
+	findings := rightsFindings(plan, survey)
+	if info != nil {
+		findings = slices.Concat(findings, budgetFindings(plan, info.Memory), serverFindings(plan, *info))
+	}
+	if survey.Config["lazyfree-lazy-expire"] == "no" {
+		findings = append(findings, Finding{
+			ID: "foreground-expiry", Severity: Warning,
+			Problem: "the backend frees expired keys in the foreground, so a large one stalls every client",
+			Fix:     "set lazyfree-lazy-expire yes on the backend",
+		})
+	}
+	slices.SortStableFunc(findings, func(a, b Finding) int { return int(b.Severity) - int(a.Severity) })
+	return findings
+}
+
+// Loading is the finding for a backend that is reading its dataset.
+func Loading() Finding {
+	return Finding{
+		ID: "loading", Severity: Failure, Passing: true,
+		Problem: "the backend is loading its dataset, and ebb removes nothing until it is done",
+	}
+}
+
+// Trouble is the finding for a failed call to the backend at address.
+func Trouble(address string, err error) Finding {
+	f := Finding{Severity: Failure, Passing: true}
+	switch backend.Classify(err) {
+	case backend.Loading:
+		return Loading()
+	case backend.Unreachable:
+		f.ID, f.Problem = "unreachable", fmt.Sprintf("the backend at %s is unreachable: %v", address, err)
+		f.Fix = "start Redis, or correct the backend setting"
+	case backend.TimedOut:
+		f.ID, f.Problem = "frozen", fmt.Sprintf("the backend at %s does not answer; it may be frozen, paused or running a slow command: %v", address, err)
+	case backend.Busy:
+		f.ID, f.Problem = "busy", "the backend is busy running a script (BUSY), so ebb cannot manage its memory"
+		f.Fix = "wait, or end the script with SCRIPT KILL or FUNCTION KILL"
+	case backend.LoginFailed:
+		f.ID, f.Problem = "login", fmt.Sprintf("ebb cannot log in to the backend at %s, so it manages nothing: %v", address, err)
+		f.Fix = "give ebb its own user and password, in the backend URL or in backend-password-file"
+	default:
+		f.ID, f.Problem = "refused", fmt.Sprintf("the backend refuses what ebb needs to manage its memory: %v", err)
+	}
+	return f
+}

@@ -1,0 +1,121 @@
+package checkup
+
+import (
+	"fmt"
+	"strings"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/units"
+)
+
+// minHeadroomPercent is how far the backend's limit should be above the budget
+// for a burst of writes not to reach it.
+const minHeadroomPercent = 5
+
+// backstop is a good limit for a backend under the given budget: a quarter
+// more, in whole mebibytes.
+func backstop(budget int64) string {
+	return units.Exact((budget + budget/4 + units.MiB - 1) / units.MiB * units.MiB)
+}
+
+func budgetFindings(plan Plan, memory backend.Memory) []Finding {
+	budget := plan.Budget(memory.Limit)
+	raise := fmt.Sprintf("lower ebb's maxmemory to 80%%, or set maxmemory %s on the backend", backstop(budget))
+	if plan.MaxMemoryPercent > 0 {
+		raise = "lower ebb's maxmemory to 80%"
+	}
+	var f Finding
+	switch {
+	case plan.MaxMemoryPercent > 0 && memory.Limit == 0:
+		f = Finding{
+			ID: "percent-of-nothing", Severity: Failure,
+			Problem: fmt.Sprintf("the budget is %g%% of the backend's maxmemory, but the backend has none, so no budget is held", plan.MaxMemoryPercent),
+			Fix:     "set maxmemory on the backend, or give ebb's maxmemory as a size",
+		}
+	case !plan.limitsMemory():
+		f = Finding{
+			ID: "no-budget", Severity: Note,
+			Problem: "there is no budget, so ebb watches and sweeps but never evicts",
+			Fix:     "set ebb's maxmemory, if it should evict",
+		}
+	case budget == 0:
+		return nil
+	case budget <= memory.Startup:
+		f = Finding{
+			ID: "budget-below-idle", Severity: Failure,
+			Problem: fmt.Sprintf("the budget of %s is below the backend's idle size of %s, so no key fits",
+				units.Bytes(budget), units.Bytes(memory.Startup)),
+			Fix: "raise ebb's maxmemory; a number without a unit means bytes",
+		}
+	case memory.Limit == 0:
+		f = Finding{
+			ID: "no-backstop", Severity: Note,
+			Problem: "the backend has no maxmemory of its own, so nothing limits it while ebb cannot",
+			Fix:     fmt.Sprintf("set maxmemory %s and maxmemory-policy noeviction on the backend", backstop(budget)),
+		}
+	case budget >= memory.Limit:
+		f = Finding{
+			ID: "budget-above-limit", Severity: Failure, Fix: raise,
+			Problem: fmt.Sprintf("the budget of %s is at or above the backend's maxmemory of %s, so the backend evicts or refuses writes before ebb acts",
+				units.Bytes(budget), units.Bytes(memory.Limit)),
+		}
+	case budget+budget*minHeadroomPercent/100 > memory.Limit:
+		f = Finding{
+			ID: "budget-near-limit", Severity: Warning, Fix: raise,
+			Problem: fmt.Sprintf("the budget of %s is within %d%% of the backend's maxmemory of %s, which a burst of writes can reach",
+				units.Bytes(budget), minHeadroomPercent, units.Bytes(memory.Limit)),
+		}
+	default:
+		return nil
+	}
+	return []Finding{f}
+}
+
+func serverFindings(plan Plan, info backend.Info) []Finding {
+	var findings []Finding
+	if keys := exposedKeys(plan, info.Memory); keys != "" {
+		findings = append(findings, Finding{
+			ID: "backend-evicts", Severity: Warning,
+			Problem: fmt.Sprintf("at its own maxmemory the backend would itself evict %s, since its maxmemory-policy is %s", keys, info.Memory.Policy),
+			Fix:     "set maxmemory-policy noeviction on the backend",
+		})
+	}
+	if total := info.Total(); plan.limitsMemory() && volatile(plan.Policy) && total.Keys > 0 && total.Expires == 0 {
+		findings = append(findings, Finding{
+			ID: "no-ttls", Severity: Warning,
+			Problem: fmt.Sprintf("%s evicts only keys with a TTL, and no key has one, so writes are refused at the budget", plan.Policy),
+			Fix:     "give cache keys a TTL, or choose an allkeys-* policy and protect what must stay",
+		})
+	}
+	if plan.limitsMemory() && info.Memory.LFU() {
+		findings = append(findings, Finding{
+			ID: "no-idle-times", Severity: Warning,
+			Problem: fmt.Sprintf("under %s the backend keeps no idle times, so a key that is read around ebb can be taken for cold", info.Memory.Policy),
+			Fix:     "set maxmemory-policy noeviction on the backend",
+		})
+	}
+	if info.Replica {
+		findings = append(findings, Finding{
+			ID: "replica", Severity: Note, Passing: true,
+			Problem: "the backend is a replica, so ebb removes nothing until it is promoted",
+		})
+	}
+	return findings
+}
+
+// exposedKeys names the keys that ebb would keep but the backend would not.
+func exposedKeys(plan Plan, memory backend.Memory) string {
+	switch {
+	case memory.Limit == 0 || memory.Policy == "noeviction":
+		return ""
+	case plan.Protects:
+		return "protected keys"
+	case plan.limitsMemory() && volatile(plan.Policy) && !volatile(memory.Policy):
+		return "keys without a TTL"
+	}
+	return ""
+}
+
+func volatile(policy string) bool {
+	return strings.HasPrefix(policy, "volatile-")
+}

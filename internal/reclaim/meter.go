@@ -1,0 +1,164 @@
+package reclaim
+
+import (
+	"slices"
+	"time"
+
+	"example.com/ebb/internal/backend"
+)
+
+// Redis's figure for its memory jumps for reasons that evicting does not help:
+// a client's buffer grows before Redis reports it, a hash table is replaced, a
+// large value waits to be freed. Redis evicts for all of these, and can empty
+// itself that way.
+//
+// The meter keeps a level: the part of the measured use that ebb acts on. The
+// level follows the use down at once, but up only as far as traffic explains.
+// The rest, such as keys written around ebb, joins it once it has lasted, and
+// then in capped steps. The price is that such keys overshoot the budget for as
+// long as they take to prove themselves.
+
+const (
+	// An excess has lasted when it was there throughout this many periods, which
+	// is longer than Redis takes to get round to every client's buffers.
+	lastingPeriods = 15
+	meterPeriod    = 100 * time.Millisecond
+	lastingTime    = lastingPeriods * meterPeriod
+
+	// A lasting excess over the budget joins the level in steps, one a period.
+	// They double from the first to the largest, in percent of the budget.
+	firstStepPercent   = 2
+	largestStepPercent = 16
+
+	// plausibleFactor is how many times its estimate traffic may have added:
+	// a collection that changes its encoding can grow that much.
+	plausibleFactor = 4
+
+	// freesPatience is how long ebb waits on background frees that free nothing.
+	freesPatience = time.Second
+)
+
+// A reading is one measurement, with what traffic had done before it.
+type reading struct {
+	at     time.Time
+	memory backend.Memory
+	limit  limit
+	// added, freed and scripts are running totals.
+	added, freed, scripts int64
+	// inFlight is the charge for writes that the totals lack but memory may hold.
+	inFlight int64
+	// tracked is the keyspace's estimate of all keys.
+	tracked int64
+}
+
+// A meter turns readings into a level. It does no I/O. The zero meter is ready.
+type meter struct {
+	last reading
+	// used is the latest measured use, and level the part of it to act on.
+	used, level int64
+
+	// lows has the least unexplained excess of each recent period, newest last.
+	lows        [lastingPeriods + 1]int64
+	periodStart time.Time
+	stepPercent int64
+
+	// freesSince is when background frees were last absent or making headway,
+	// and freesLow the counted memory at that time.
+	freesSince time.Time
+	freesLow   int64
+
+	scripts scriptGauge
+}
+
+func (m *meter) unexplained() int64 { return m.used - m.level }
+
+func (m *meter) observe(r reading) {
+	m.watchFrees(r)
+	if m.last.at.IsZero() {
+		m.used = r.memory.Used()
+		m.level = min(m.used, r.limit.target())
+		m.last, m.periodStart = r, r.at
+		return
+	}
+	added, scripts := r.added-m.last.added, r.scripts-m.last.scripts
+	growth := added - (r.freed - m.last.freed)
+	expected := max(m.level+growth, r.memory.Startup)
+	used := measuredUse(r, expected)
+
+	byScripts := scripts * m.scripts.cost
+	expected += byScripts
+	calm := m.unexplained() <= r.limit.slack()
+	if calm && used-expected <= (plausibleFactor-1)*added+byScripts+r.inFlight {
+		m.level = used
+	} else {
+		// Something else is afoot, so traffic gets little benefit of the doubt.
+		m.level = min(used, expected+(added+byScripts)/4)
+	}
+	m.scripts.observe(r.at, scripts, used-m.used-growth)
+	m.used, m.last = used, r
+	m.absorb()
+	m.scripts.judge(r.at, r.limit, m.used, m.unexplained())
+}
+
+// measuredUse guards against client buffers that are reported larger than they
+// are, which would hide data: the figure lags when they drain, and some servers
+// count replies that only point at a value.
+func measuredUse(r reading, expected int64) int64 {
+	used := r.memory.Used()
+	if r.memory.Clients <= r.limit.slack() {
+		return used
+	}
+	data := r.memory.Startup + r.tracked - r.tracked/16
+	return max(used, min(expected, data, r.memory.Counted-r.memory.Rehashing))
+}
+
+// evicted takes off what ebb's own evictions are expected to have freed.
+func (m *meter) evicted(bytes int64) {
+	m.level -= bytes
+	m.used -= bytes
+}
+
+func (m *meter) lasting() int64 { return slices.Min(m.lows[:]) }
+
+// absorb lets the part of the unexplained excess that has lasted join the level.
+func (m *meter) absorb() {
+	const newest = lastingPeriods
+	m.lows[newest] = min(m.lows[newest], m.unexplained())
+	if m.last.at.Sub(m.periodStart) < meterPeriod {
+		return
+	}
+	m.periodStart = m.last.at
+	copy(m.lows[:], m.lows[1:])
+	m.lows[newest] = m.unexplained()
+
+	lasting, budget := m.lasting(), m.last.limit.bytes
+	if m.awaitsFrees() {
+		return
+	}
+	m.stepPercent = min(max(2*m.stepPercent, firstStepPercent), largestStepPercent)
+	step := max(budget-m.level, 0) + max(budget*m.stepPercent/100, minSlack)
+	if step >= lasting {
+		step, m.stepPercent = lasting, 0
+	}
+	m.scripts.confirm(m.last.limit, m.unexplained(), step)
+	m.level += step
+	for i := range m.lows {
+		m.lows[i] -= step
+	}
+}
+
+func (m *meter) watchFrees(r reading) {
+	if m.last.at.IsZero() || r.memory.PendingFrees == 0 || r.memory.Counted < m.freesLow-r.limit.slack() {
+		m.freesSince, m.freesLow = r.at, r.memory.Counted
+	}
+}
+
+// patientWithFrees reports whether background frees, if any, are worth waiting for.
+func (m *meter) patientWithFrees() bool {
+	return m.last.at.Sub(m.freesSince) < freesPatience
+}
+
+// awaitsFrees reports whether memory is about to fall by itself.
+func (m *meter) awaitsFrees() bool {
+	return m.last.memory.PendingFrees > 0 && m.patientWithFrees()
+}
