@@ -1,19 +1,18 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"net"
 	"net/netip"
-	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
+
+	"example.com/ebb/internal/backend"
 )
 
 const (
 	unixScheme = "unix://"
-	redisPort  = "6379"
 	// maxSocketPath is the longest path of a unix socket on macOS; Linux takes four more.
 	maxSocketPath = 103
 )
@@ -35,13 +34,12 @@ func (a Address) String() string {
 	return a.Addr
 }
 
-// A Backend is a Redis, and the login of ebb's own connection to it.
+// A Backend is a Redis. It prints as its Address.
 type Backend struct {
 	Address
-	TLS                bool
-	Username, Password string
-	// loneWord marks credentials without a colon, which are in Username for now.
-	loneWord bool
+	TLS bool
+	// URL is the setting as given, credentials and all.
+	URL string
 }
 
 func parseListen(text string) (Address, error) {
@@ -83,63 +81,7 @@ func parseDialAddress(text string) (string, error) {
 	return text, nil
 }
 
-var errBackend = errors.New("want redis://[USER:PASSWORD@]HOST[:PORT], the same with rediss:// for TLS, unix://PATH or host:port")
-
-// parseBackend does without url.Parse, whose errors quote their input and which
-// misreads a password that holds a slash, a hash or a question mark.
 func parseBackend(text string) (Backend, error) {
-	scheme, rest, found := strings.Cut(text, "://")
-	if !found {
-		addr, err := parseDialAddress(text)
-		if err != nil {
-			return Backend{}, errBackend
-		}
-		return Backend{Address: Address{Network: "tcp", Addr: addr}}, nil
-	}
-
-	var b Backend
-	scheme = strings.ToLower(scheme)
-	barePath := scheme == "unix" && strings.HasPrefix(rest, "/")
-	if at := strings.LastIndexByte(rest, '@'); at >= 0 && !barePath {
-		user, password, colon := strings.Cut(rest[:at], ":")
-		b.Username, b.Password, b.loneWord = unescape(user), unescape(password), !colon
-		rest = rest[at+1:]
-	}
-	if strings.Contains(rest, "?") {
-		return Backend{}, errors.New("want no options after '?': credentials go before the host, as USER:PASSWORD@")
-	}
-	var err error
-	switch scheme {
-	case "unix":
-		b.Address, err = parseSocket(rest)
-	case "redis", "rediss", "valkey", "valkeys":
-		b.TLS = scheme == "rediss" || scheme == "valkeys"
-		b.Address, err = parseURLHost(rest)
-	default:
-		err = errBackend
-	}
-	return b, err
-}
-
-func parseURLHost(text string) (Address, error) {
-	host, database, _ := strings.Cut(text, "/")
-	if !strings.Contains(host, ":") || strings.HasSuffix(host, "]") {
-		host = cmp.Or(host, "127.0.0.1") + ":" + redisPort
-	}
-	addr, err := parseDialAddress(host)
-	if err != nil {
-		return Address{}, errBackend
-	}
-	if database != "" && database != "0" {
-		return Address{}, errors.New("want no database after the host: ebb manages them all, and each client selects its own")
-	}
-	return Address{Network: "tcp", Addr: addr}, nil
-}
-
-// unescape undoes percent-encoding, and leaves text alone that plainly has none.
-func unescape(text string) string {
-	if plain, err := url.PathUnescape(text); err == nil {
-		return plain
-	}
-	return text
+	address, err := backend.ParseAddress(text)
+	return Backend{URL: text, Address: Address{Network: address.Network, Addr: address.Host}, TLS: address.TLS}, err
 }

@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+
+	"example.com/ebb/internal/textfile"
 )
 
 const quoteHint = "put quotes around a value that starts with one of * [ { ! & % @ or that ends in a colon"
@@ -26,7 +28,7 @@ func readFile(path string) (layer, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := readText(path)
+	text, err := textfile.Read(path)
 	var root *yaml.Node
 	if err == nil {
 		root, err = parseYAML(text)

@@ -13,10 +13,6 @@ import (
 
 // finish settles what depends on several settings, and checks them against each other.
 func (c *Config) finish() error {
-	// redis://WORD@host gives a password, as to redis-cli, unless a file does.
-	if c.Backend.loneWord && c.BackendPasswordFile == "" {
-		c.Backend.Username, c.Backend.Password = "", c.Backend.Username
-	}
 	if _, given := c.origins["client-buffer-limit"]; !given {
 		c.ClientBufferLimit = min(c.ClientBufferLimit, c.TotalBufferLimit)
 	}
@@ -45,9 +41,6 @@ func (c *Config) checkNeeds() (errs []error) {
 	for _, prefix := range []string{"tls", "backend-tls", "backend-tls-forward"} {
 		need(prefix+"-cert-file", prefix+"-key-file")
 		need(prefix+"-key-file", prefix+"-cert-file")
-	}
-	if c.Backend.Password != "" && c.BackendPasswordFile != "" {
-		errs = append(errs, errors.New("both backend and backend-password-file give a password; keep one"))
 	}
 	return errs
 }

@@ -1,4 +1,6 @@
-package config
+// Package textfile reads the small files that people write for ebb, however
+// their editors saved them.
+package textfile
 
 import (
 	"bytes"
@@ -7,6 +9,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -17,9 +21,9 @@ import (
 
 const maxFileBytes = 4 * units.MiB
 
-// readText reads a small file in UTF-8 or UTF-16, with or without a byte-order
+// Read reads a small file in UTF-8 or UTF-16, with or without a byte-order
 // mark. Its errors leave out the path.
-func readText(path string) (string, error) {
+func Read(path string) (string, error) {
 	data, err := readSmall(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
@@ -52,4 +56,26 @@ func readSmall(path string) ([]byte, error) {
 		return nil, fmt.Errorf("the file is larger than %s", units.Bytes(maxFileBytes))
 	}
 	return data, err
+}
+
+var obviousPath = regexp.MustCompile(`^(/|\./|\.\./|~/)`)
+
+// ReadSecret returns the password or token in the file at path, which the named
+// setting gave, without the line ending that editors add. No path gives "".
+func ReadSecret(setting, path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
+	secret, err := Read(path)
+	if secret = strings.TrimRight(secret, "\r\n"); err == nil && secret == "" {
+		err = errors.New("the file is empty")
+	}
+	switch {
+	case err == nil:
+		return secret, nil
+	case obviousPath.MatchString(path):
+		return "", fmt.Errorf("%s %q: %w", setting, path, err)
+	default:
+		return "", fmt.Errorf("%s: %w; want the path of a file (the value is not shown, in case it is the secret itself)", setting, err)
+	}
 }
