@@ -63,7 +63,7 @@ func TestLoadNamesTheFileAtFault(t *testing.T) {
 		"private key does not match":     files(a.CertFile, b.KeyFile, ""),
 		`gone": no such file`:            files(a.CertFile, a.KeyFile+"gone", ""),
 		"holds no certificate":           files("", "", a.KeyFile),
-		"with a -----BEGIN line":         files("", "", "certs.go"),
+		"with a -----BEGIN line":         files("", "", "../../go.mod"),
 		"key: want the path of a PEM fi": files(a.CertFile, "-----BEGIN PRIVATE KEY-----\nsecret", ""),
 	} {
 		if _, err := certs.Load(given); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {

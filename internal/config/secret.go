@@ -26,7 +26,7 @@ func Redact(text string) string {
 
 // show quotes a setting's value for an error.
 func show(s *setting, text string) string {
-	if s.arg == "URL" || strings.Contains(text, "://") || s.arg == "ADDRESS" && strings.Contains(text, "@") {
+	if s.arg == "URL" || s.arg == "ADDRESS" || strings.Contains(text, "://") {
 		text = Redact(text)
 	}
 	return fmt.Sprintf("%q", text)
