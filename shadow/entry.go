@@ -6,7 +6,7 @@ const MaxDeadline = 1<<48 - 1
 
 // An Entry is a handle on one key. It is good until that key is deleted or
 // flushed, or Maintain or Clear is called, and may crash the program if used
-// later. To come back to a key, keep its name or a Ref.
+// later. To come back to a key, keep its name, or its Slot and Version.
 //
 // What the table sums or indexes is set through the Table, the rest here.
 type Entry struct {
@@ -117,25 +117,18 @@ func (t *Table) ChangedSince(e Entry, version uint32) bool {
 	return e.rec.version-version-1 < t.version-version
 }
 
-// A Ref remembers an entry without its name, and is safe to keep for any time.
-// The zero Ref refers to nothing.
-type Ref struct {
-	id      recordID // plus one
-	version uint32
-}
+// A Slot is the place of an entry. It is safe to keep for any time, but may come
+// to hold another key, or none.
+type Slot uint32
 
-// Ref returns a reference to e as it is now.
-func (e Entry) Ref() Ref { return Ref{e.id + 1, e.rec.version} }
+// Slot is where e is now.
+func (e Entry) Slot() Slot { return Slot(e.id) }
 
-// Resolve returns the entry that r refers to, unless it has since been deleted,
-// flushed, bumped, or moved by Maintain.
-func (t *Table) Resolve(r Ref) (Entry, bool) {
-	if !t.store.holds(r.id - 1) {
+// At returns the key that is in a slot, if any is.
+func (t *Table) At(s Slot) (Entry, bool) {
+	if !t.store.holds(recordID(s)) {
 		return Entry{}, false
 	}
-	e := t.store.entry(r.id - 1)
-	if e.rec.version != r.version || t.isFlushed(e) {
-		return Entry{}, false
-	}
-	return e, true
+	e := t.store.entry(recordID(s))
+	return e, !t.isFlushed(e)
 }

@@ -15,8 +15,7 @@ type recordID uint32
 const (
 	slotBits = 12
 	maxSlots = 1 << slotBits
-	// maxPages leaves the last page unused, so that no id wraps to the zero Ref.
-	maxPages = 1<<(32-slotBits) - 1
+	maxPages = 1 << (32 - slotBits)
 
 	minPageBytes = 2 << 10
 	maxPageBytes = 256 << 10

@@ -22,17 +22,23 @@ func (v *Vector[T]) At(i int) *T { return &v.chunks[i>>chunkBits][i&(chunkLen-1)
 
 // Push appends x.
 func (v *Vector[T]) Push(x T) {
+	v.Extend()
+	*v.At(v.len - 1) = x
+}
+
+// Extend appends a zero element without writing it, so it takes no memory yet.
+func (v *Vector[T]) Extend() {
 	if v.len == v.cap {
 		v.grow()
 	}
-	*v.At(v.len) = x
 	v.len++
 }
 
 // Pop removes the last element and returns it.
 func (v *Vector[T]) Pop() T {
 	v.len--
-	x := *v.At(v.len)
+	var x T
+	x, *v.At(v.len) = *v.At(v.len), x
 	// The slack keeps a length that hovers at an edge from mapping and unmapping.
 	switch last := len(v.chunks) - 1; {
 	case last > 0 && v.cap-v.len > chunkLen+chunkLen/2:
@@ -54,8 +60,7 @@ func (v *Vector[T]) Clear() {
 	*v = Vector[T]{}
 }
 
-// Bytes is the memory that the elements take, not counting reserved pages that
-// were never written.
+// Bytes is the memory that the elements take once all are written.
 func (v *Vector[T]) Bytes() int64 {
 	if v.cap == 0 {
 		return 0

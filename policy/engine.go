@@ -1,0 +1,174 @@
+package policy
+
+import (
+	"math/rand/v2"
+
+	"example.com/ebb/shadow"
+)
+
+// An Engine ranks the keys of one table for eviction.
+//
+// It owns each entry's group, clock, counter and history, so keys must enter the
+// table through Insert or Discover, and databases be swapped through Swap. The
+// caller sets sizes, deadlines and all else on the table itself, and may delete
+// and flush there too.
+type Engine struct {
+	table  *shadow.Table
+	config Config
+	random *rand.PCG
+
+	// scopes has the overall budget, then the quotas.
+	scopes  []scope
+	groups  grouping
+	learner *learner // nil unless some scope's policy is adaptive
+	sample  []shadow.Entry
+}
+
+// New returns an engine for a table. Keys that are already in it are regrouped as
+// after a change of rules.
+func New(table *shadow.Table, config Config, seed uint64) (*Engine, error) {
+	en := &Engine{table: table, random: rand.NewPCG(seed, ^seed)}
+	en.groups.generation = 1
+	if err := en.Configure(config); err != nil {
+		return nil, err
+	}
+	return en, nil
+}
+
+// Config is the current configuration.
+func (en *Engine) Config() Config { return en.config }
+
+// Configure replaces the configuration, or on an error keeps the old one. New
+// rules bind Victim at once, and reach Usage as Maintain regroups the keys.
+func (en *Engine) Configure(config Config) error {
+	if err := config.Validate(); err != nil {
+		return err
+	}
+	if !config.Rules.matchesLike(en.config.Rules) {
+		en.groups.generation++
+	}
+	en.config = config
+	en.arrange()
+	return nil
+}
+
+// Swap exchanges two databases, whose keys may thereby come under other rules.
+func (en *Engine) Swap(a, b int) {
+	en.table.Swap(a, b)
+	if a != b && (en.config.Rules.names(a) || en.config.Rules.names(b)) {
+		en.groups.generation++
+		en.arrange()
+	}
+}
+
+// Clear empties the table, forgets what was learned and releases the memory of
+// both, which the collector would not. The engine remains usable.
+func (en *Engine) Clear() {
+	en.table.Clear()
+	en.stopLearning()
+	en.arrange()
+}
+
+// MemoryBytes estimates the memory that the engine takes beside the table's.
+func (en *Engine) MemoryBytes() int64 {
+	if en.learner == nil {
+		return 0
+	}
+	return en.learner.bytes()
+}
+
+// Maintain does the table's and the engine's background work on about limit keys,
+// at under a microsecond each, and reports whether more remains. Call it a few
+// times a second, and again soon while it says so. No Entry outlives the call.
+func (en *Engine) Maintain(limit int) (more bool) {
+	if en.table.Maintain(limit) {
+		more = true
+	}
+	if en.regroup(limit) {
+		more = true
+	}
+	if en.learner != nil && en.learner.maintain(limit) {
+		more = true
+	}
+	return more
+}
+
+// Insert adds a key that a client has just created, given its table's Hash. The
+// errors are those of the table's Insert.
+func (en *Engine) Insert(db int, name []byte, hash uint64, now int64) (shadow.Entry, error) {
+	e, err := en.Discover(db, name, hash, now)
+	if err == nil && en.learner != nil && !en.Protected(e) {
+		en.learner.inserted(e, hash, now)
+		en.noteArrival(e)
+	}
+	return e, err
+}
+
+// Discover adds a key that turned out to exist, with the time of its last use if
+// that is known, or else the present. Follow it with Read if a read revealed it.
+func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow.Entry, error) {
+	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(en.config.Rules.Match(db, name)))
+	if err != nil {
+		return e, err
+	}
+	e.SetUsed(used)
+	e.SetCounter(initialCounter)
+	if en.learner != nil {
+		en.learner.discovered(e)
+	}
+	return e, nil
+}
+
+// Read records a use that depends on the key's value: a hit, or a command such as
+// INCR or HSET that changes a value in place.
+func (en *Engine) Read(e shadow.Entry, now int64) {
+	if en.learns(e) {
+		en.learner.read(e, now)
+	}
+	en.touch(e, now)
+}
+
+// Write records that a client replaced the value of a key that existed.
+func (en *Engine) Write(e shadow.Entry, now int64) {
+	if en.learns(e) {
+		en.learner.overwritten(e, now)
+	}
+	en.touch(e, now)
+}
+
+// Miss records a read of a key that does not exist, given its Hash. For a command
+// such as INCR that then creates the key, call Miss and then Insert.
+func (en *Engine) Miss(hash uint64, now int64) {
+	if en.learner != nil {
+		en.learner.missed(hash, now)
+	}
+}
+
+// Evict deletes a key from the table that was removed to make room.
+func (en *Engine) Evict(e shadow.Entry, now int64) { en.remove(e, now, true) }
+
+// Remove deletes a key from the table that a client deleted, or that expired or
+// vanished. Unlike the table's Delete, it remembers how the key was used, in case
+// it comes back.
+func (en *Engine) Remove(e shadow.Entry, now int64) { en.remove(e, now, false) }
+
+func (en *Engine) remove(e shadow.Entry, now int64, evicted bool) {
+	if en.learns(e) {
+		en.learner.removed(e, now, evicted)
+	}
+	en.table.Delete(e)
+}
+
+// learns reports whether the learner studies this key. Those that can never be
+// victims, such as queues and locks, would teach it habits that victims lack.
+func (en *Engine) learns(e shadow.Entry) bool {
+	return en.learner != nil && (e.Deadline() != 0 || !en.learner.keys.Volatile) &&
+		stateOf(en.table.Group(e)) != protected
+}
+
+func (en *Engine) stopLearning() {
+	if en.learner != nil {
+		en.learner.release()
+		en.learner = nil
+	}
+}

@@ -1,0 +1,38 @@
+package policy
+
+import "example.com/ebb/shadow"
+
+const poolSize = 16
+
+// A pool is the best victims among the keys offered to it, best first. Carrying
+// it from one round to the next makes a few samples act like many.
+type pool struct {
+	keys [poolSize]contender
+	len  int
+}
+
+type contender struct {
+	worth int64
+	slot  shadow.Slot
+	index uint32 // in the round's sample
+}
+
+func (p *pool) wants(worth int64) bool { return p.len < poolSize || worth < p.keys[poolSize-1].worth }
+
+// offer adds a key that the pool wants, behind those of equal worth.
+func (p *pool) offer(c contender) {
+	at := min(p.len, poolSize-1)
+	for at > 0 && p.keys[at-1].worth > c.worth {
+		at--
+	}
+	for i := at - 1; i >= 0 && p.keys[i].worth == c.worth; i-- {
+		if p.keys[i].slot == c.slot {
+			return
+		}
+	}
+	p.len = min(p.len+1, poolSize)
+	for i := p.len - 1; i > at; i-- {
+		p.keys[i] = p.keys[i-1]
+	}
+	p.keys[at] = c
+}

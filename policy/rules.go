@@ -1,0 +1,161 @@
+package policy
+
+import (
+	"fmt"
+	"math/bits"
+	"slices"
+)
+
+// Overall stands where a quota's index would: for the budget of all keys, and in
+// a Match for no quota.
+const Overall = -1
+
+// A Pattern picks keys by name and database.
+type Pattern struct {
+	// Glob means what it does to Redis's KEYS.
+	Glob string
+	// DB, unless nil, limits the pattern to one database.
+	DB *int
+}
+
+// String is the glob, and the database if there is one.
+func (p Pattern) String() string {
+	if p.DB == nil {
+		return p.Glob
+	}
+	return fmt.Sprintf("%s in db %d", p.Glob, *p.DB)
+}
+
+// A Quota holds the keys of a pattern to a budget of their own.
+type Quota struct {
+	Pattern
+	Bytes int64
+	// Policy evicts among these keys when they exceed Bytes. Empty means the
+	// overall policy, which also evicts them for the overall budget.
+	Policy Policy
+}
+
+// Rules say which keys are protected and which fall under a quota. They never
+// change, so any goroutine may use them. A nil *Rules has no rules.
+type Rules struct {
+	protect []Pattern
+	quotas  []Quota
+	// matchers has the protected patterns, then the quotas.
+	matchers []matcher
+	sieve    *sieve
+}
+
+type matcher struct {
+	glob *Glob
+	db   int
+}
+
+const anyDatabase = -1
+
+// NewRules compiles rules. The order of the quotas matters: the first that
+// matches a key applies.
+func NewRules(protect []Pattern, quotas []Quota) (*Rules, error) {
+	r := &Rules{protect: slices.Clone(protect), quotas: slices.Clone(quotas)}
+	patterns := slices.Clone(protect)
+	for _, q := range quotas {
+		if q.Bytes <= 0 {
+			return nil, fmt.Errorf("quota %q: the size is %d, and must be above 0", q.Glob, q.Bytes)
+		}
+		if err := q.Policy.validate(); err != nil && q.Policy != "" {
+			return nil, fmt.Errorf("quota %q: %w", q.Glob, err)
+		}
+		patterns = append(patterns, q.Pattern)
+	}
+	var globs []*Glob
+	for _, p := range patterns {
+		m := matcher{NewGlob(p.Glob), anyDatabase}
+		if p.DB != nil {
+			if m.db = *p.DB; m.db < 0 {
+				return nil, fmt.Errorf("rule %q: the database is %d, and must be 0 or more", p.Glob, m.db)
+			}
+		}
+		r.matchers, globs = append(r.matchers, m), append(globs, m.glob)
+	}
+	r.sieve = newSieve(globs)
+	return r, nil
+}
+
+// Protected lists the protected patterns. The caller must not change them.
+func (r *Rules) Protected() []Pattern {
+	if r == nil {
+		return nil
+	}
+	return r.protect
+}
+
+// Quotas lists the quotas. The caller must not change them.
+func (r *Rules) Quotas() []Quota {
+	if r == nil {
+		return nil
+	}
+	return r.quotas
+}
+
+// A Match is what the rules say of one key. A protected key counts toward its
+// quota, but is never evicted for it.
+type Match struct {
+	Protected bool
+	// ProtectedBy is, if Protected, the index of the first pattern that says so.
+	ProtectedBy int
+	// Quota is the index of the key's quota, or Overall if it has none.
+	Quota int
+}
+
+// Match applies the rules to a key. Its cost depends on the name's length, and
+// hardly on the number of rules.
+func (r *Rules) Match(db int, name []byte) Match {
+	match := Match{Quota: Overall}
+	if r == nil || len(r.matchers) == 0 {
+		return match
+	}
+	var few [8]uint64
+	maybe := few[:]
+	if words := (len(r.matchers) + 63) / 64; words <= len(few) {
+		maybe = few[:words]
+	} else {
+		maybe = make([]uint64, words)
+	}
+	r.sieve.sift(name, maybe)
+	for w, word := range maybe {
+		for ; word != 0; word &= word - 1 {
+			i := w*64 + bits.TrailingZeros64(word)
+			isQuota := i >= len(r.protect)
+			if match.Protected && !isQuota || !r.matchers[i].match(db, name) {
+				continue
+			}
+			if isQuota {
+				match.Quota = i - len(r.protect)
+				return match
+			}
+			match.Protected, match.ProtectedBy = true, i
+		}
+	}
+	return match
+}
+
+func (m matcher) match(db int, name []byte) bool {
+	return (m.db == anyDatabase || m.db == db) && m.glob.Match(name)
+}
+
+func (r *Rules) all() []matcher {
+	if r == nil {
+		return nil
+	}
+	return r.matchers
+}
+
+// matchesLike reports whether both give every key the same Match.
+func (r *Rules) matchesLike(other *Rules) bool {
+	same := func(a, b matcher) bool { return a.db == b.db && a.glob.pattern == b.glob.pattern }
+	return len(r.Protected()) == len(other.Protected()) && slices.EqualFunc(r.all(), other.all(), same)
+}
+
+// names reports whether a rule is limited to this database.
+func (r *Rules) names(db int) bool {
+	return slices.ContainsFunc(r.all(), func(m matcher) bool { return m.db == db })
+}
