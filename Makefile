@@ -1,0 +1,44 @@
+# Each target first installs what it needs and the machine lacks; see scripts/provide.
+
+TOOLS := $(CURDIR)/.tools
+export PATH := $(PATH):$(TOOLS)/bin
+export EBB_TRACES ?= $(CURDIR)/../shared/traces
+
+# VERSION, if given, replaces the version that go derives from the commit.
+VERSION ?=
+# ARGS go to the program or to go test: make run ARGS='--for 10s'.
+ARGS ?=
+
+SLOW_TEST := go test -tags slow -count=1 -timeout 20m
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help build run test lint test-servers clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+build: ## Build bin/ebb
+	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/ebb ./cmd/ebb
+
+run: build ## Run the demo, on a private Redis
+	@scripts/provide redis
+	bin/ebb demo $(ARGS)
+
+test: ## Run the tests, with the race detector
+	@scripts/provide redis compiler
+	CGO_ENABLED=1 go test -race ./... $(ARGS)
+
+lint: ## Run go vet and golangci-lint, and compile for macOS
+	@scripts/provide golangci-lint
+	go vet -tags slow ./...
+	.tools/bin/golangci-lint run
+	GOOS=darwin GOARCH=arm64 CGO_ENABLED=0 go build ./...
+
+test-servers: ## Run the end-to-end tests on Redis 8 and Valkey 9 (needs micromamba)
+	@scripts/provide redis servers
+	EBB_TEST_SERVER='$(TOOLS)/redis8/bin/redis-server' go test -count=1 ./test/e2e $(ARGS)
+	EBB_TEST_SERVER='$(TOOLS)/valkey9/bin/valkey-server' go test -count=1 ./test/e2e $(ARGS)
+
+clean: ## Remove what was built; .tools stays
+	rm -rf bin dist
