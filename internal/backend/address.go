@@ -19,6 +19,9 @@ type Address struct {
 	Username      string
 	// password is unexported so that no encoder can leak it.
 	password string
+	// lone is the WORD of redis://WORD@host. That is a password, as it is to
+	// redis-cli, unless a password comes from elsewhere.
+	lone string
 }
 
 // ParseAddress reads a redis://, rediss:// or unix:// URL, or a bare
@@ -34,8 +37,12 @@ func ParseAddress(text string) (Address, error) {
 	if u.RawQuery != "" || u.Fragment != "" {
 		return Address{}, errors.New("the URL takes no ?options or #fragment; percent-encode special characters in the password")
 	}
-	a := Address{Network: "tcp", TLS: u.Scheme == "rediss", Username: u.User.Username()}
-	a.password, _ = u.User.Password()
+	a := Address{Network: "tcp", TLS: u.Scheme == "rediss"}
+	if password, ok := u.User.Password(); ok {
+		a.Username, a.password = u.User.Username(), password
+	} else {
+		a.password, a.lone = u.User.Username(), u.User.Username()
+	}
 
 	switch u.Scheme {
 	case "unix":

@@ -9,8 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"strings"
 	"sync"
 	"time"
 
@@ -18,6 +16,8 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
 	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/textfile"
 )
 
 const (
@@ -71,6 +71,9 @@ func New(opts Options) (*Client, error) {
 	address, err := ParseAddress(opts.Address)
 	if err != nil {
 		return nil, fmt.Errorf("backend: %w", err)
+	}
+	if opts.PasswordFile != "" && address.lone != "" {
+		address.Username = address.lone
 	}
 	c := &Client{opts: opts, address: address, host: address.Host, databases: map[int]*redis.Client{}}
 	if len(opts.Sentinels) > 0 {
@@ -165,14 +168,14 @@ func (c *Client) credentials(context.Context) (username, password string, err er
 }
 
 // errPasswordFile marks a login that failed before Redis had a say.
-var errPasswordFile = errors.New("cannot read")
+var errPasswordFile = errors.New("no password")
 
 func readPassword(setting, path string) (string, error) {
-	text, err := os.ReadFile(path)
+	password, err := textfile.ReadSecret(setting, path)
 	if err != nil {
-		return "", fmt.Errorf("%w %s: %w", errPasswordFile, setting, err)
+		return "", fmt.Errorf("%w: %w", errPasswordFile, err)
 	}
-	return strings.TrimRight(strings.TrimPrefix(string(text), "\ufeff"), "\r\n"), nil
+	return password, nil
 }
 
 // Address is where Redis is now, as a URL without credentials.

@@ -15,7 +15,9 @@ import (
 // A Victim is a key to evict.
 type Victim struct {
 	DB  int
-	Key []byte
+	Key string
+	// Volatile spares the key if it has no TTL.
+	Volatile bool
 	// Size is what removing it is expected to free.
 	Size int64
 	// Idle is how long ebb believes it has gone unused. If Redis has seen it
@@ -31,8 +33,6 @@ type Eviction struct {
 	Floor int64
 	// AwaitFrees, with a Floor, evicts nothing while Memory.PendingFrees is not zero.
 	AwaitFrees bool
-	// Volatile spares keys that have no TTL.
-	Volatile bool
 	// Blocking removes with DEL in place of UNLINK.
 	Blocking bool
 	// Notify publishes an "evicted" keyspace event for each key.
@@ -162,11 +162,11 @@ func (e Eviction) scriptCall(batch []int) []any {
 		for _, n := range [...]int64{int64(v.DB), v.Size, v.minIdleSeconds()} {
 			facts = binary.LittleEndian.AppendUint32(facts, uint32(min(max(n, 0), math.MaxInt32)))
 		}
+		if facts = append(facts, 0); v.Volatile {
+			facts[len(facts)-1] = 1
+		}
 	}
 	var options []byte
-	if e.Volatile {
-		options = append(options, 'v')
-	}
 	if e.Notify {
 		options = append(options, 'n')
 	}

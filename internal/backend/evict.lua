@@ -2,11 +2,12 @@
 -- one atomic step, so no other client can come between them.
 --
 -- ARGV[1]  UNLINK or DEL
--- ARGV[2]  options: v spares keys without a TTL, n publishes events, w evicts
---          nothing while values wait to be freed in the background
+-- ARGV[2]  options: n publishes events, w evicts nothing while values wait to
+--          be freed in the background
 -- ARGV[3]  stop once counted memory would be down to this; 0 for no such check
 -- ARGV[4]  per key, three 32-bit numbers: its database, its estimated size,
---          and the idle seconds below which it has been used around ebb
+--          and the idle seconds below which it has been used around ebb;
+--          then a byte, 1 if the key may go only while it has a TTL
 --
 -- The reply has a number for each key that was reached: one of the codes below,
 -- or the idle seconds of a key that was spared for being in use.
@@ -35,10 +36,10 @@ if floor > 0 then
   excess = number(info, 'used_memory') - number(info, 'mem_not_counted_for_evict') - floor
 end
 
-local volatile, notify = option('v'), option('n')
+local notify = option('n')
 
-local function evict(key, db, min_idle)
-  if volatile and redis.call('PTTL', key) == -1 then
+local function evict(key, db, min_idle, volatile)
+  if volatile == 1 and redis.call('PTTL', key) == -1 then
     return PERSISTENT
   end
   if min_idle > 0 then
@@ -63,12 +64,12 @@ for i, key in ipairs(KEYS) do
   if excess <= 0 then
     break
   end
-  local db, size, min_idle = struct.unpack('<I4I4I4', ARGV[4], 12 * i - 11)
+  local db, size, min_idle, volatile = struct.unpack('<I4I4I4B', ARGV[4], 13 * i - 12)
   if db ~= selected then
     redis.call('SELECT', db)
     selected = db
   end
-  results[i] = evict(key, db, min_idle)
+  results[i] = evict(key, db, min_idle, volatile)
   if results[i] == EVICTED then
     excess = excess - size
   end

@@ -41,6 +41,8 @@ func (i Info) Total() Database {
 
 // Memory is the server's use of memory, in bytes.
 type Memory struct {
+	// Allocated is used_memory.
+	Allocated int64
 	// Counted is what Redis compares with its own limit: all that it has
 	// allocated, less its buffers for replicas and for the append-only file.
 	Counted int64
@@ -108,7 +110,8 @@ func parseInfo(text string) (Info, error) {
 func (m *Memory) set(name, value string) bool {
 	switch name {
 	case "used_memory":
-		m.Counted += number(value)
+		m.Allocated = number(value)
+		m.Counted += m.Allocated
 	case "mem_not_counted_for_evict":
 		m.Counted -= number(value)
 	case "mem_clients_normal":

@@ -1,6 +1,6 @@
 package backend
 
-import "bytes"
+import "strings"
 
 const (
 	clusterSlots = 16384
@@ -9,14 +9,14 @@ const (
 )
 
 // hashSlot is the Redis Cluster slot of a key.
-func hashSlot(key []byte) int {
-	if _, rest, ok := bytes.Cut(key, []byte("{")); ok {
-		if tag, _, ok := bytes.Cut(rest, []byte("}")); ok && len(tag) > 0 {
+func hashSlot(key string) int {
+	if _, rest, ok := strings.Cut(key, "{"); ok {
+		if tag, _, ok := strings.Cut(rest, "}"); ok && len(tag) > 0 {
 			key = tag
 		}
 	}
 	var crc uint16
-	for _, b := range key {
+	for _, b := range []byte(key) {
 		crc ^= uint16(b) << 8
 		for range 8 {
 			crc = crc<<1 ^ crcPolynomial*(crc>>15)

@@ -19,13 +19,15 @@ const watchLimit = 64
 func (c *Client) evictByWatch(ctx context.Context, e Eviction, outcomes []Outcome) error {
 	for _, batch := range e.batches(func(v Victim) int { return v.DB }, watchLimit) {
 		keys := make([]string, len(batch))
+		volatile := false
 		for n, i := range batch {
-			keys[n] = string(e.Victims[i].Key)
+			keys[n] = e.Victims[i].Key
+			volatile = volatile || e.Victims[i].Volatile
 		}
 		w := watchedBatch{Eviction: e, batch: batch, keys: keys, outcomes: outcomes}
 		client := c.DB(e.Victims[batch[0]].DB)
 		var err error
-		if e.Volatile {
+		if volatile {
 			err = client.Watch(ctx, func(tx *redis.Tx) error { return w.evict(ctx, tx.Pipeline(), tx.TxPipeline()) }, keys...)
 		} else {
 			// Any key may go, so no race matters. Redis 7.0 would refuse a
@@ -79,7 +81,7 @@ func (w watchedBatch) evict(ctx context.Context, checks, removals redis.Pipeline
 		idle, idleErr := idles[n].Result()
 		switch {
 		case excess <= 0, ttls[n].Err() != nil:
-		case w.Volatile && ttls[n].Val() == -1:
+		case w.Victims[i].Volatile && ttls[n].Val() == -1:
 			w.outcomes[i] = Outcome{Fate: Persistent}
 		case idleErr == nil && int64(idle.Seconds()) < w.Victims[i].minIdleSeconds():
 			w.outcomes[i] = Outcome{Fate: InUse, Idle: idle}

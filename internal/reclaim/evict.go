@@ -1,0 +1,90 @@
+package reclaim
+
+import (
+	"context"
+	"time"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
+)
+
+// batchKeys bounds one call to Redis, which serves nobody else meanwhile, to
+// about a millisecond.
+const batchKeys = 256
+
+// evict has Redis remove the victims that still deserve it, and tells the
+// keyspace. It returns the bytes freed, and how many victims were dealt with.
+func (k *keeper) evict(ctx context.Context, o orders, s scope, victims []keyspace.Victim) (freed int64, settled int, err error) {
+	defer k.keys.Settle(victims)
+
+	e := backend.Eviction{Blocking: o.Blocking, Notify: o.Notify, Cluster: o.view.info.Cluster, NoScript: k.noScript}
+	e.Victims = make([]backend.Victim, len(victims))
+	for i, v := range victims {
+		e.Victims[i] = backend.Victim{DB: v.DB, Key: v.Key, Size: v.Size, Volatile: v.Volatile}
+		if v.ByUse && !o.view.info.Memory.LFU() {
+			e.Victims[i].Idle = v.Idle
+		}
+	}
+	if s.index == keyspace.Overall {
+		// If another ebb gets there first, this one's batch stops short.
+		gone := k.meter.last.memory.Used() - k.meter.used
+		e.Floor = max(k.meter.last.memory.Counted-max(gone, 0)-(s.level-s.limit.target()), 1)
+		e.AwaitFrees = k.meter.patientWithFrees()
+	}
+
+	outcomes, err := k.client.Evict(ctx, e)
+	if backend.Classify(err) == backend.Denied {
+		// Whichever way was denied, the other may not be.
+		e.NoScript = !e.NoScript
+		if outcomes, err = k.client.Evict(ctx, e); err == nil {
+			k.noScript = e.NoScript
+		}
+	}
+	for i, outcome := range outcomes {
+		victims[i].Outcome, victims[i].RedisIdle = outcomeOf[outcome.Fate], outcome.Idle
+		if outcome.Fate != backend.Skipped {
+			settled++
+		}
+		if outcome.Fate == backend.Evicted {
+			freed += victims[i].Size
+		}
+	}
+	return freed, settled, err
+}
+
+var outcomeOf = [...]keyspace.Outcome{
+	backend.Skipped:    keyspace.Skipped,
+	backend.Evicted:    keyspace.Evicted,
+	backend.Missing:    keyspace.Missing,
+	backend.Persistent: keyspace.Persistent,
+	backend.InUse:      keyspace.Used,
+	backend.Unknown:    keyspace.Unknown,
+}
+
+// rehearsalPause is the time between a dry run's rounds, which no gate calls for.
+const rehearsalPause = 20 * time.Millisecond
+
+// rehearse is a dry run's round. It marks the keys that would have gone, which
+// from then on count as freed.
+func (k *keeper) rehearse(scopes []scope) time.Duration {
+	pause := rehearsalPause
+	var marked int64
+	for _, s := range scopes {
+		if s.index == keyspace.Overall {
+			s.level -= marked
+		}
+		if s.level <= s.limit.trigger() {
+			continue
+		}
+		victims := k.keys.Victims(s.index, s.level-s.limit.target(), batchKeys)
+		for i := range victims {
+			victims[i].Outcome = keyspace.WouldEvict
+			marked += victims[i].Size
+		}
+		k.keys.Settle(victims)
+		if len(victims) == batchKeys {
+			pause = 0
+		}
+	}
+	return pause
+}

@@ -1,0 +1,283 @@
+package reclaim
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
+)
+
+const (
+	// idlePause is the longest time between rounds, and busyPause the time while
+	// writers may be waiting for something other than eviction.
+	idlePause = meterPeriod
+	busyPause = time.Millisecond
+	// retryPause is how long a failed eviction is not tried again.
+	retryPause = 500 * time.Millisecond
+)
+
+// orders are what one round goes by.
+type orders struct {
+	Settings
+	paused bool
+	view   *view
+}
+
+// A keeper holds the budget and the quotas. In each round it measures, grants
+// the gate credit, and evicts at most one batch for each. It is for one
+// goroutine at a time, but for trouble.
+type keeper struct {
+	keys   *keyspace.Keyspace
+	client *backend.Client
+	gate   *gate
+	// scanner finds the keys that the keyspace lacks.
+	scanner scanner
+
+	meter meter
+	// runID names the server that the meter has been measuring.
+	runID string
+	// rehashing is the last figure worked out for a server that reports none.
+	rehashing int64
+	// noRehashing and noScript are set once the server has denied these.
+	noRehashing, noScript bool
+	// shortages has an entry for each scope that has run out of victims.
+	shortages map[int]*shortage
+
+	// failure is why the latest eviction failed, and failedAt when.
+	failure  error
+	failedAt time.Time
+
+	trouble atomic.Pointer[trouble]
+}
+
+// trouble is what the latest round has to warn of.
+type trouble struct {
+	err error
+	// refusing names the scopes whose writes are refused, and adrift those that
+	// are over their limit with nothing refused.
+	refusing, adrift []string
+}
+
+// A scope is the budget or one quota, as measured in one round.
+type scope struct {
+	// index is a quota's, or keyspace.Overall.
+	index int
+	// pattern is a quota's.
+	pattern string
+	limit   limit
+	level   int64
+	// volatile reports that only keys with a TTL can be evicted.
+	volatile bool
+
+	account *account
+	// mark is the account's, and freed the keyspace's count, from before the measurement.
+	mark, freed int64
+}
+
+// round returns how long to wait for the next, unless the gate asks sooner.
+func (k *keeper) round(ctx context.Context, o orders) time.Duration {
+	if !o.view.manageable() || o.view.info.RunID != k.runID {
+		k.forgetServer(o.view.info.RunID)
+	}
+	budget := o.Budget(o.view.info.Memory.Limit)
+	if budget == 0 {
+		k.meter = meter{}
+		k.gate.openOverall()
+	}
+	var t trouble
+	pause := idlePause
+	if o.view.manageable() && (budget > 0 || o.Quotas) {
+		pause, t.err = k.manage(ctx, o, budget, &t)
+	} else {
+		k.gate.open()
+	}
+	if t.err != nil {
+		k.gate.open()
+		pause = idlePause
+	}
+	if errors.Is(t.err, backend.ErrReplica) || ctx.Err() != nil {
+		t.err = nil // the next view tells of the one, and nobody cares for the other
+	}
+	k.trouble.Store(&t)
+	return pause
+}
+
+func (k *keeper) forgetServer(runID string) {
+	if runID != k.runID {
+		k.meter = meter{}
+		k.noRehashing, k.noScript = false, false
+	}
+	k.runID, k.failure = runID, nil
+	k.forgetShortages()
+}
+
+func (k *keeper) manage(ctx context.Context, o orders, budget int64, t *trouble) (time.Duration, error) {
+	scopes, err := k.measure(ctx, o, budget)
+	if err != nil {
+		return 0, err
+	}
+	if o.paused {
+		k.failure = nil
+		k.gate.open()
+		return idlePause, nil
+	}
+	if o.DryRun {
+		k.failure = nil
+		k.gate.open()
+		return k.rehearse(scopes), nil
+	}
+
+	over := false
+	for _, s := range scopes {
+		over = over || s.level > s.limit.trigger()
+	}
+	if !over {
+		k.failure = nil
+	}
+	if k.failure != nil && time.Since(k.failedAt) < retryPause {
+		return 0, k.failure
+	}
+	// After a failure the gate stays open until an eviction has worked.
+	k.gate.active.Store(k.failure == nil)
+
+	pause := idlePause
+	var freed int64
+	for _, s := range scopes {
+		if s.index == keyspace.Overall {
+			// What left a quota has left the budget too.
+			s.level -= freed
+		}
+		result, err := k.hold(ctx, o, s, t)
+		freed += result.freed
+		k.meter.evicted(result.freed)
+		if err != nil {
+			k.failure, k.failedAt = err, time.Now()
+			return 0, err
+		}
+		pause = min(pause, result.pause)
+	}
+	k.failure = nil
+	return pause, nil
+}
+
+// measure returns the quotas and then the budget, if there is one.
+func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, error) {
+	// The order matters: a write is observed before it is settled, and both
+	// after Redis ran it, so each figure covers all that the earlier ones do.
+	now := time.Now()
+	quotas := *k.gate.quotas.Load()
+	marks := make([]int64, len(quotas))
+	for i, a := range quotas {
+		marks[i] = a.mark(now)
+	}
+	mark, scripts := k.gate.overall.mark(now), k.gate.scripts.mark(now)
+	added, freed := k.keys.Traffic()
+	stats := k.keys.Stats()
+
+	scopes := make([]scope, 0, len(stats.Quotas)+1)
+	for i, q := range stats.Quotas {
+		s := scope{index: i, pattern: q.Pattern, limit: quotaLimit(q.Limit), level: q.Bytes, account: k.gate.quota(i), freed: freed}
+		if i < len(marks) {
+			s.mark = marks[i]
+		}
+		if o.DryRun {
+			s.level -= q.WouldEvictBytes
+		}
+		scopes = append(scopes, s)
+	}
+	if budget == 0 {
+		return scopes, nil
+	}
+
+	l := budgetLimit(budget)
+	memory, err := k.readMemory(ctx, l)
+	if err != nil {
+		return nil, err
+	}
+	k.meter.observe(reading{
+		at: now, memory: memory, limit: l, added: added, freed: freed, scripts: scripts,
+		inFlight: min(k.gate.overall.admitted.Load()-mark, l.slack()), tracked: stats.Bytes,
+	})
+	s := scope{index: keyspace.Overall, limit: l, level: k.meter.level, volatile: stats.Volatile, account: k.gate.overall, mark: mark, freed: freed}
+	if o.DryRun {
+		s.level -= stats.WouldEvictBytes
+	}
+	return append(scopes, s), nil
+}
+
+func (k *keeper) readMemory(ctx context.Context, l limit) (backend.Memory, error) {
+	memory, err := k.client.Memory(ctx)
+	if err != nil || memory.KnowsRehashing || k.noRehashing {
+		return memory, err
+	}
+	// Working it out costs a round trip, which only a jump is worth.
+	if k.rehashing > 0 || memory.Used()-k.meter.level > l.slack() && memory.Used() > l.bytes {
+		k.rehashing, err = k.client.Rehashing(ctx)
+		if k.noRehashing = backend.Classify(err) == backend.Denied; k.noRehashing {
+			err = nil
+		}
+		if k.rehashing < l.margin() {
+			k.rehashing = 0
+		}
+	}
+	memory.Rehashing = k.rehashing
+	return memory, err
+}
+
+// progress is what a round did for one scope.
+type progress struct {
+	freed int64
+	pause time.Duration
+}
+
+// hold grants a scope's writers their credit, and evicts a batch if it is over.
+func (k *keeper) hold(ctx context.Context, o orders, s scope, t *trouble) (progress, error) {
+	if s.level <= s.limit.trigger() {
+		delete(k.shortages, s.index)
+		k.grant(s, 0)
+		return progress{pause: idlePause}, nil
+	}
+	if s.index == keyspace.Overall && k.meter.awaitsFrees() {
+		k.grant(s, 0)
+		return progress{pause: busyPause}, nil
+	}
+	victims := k.keys.Victims(s.index, s.level-s.limit.target(), batchKeys)
+	if len(victims) == 0 {
+		pause, err := k.endure(ctx, o, s, t)
+		return progress{pause: pause}, err
+	}
+	delete(k.shortages, s.index)
+	if s.level < s.limit.ceiling() || s.account.refusal.Load() != nil {
+		k.grant(s, 0) // so that writers need not wait for the batch
+	}
+
+	freed, settled, err := k.evict(ctx, o, s, victims)
+	s.level -= freed
+	k.grant(s, freed)
+	switch {
+	case s.level <= s.limit.trigger():
+		return progress{freed, idlePause}, err
+	case settled == 0:
+		return progress{freed, busyPause}, err
+	}
+	return progress{freed, 0}, err
+}
+
+func (k *keeper) grant(s scope, freed int64) {
+	s.account.grant(s.mark, s.limit.credit(s.level, freed))
+	if s.index != keyspace.Overall {
+		return
+	}
+	last, gauge := k.meter.last, &k.meter.scripts
+	k.gate.scriptCharge.Store(gauge.cost)
+	k.gate.scripts.grant(last.scripts, gauge.credit(last.at, s.limit, k.meter.used-freed))
+	if s.level > s.limit.bytes {
+		k.gate.wakeAtGrowth.Store(math.MaxInt64) // the next round comes unasked
+		return
+	}
+	k.gate.wakeAtGrowth.Store(last.added - last.freed + max(s.limit.bytes-s.level, s.limit.margin()/2, 1))
+}
