@@ -1,0 +1,97 @@
+package command
+
+// Role names a command that the proxy must do more for than pair it with one
+// reply: it changes a connection's state, has an unusual reply, or is guarded.
+type Role uint8
+
+// The roles. Most commands are Plain.
+const (
+	Plain Role = iota
+
+	Auth
+	Hello
+	Select
+	SetName
+	// SetInfo is a note about the client that changes no reply.
+	SetInfo
+	Reset
+
+	Subscribe
+	PSubscribe
+	SSubscribe
+	Unsubscribe
+	PUnsubscribe
+	SUnsubscribe
+
+	Multi
+	Exec
+	Discard
+	Quit
+	Monitor
+	Sync
+	ReplConf
+	ScriptDebug
+	ClientReply
+	NoTouch
+	Wait
+	MGet
+	ObjectFreq
+	RestoreAsking
+	Debug
+	Module
+	ConfigSet
+)
+
+var roles = map[string]Role{
+	"auth":                       Auth,
+	"hello":                      Hello,
+	"select":                     Select,
+	"client|setname":             SetName,
+	"client|setinfo":             SetInfo,
+	"client|maint_notifications": SetInfo,
+	"reset":                      Reset,
+	"subscribe":                  Subscribe,
+	"psubscribe":                 PSubscribe,
+	"ssubscribe":                 SSubscribe,
+	"unsubscribe":                Unsubscribe,
+	"punsubscribe":               PUnsubscribe,
+	"sunsubscribe":               SUnsubscribe,
+	"multi":                      Multi,
+	"exec":                       Exec,
+	"discard":                    Discard,
+	"quit":                       Quit,
+	"monitor":                    Monitor,
+	"sync":                       Sync,
+	"psync":                      Sync,
+	"replconf":                   ReplConf,
+	"script|debug":               ScriptDebug,
+	"client|reply":               ClientReply,
+	"client|no-touch":            NoTouch,
+	"wait":                       Wait,
+	"waitaof":                    Wait,
+	"mget":                       MGet,
+	"object|freq":                ObjectFreq,
+	"restore-asking":             RestoreAsking,
+	"debug":                      Debug,
+	"module":                     Module,
+	"module|help":                Module,
+	"module|list":                Module,
+	"module|load":                Module,
+	"module|loadex":              Module,
+	"module|unload":              Module,
+	"config|set":                 ConfigSet,
+}
+
+func (r Role) greets() bool { return Auth <= r && r <= Reset }
+
+// PubSub reports whether the command is answered by one confirmation per channel.
+func (r Role) PubSub() bool { return Subscribe <= r && r <= SUnsubscribe }
+
+// Confirmed returns the role of the command that a pub/sub frame starting with
+// word confirms, or Plain.
+func Confirmed(word []byte) Role {
+	if role := roles[string(word)]; role.PubSub() {
+		return role
+	}
+	return Plain
+}

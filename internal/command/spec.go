@@ -1,0 +1,117 @@
+package command
+
+import (
+	"slices"
+	"strings"
+
+	"example.com/ebb/internal/wire"
+)
+
+// Sharing is the kind of backend connection that a request needs.
+type Sharing uint8
+
+// The kinds of Sharing.
+const (
+	// Private requests leave state on their connection, block it, or are not
+	// known to do neither. The client keeps a connection of its own.
+	Private Sharing = iota
+	// Shared requests can run on any connection with the client's login,
+	// database and protocol.
+	Shared
+	// Greeting requests leave only state that can be replayed. They run on the
+	// client's own connection, which it can give up afterwards.
+	Greeting
+	// Urgent requests are Shared, but must not wait for a shared connection to
+	// log in, which it cannot do while a script keeps Redis busy.
+	Urgent
+)
+
+// A Spec describes one command.
+type Spec struct {
+	// Name is in lower case, with a subcommand as in "object|freq".
+	Name    string
+	Role    Role
+	Sharing Sharing
+	// Write is Redis's flag of that name.
+	Write bool
+	// Grows marks a write that Redis refuses when it is out of memory.
+	Grows bool
+	// Script marks a command that runs a script which may write.
+	Script bool
+	// Blocking marks a command that may wait for other clients or for replicas.
+	Blocking bool
+	// Replicated marks a command whose effect WAIT has to account for.
+	Replicated bool
+	// AlwaysReplicated marks a command that has changed something whenever
+	// its reply is an integer or OK.
+	AlwaysReplicated bool
+
+	arity       int
+	keys        []KeySpec
+	findKeys    keyFinder
+	subcommands map[string]*Spec
+	// blocksOnOption marks a command that blocks only when given BLOCK.
+	blocksOnOption bool
+}
+
+// statelessKeyless are the commands without keys that leave nothing behind on
+// their connection. A name stands for all its subcommands too.
+var statelessKeyless = strings.Fields(`ping echo time info dbsize lastsave role randomkey keys scan
+	publish spublish pubsub command flushdb flushall swapdb config|get slowlog|get slowlog|len
+	script|load script|exists script|kill function|kill function|list function|stats
+	cluster|info cluster|keyslot cluster|myid cluster|nodes cluster|shards cluster|slots`)
+
+// statefulKeyed are the commands with keys that no flag gives away as unfit
+// for sharing. Scripts, flagged noscript, are unfit too: behind a long one,
+// other clients would hang where Redis tells them that it is busy.
+var statefulKeyed = []string{"migrate", "restore-asking", "pfdebug"}
+
+var alwaysReplicated = strings.Fields(`set setex psetex mset incr incrby decr decrby append
+	hset hmset hincrby lpush rpush`)
+
+func newSpec(d Definition) *Spec {
+	has := func(flag string) bool { return slices.Contains(d.Flags, flag) }
+	s := &Spec{
+		Name:             d.Name,
+		Role:             roles[d.Name],
+		Write:            has("write"),
+		Grows:            has("write") && has("denyoom"),
+		Script:           d.Name == "eval" || d.Name == "evalsha" || d.Name == "fcall",
+		Replicated:       has("write") || d.Name == "publish" || d.Name == "spublish",
+		AlwaysReplicated: slices.Contains(alwaysReplicated, d.Name),
+		arity:            d.Arity,
+		keys:             d.Keys,
+		findKeys:         keyFinders[d.Name],
+		blocksOnOption:   d.Name == "xread" || d.Name == "xreadgroup",
+	}
+	s.Blocking = has("blocking") || s.Role == Wait
+
+	container, _, _ := strings.Cut(d.Name, "|")
+	stateless := slices.Contains(statelessKeyless, d.Name) || slices.Contains(statelessKeyless, container) ||
+		len(d.Keys) > 0 && (has("write") || has("readonly")) && !has("noscript") &&
+			!slices.Contains(statefulKeyed, d.Name)
+	switch {
+	case s.Role.greets():
+		s.Sharing = Greeting
+	case !stateless || has("module") || s.Blocking:
+		s.Sharing = Private
+	case has("allow_busy"):
+		s.Sharing = Urgent
+	default:
+		s.Sharing = Shared
+	}
+	return s
+}
+
+// Fits reports whether Redis accepts the command with this many words.
+func (s *Spec) Fits(count int) bool {
+	return count == s.arity || s.arity < 0 && count >= -s.arity
+}
+
+// SharingFor returns what one complete request needs.
+func (s *Spec) SharingFor(words [][]byte) Sharing {
+	if s.blocksOnOption && !slices.ContainsFunc(words, func(w []byte) bool { return wire.Is(w, "block") }) {
+		return Shared
+	}
+	return s.Sharing
+}

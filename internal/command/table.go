@@ -1,0 +1,115 @@
+// Package command knows what a request is: its flags, which of its words are
+// keys, and whether it can run on a connection that other clients use.
+//
+// Flags and key positions come from the server's own COMMAND reply, so that new
+// and module commands work. A generated table serves where that is denied.
+package command
+
+import (
+	"bytes"
+	_ "embed" // the built-in table
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"example.com/ebb/internal/wire"
+)
+
+// builtinLines has one Definition a line. See the generate directory.
+//
+//go:embed builtin.jsonl
+var builtinLines []byte
+
+// maxName is the length of the longest name that Lookup can find.
+const maxName = 64
+
+// Unknown describes every command that is not in a Table.
+var Unknown = &Spec{Sharing: Private}
+
+// A Table finds the Spec of a request. It never changes once made.
+type Table struct {
+	specs map[string]*Spec
+}
+
+// Builtin returns the table of Redis's and Valkey's own commands.
+var Builtin = sync.OnceValue(func() *Table { return newTable(builtinDefinitions()) })
+
+func builtinDefinitions() []Definition {
+	// Clients send this as they connect, but only managed services have it.
+	definitions := []Definition{{Name: "client|maint_notifications", Arity: -3}}
+	for line := range bytes.Lines(builtinLines) {
+		var d Definition
+		if err := json.Unmarshal(line, &d); err != nil {
+			panic(fmt.Sprintf("built-in command table: %v", err))
+		}
+		definitions = append(definitions, d)
+	}
+	return definitions
+}
+
+// Learn returns the built-in table overlaid with a server's reply to COMMAND.
+func Learn(reply []byte) (*Table, error) {
+	learned, err := Parse(reply)
+	if err != nil {
+		return nil, err
+	}
+	// A server that predates key specs says less than the built-in table does.
+	learned = slices.DeleteFunc(learned, func(d Definition) bool {
+		return d.legacy && Builtin().specs[d.Name] != nil
+	})
+	return newTable(append(builtinDefinitions(), learned...)), nil
+}
+
+// newTable indexes definitions. Of two with one name, the later counts.
+func newTable(definitions []Definition) *Table {
+	t := &Table{specs: make(map[string]*Spec, len(definitions))}
+	for _, d := range definitions {
+		if !strings.Contains(d.Name, "|") {
+			t.specs[d.Name] = newSpec(d)
+		}
+	}
+	for _, d := range definitions {
+		parent, name, isSub := strings.Cut(d.Name, "|")
+		if container := t.specs[parent]; isSub && container != nil {
+			if container.subcommands == nil {
+				container.subcommands = make(map[string]*Spec)
+			}
+			container.subcommands[name] = newSpec(d)
+		}
+	}
+	return t
+}
+
+// Lookup returns the Spec for a request's leading words. An unknown subcommand
+// gets its container's Spec.
+//
+// Exact is false when a name holds a NUL. Redis may then take it for the
+// command before the NUL or for none, so the request must not be shared.
+func (t *Table) Lookup(words [][]byte) (spec *Spec, exact bool) {
+	if len(words) == 0 {
+		return Unknown, true
+	}
+	if spec, exact = find(t.specs, words[0]); spec == nil {
+		return Unknown, true
+	}
+	if spec.subcommands != nil && len(words) > 1 {
+		if sub, subExact := find(spec.subcommands, words[1]); sub != nil {
+			return sub, exact && subExact
+		}
+	}
+	return spec, exact
+}
+
+func find(specs map[string]*Spec, word []byte) (spec *Spec, exact bool) {
+	var name [maxName]byte
+	n := 0
+	for ; n < len(word) && word[n] != 0; n++ {
+		if n == maxName {
+			return nil, true
+		}
+		name[n] = wire.Lower(word[n])
+	}
+	return specs[string(name[:n])], n == len(word)
+}
