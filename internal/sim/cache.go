@@ -1,0 +1,226 @@
+package sim
+
+import (
+	"example.com/ebb/policy"
+	"example.com/ebb/shadow"
+)
+
+const (
+	// sweepMillis is how often expired keys are reclaimed, as at the default hz.
+	sweepMillis = 100
+	// sliceKeys is how many keys one step of a walk or of maintenance handles.
+	sliceKeys = 1024
+)
+
+// CacheConfig describes a Cache.
+type CacheConfig struct {
+	policy.Config
+	// Budget bounds the sum of the keys' costs.
+	Budget int64
+	// RedisClock gives LRU a clock that ticks once a second, as Redis's does.
+	RedisClock bool
+	Seed       uint64
+}
+
+// NewCacheConfig has the defaults for all but the policy and the budget.
+func NewCacheConfig(p policy.Policy, budget int64) CacheConfig {
+	return CacheConfig{Config: policy.DefaultConfig(p), Budget: budget, Seed: 1}
+}
+
+// Counts say why keys left a Cache, or never got in.
+type Counts struct {
+	Evicted int64 `json:"evicted_keys"`
+	Expired int64 `json:"expired_keys"`
+	// Refused counts writes that found nothing to evict, or were larger than the budget.
+	Refused int64 `json:"rejected_writes"`
+}
+
+// A Cache is the production table and policy with no Redis behind them: it
+// evicts at once, and costs are what the caller says. Times are Unix
+// milliseconds. Close it when done.
+type Cache struct {
+	table  *shadow.Table
+	engine *policy.Engine
+	budget int64
+	// tick is the resolution of clock, the time that the policy is told.
+	tick, clock    int64
+	now, nextSweep int64
+	counts         Counts
+}
+
+// NewCache returns an empty cache.
+func NewCache(config CacheConfig) (*Cache, error) {
+	table := shadow.New(shadow.Options{Seed: config.Seed})
+	engine, err := policy.New(table, config.Config, config.Seed)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cache{table: table, engine: engine, budget: config.Budget, tick: 1}
+	if config.RedisClock && (config.Policy == policy.AllKeysLRU || config.Policy == policy.VolatileLRU) {
+		c.tick = 1000
+	}
+	return c, nil
+}
+
+// Close releases memory that the collector would not.
+func (c *Cache) Close() { c.engine.Clear() }
+
+// Len is the number of keys.
+func (c *Cache) Len() int { return c.table.Len() }
+
+// MemoryBytes estimates what the cache itself takes.
+func (c *Cache) MemoryBytes() int64 { return c.table.MemoryBytes() + c.engine.MemoryBytes() }
+
+// Counts returns the counts so far.
+func (c *Cache) Counts() Counts { return c.counts }
+
+// Filled reports whether the cache has ever run out of room.
+func (c *Cache) Filled() bool { return c.counts.Evicted > 0 || c.counts.Refused > 0 }
+
+// Advance sets the time, and reclaims expired keys.
+func (c *Cache) Advance(now int64) {
+	if now <= c.now {
+		return
+	}
+	c.now, c.clock = now, now
+	if c.tick > 1 {
+		c.clock -= now % c.tick
+	}
+	if now < c.nextSweep {
+		return
+	}
+	c.nextSweep = now + sweepMillis
+	for cursor := shadow.Cursor(0); ; {
+		if cursor = c.table.WalkDue(cursor, now, sliceKeys, c.expire); cursor == 0 {
+			break
+		}
+	}
+	c.engine.Maintain(sliceKeys)
+}
+
+func (c *Cache) expire(e shadow.Entry) {
+	c.engine.Remove(e, c.clock)
+	c.counts.Expired++
+}
+
+func (c *Cache) lookup(db int, name []byte) (e shadow.Entry, hash uint64, ok bool) {
+	hash = c.table.Hash(db, name)
+	if e, ok = c.table.Lookup(db, name, hash); ok && e.Deadline() != 0 && e.Deadline() <= c.now {
+		c.expire(e)
+		ok = false
+	}
+	return e, hash, ok
+}
+
+// Read uses a key, and reports whether it was there.
+func (c *Cache) Read(db int, name []byte) bool {
+	e, hash, ok := c.lookup(db, name)
+	if ok {
+		c.engine.Read(e, c.clock)
+	} else {
+		c.engine.Miss(hash, c.clock)
+	}
+	return ok
+}
+
+// Peek looks at a key without using it.
+func (c *Cache) Peek(db int, name []byte) (cost, deadline int64, ok bool) {
+	e, _, ok := c.lookup(db, name)
+	if !ok {
+		return 0, 0, false
+	}
+	return e.Size(), e.Deadline(), true
+}
+
+// Has reports whether a key is there, without using it.
+func (c *Cache) Has(db int, name []byte) bool {
+	_, _, ok := c.lookup(db, name)
+	return ok
+}
+
+// Write replaces or creates a key. A deadline of 0 is never.
+func (c *Cache) Write(db int, name []byte, cost, deadline int64) {
+	e, hash, ok := c.lookup(db, name)
+	if c.refuses(cost) {
+		return
+	}
+	if ok {
+		c.engine.Write(e, c.clock)
+	} else {
+		var err error
+		if e, err = c.engine.Insert(db, name, hash, c.clock); err != nil {
+			c.counts.Refused++
+			return
+		}
+	}
+	c.store(e, cost, deadline)
+}
+
+// Update is a Write that depends on the old value, and so counts as a read.
+func (c *Cache) Update(db int, name []byte, cost, deadline int64) {
+	if !c.Read(db, name) {
+		c.Write(db, name, cost, deadline)
+	} else if e, _, _ := c.lookup(db, name); !c.refuses(cost) {
+		c.store(e, cost, deadline)
+	}
+}
+
+// refuses relies on the cache being over its budget only when it has nothing to evict.
+func (c *Cache) refuses(cost int64) bool {
+	if cost <= c.budget && c.table.Totals().Bytes <= c.budget {
+		return false
+	}
+	c.counts.Refused++
+	return true
+}
+
+func (c *Cache) store(e shadow.Entry, cost, deadline int64) {
+	c.table.SetSize(e, cost)
+	c.table.SetDeadline(e, deadline)
+	c.evict()
+}
+
+func (c *Cache) evict() {
+	for c.table.Totals().Bytes > c.budget {
+		victim, ok := c.engine.Victim(policy.Overall, c.clock)
+		if !ok {
+			return
+		}
+		c.engine.Evict(victim, c.clock)
+		c.counts.Evicted++
+	}
+}
+
+// Resize changes the budget.
+func (c *Cache) Resize(budget int64) {
+	c.budget = budget
+	c.evict()
+}
+
+// Delete removes a key, if it is there.
+func (c *Cache) Delete(db int, name []byte) {
+	if e, _, ok := c.lookup(db, name); ok {
+		c.engine.Remove(e, c.clock)
+	}
+}
+
+// Forget removes the keys whose names match, and keeps no memory of them.
+func (c *Cache) Forget(matches func(name []byte) bool) {
+	visit := func(e shadow.Entry) {
+		if matches(e.Name()) {
+			c.table.Delete(e)
+		}
+	}
+	for cursor := c.table.Walk(0, sliceKeys, visit); cursor != 0; {
+		cursor = c.table.Walk(cursor, sliceKeys, visit)
+	}
+}
+
+// Flush empties a database, or with a negative db every one.
+func (c *Cache) Flush(db int) {
+	if db < 0 {
+		c.table.FlushAll()
+	} else {
+		c.table.Flush(db)
+	}
+}

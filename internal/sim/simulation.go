@@ -1,0 +1,156 @@
+// Package sim replays cache traffic through the production table and policies.
+package sim
+
+import (
+	"cmp"
+	"time"
+
+	"example.com/ebb/internal/trace"
+	"example.com/ebb/policy"
+)
+
+const (
+	// DefaultSize is the size of a value for which a trace gives none.
+	DefaultSize = 256
+	// DefaultKeyOverhead is about what Redis spends on a key beside its value.
+	DefaultKeyOverhead = 70
+	// DefaultRate is the requests a second assumed of a trace without times.
+	DefaultRate = 1000
+)
+
+// epoch is when every simulation starts.
+var epoch = time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// Config describes one simulation.
+type Config struct {
+	CacheConfig
+	// KeyOverhead is added to the size of every key.
+	KeyOverhead int64
+	// Rate is the requests a second of a trace without times.
+	Rate float64
+	// TTL, unless 0, is given to keys that the trace writes without one.
+	TTL time.Duration
+}
+
+// NewConfig has the defaults for all but the policy and the budget.
+func NewConfig(p policy.Policy, budget int64) Config {
+	return Config{CacheConfig: NewCacheConfig(p, budget), KeyOverhead: DefaultKeyOverhead, Rate: DefaultRate}
+}
+
+// A Result is what a simulation has counted.
+type Result struct {
+	Policy policy.Policy `json:"policy"`
+	Budget int64         `json:"maxmemory_bytes"`
+	// Requests counts reads, and Writes all the rest of the trace.
+	Requests  int64   `json:"requests"`
+	Misses    int64   `json:"misses"`
+	MissRatio float64 `json:"miss_ratio"`
+	// RequestedBytes and MissedBytes sum the sizes of those reads.
+	RequestedBytes int64   `json:"requested_bytes"`
+	MissedBytes    int64   `json:"missed_bytes"`
+	ByteMissRatio  float64 `json:"byte_miss_ratio"`
+	Writes         int64   `json:"writes"`
+	Counts
+}
+
+// A Simulation is one policy at one budget. Close it when done.
+type Simulation struct {
+	config Config
+	cache  *Cache
+	seen   int64
+	result Result
+}
+
+// New starts a simulation with an empty cache.
+func New(config Config) (*Simulation, error) {
+	cache, err := NewCache(config.CacheConfig)
+	if err != nil {
+		return nil, err
+	}
+	return &Simulation{config: config, cache: cache}, nil
+}
+
+// Run simulates a whole trace.
+func Run(config Config, requests []trace.Request) (Result, error) {
+	s, err := New(config)
+	if err != nil {
+		return Result{}, err
+	}
+	defer s.Close()
+	s.Replay(requests)
+	return s.Result(), nil
+}
+
+// Close releases the simulation's memory.
+func (s *Simulation) Close() { s.cache.Close() }
+
+// Replay simulates the next requests of a trace.
+func (s *Simulation) Replay(requests []trace.Request) {
+	interval := float64(time.Second/time.Millisecond) / s.config.Rate
+	for i := range requests {
+		r := &requests[i]
+		elapsed := r.At.Milliseconds()
+		if !r.Timed {
+			elapsed = int64(float64(s.seen) * interval)
+		}
+		s.seen++
+		now := epoch.UnixMilli() + elapsed
+		s.cache.Advance(now)
+		if r.Op == trace.Fetch || r.Op == trace.Read {
+			s.read(r, now)
+		} else {
+			s.write(r, now)
+		}
+	}
+}
+
+// Result is the outcome so far.
+func (s *Simulation) Result() Result {
+	r := s.result
+	r.Policy, r.Budget, r.Counts = s.config.Policy, s.config.Budget, s.cache.Counts()
+	r.MissRatio = float64(r.Misses) / float64(max(r.Requests, 1))
+	r.ByteMissRatio = float64(r.MissedBytes) / float64(max(r.RequestedBytes, 1))
+	return r
+}
+
+func (s *Simulation) read(r *trace.Request, now int64) {
+	s.result.Requests++
+	s.result.RequestedBytes += Size(r)
+	if s.cache.Read(r.DB, r.Key) {
+		return
+	}
+	s.result.Misses++
+	s.result.MissedBytes += Size(r)
+	if r.Op == trace.Fetch {
+		s.cache.Write(r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+	}
+}
+
+func (s *Simulation) write(r *trace.Request, now int64) {
+	s.result.Writes++
+	cost, deadline, present := s.cache.Peek(r.DB, r.Key)
+	switch {
+	case r.Op == trace.Write, r.Op == trace.Add && !present, r.Op == trace.Replace && present:
+		s.cache.Write(r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+	case r.Op == trace.Update && present:
+		s.cache.Update(r.DB, r.Key, cost+r.Size, deadline)
+	case r.Op == trace.Update:
+		s.cache.Update(r.DB, r.Key, max(r.Size, 1)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+	case r.Op == trace.Expire && present:
+		s.cache.Write(r.DB, r.Key, cost, s.deadline(r.TTL, now))
+	case r.Op == trace.Delete:
+		s.cache.Delete(r.DB, r.Key)
+	case r.Op == trace.Flush:
+		s.cache.Flush(r.DB)
+	}
+}
+
+func (s *Simulation) deadline(ttl time.Duration, now int64) int64 {
+	if ttl = cmp.Or(ttl, s.config.TTL); ttl == 0 {
+		return 0
+	}
+	return now + max(ttl.Milliseconds(), 1)
+}
+
+// Size is the size of a request's value, given or assumed.
+func Size(r *trace.Request) int64 { return cmp.Or(r.Size, DefaultSize) }

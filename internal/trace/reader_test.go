@@ -1,0 +1,190 @@
+package trace
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+const (
+	plainSample   = "user:1 100\nuser:2 0\nuser:1 100\n"
+	twitterSample = "10,user:1,6,94,7,set,60\n10,user:1,6,94,7,get,0\n12,user:2,6,0,7,get,0\n13,user:1,6,0,7,delete,0\n"
+	monitorSample = `1700000000.250000 [0 127.0.0.1:50000] "SET" "user:1" "ada" "EX" "60"
+1700000001.000000 [2 [::1]:50000] "get" "user:1"
+1700000001.500000 [0 lua] "GET" "user:1"
+`
+)
+
+var samples = []struct {
+	format    Format
+	text      string
+	header    string
+	separator string
+	want      []Request
+}{
+	{Plain, plainSample, "key size", " ", []Request{
+		{Key: []byte("user:1"), Size: 100}, {Key: []byte("user:2")}, {Key: []byte("user:1"), Size: 100},
+	}},
+	{Twitter, twitterSample, "timestamp,anonymized key,key size,value size,client id,operation,TTL", ",", []Request{
+		{Key: []byte("user:1"), Op: Write, Timed: true, Size: 100, TTL: time.Minute},
+		{Key: []byte("user:1"), Op: Fetch, Timed: true, Size: 100, TTL: time.Minute},
+		{Key: []byte("user:2"), Op: Read, Timed: true, At: 2 * time.Second, Size: 6},
+		{Key: []byte("user:1"), Op: Delete, Timed: true, At: 3 * time.Second, Size: 6},
+	}},
+	{Monitor, monitorSample, "OK", " ", []Request{
+		{Key: []byte("user:1"), Op: Write, Timed: true, Size: 3, TTL: time.Minute},
+		{Key: []byte("user:1"), DB: 2, Timed: true, At: 750 * time.Millisecond},
+		{Key: []byte("user:1"), Timed: true, At: 1250 * time.Millisecond, Size: 3, TTL: time.Minute},
+	}},
+}
+
+func mustRead(t *testing.T, text string) []Request {
+	t.Helper()
+	requests, err := readAll(strings.NewReader(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return requests
+}
+
+func zipped(t *testing.T, text string) string {
+	t.Helper()
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	_, err := w.Write([]byte(text))
+	if err := errors.Join(err, w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	return out.String()
+}
+
+func TestHowAFileWasSavedChangesNothing(t *testing.T) {
+	for _, sample := range samples {
+		text, header := sample.text, sample.header+"\n"
+		utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		everything := "\ufeff\r\n" + strings.NewReplacer("\n", "\r\n\r\n", sample.separator, "\t").Replace(header+text)
+		for name, saved := range map[string]string{
+			"clean":            text,
+			"crlf":             strings.ReplaceAll(text, "\n", "\r\n"),
+			"cr":               strings.ReplaceAll(text, "\n", "\r"),
+			"no final newline": strings.TrimSuffix(text, "\n"),
+			"blank lines":      "\n" + strings.ReplaceAll(text, "\n", " \n\t\n"),
+			"bom":              "\ufeff" + text,
+			"utf-16":           utf16,
+			"tabs":             strings.ReplaceAll(text, sample.separator, "\t"),
+			"padding":          strings.ReplaceAll(text, sample.separator, sample.separator+"  "),
+			"header":           header + text,
+			"repeated header":  header + text + "\ufeff" + header,
+			"comments":         "# taken on day 2\n" + text + "#end\n",
+			"gzip":             zipped(t, text),
+			"all at once":      zipped(t, everything),
+		} {
+			t.Run(fmt.Sprintf("%s/%s", sample.format, name), func(t *testing.T) {
+				got, err := readAll(iotest.OneByteReader(strings.NewReader(saved)))
+				if err != nil || !reflect.DeepEqual(got, sample.want) {
+					t.Errorf("got %+v, %v\nwant %+v", got, err, sample.want)
+				}
+				if r, err := NewReader(strings.NewReader(saved)); err != nil || r.Format() != sample.format {
+					t.Errorf("format not recognised: %v", err)
+				}
+			})
+		}
+	}
+}
+
+func TestOtherSpellingsOfTheSameColumns(t *testing.T) {
+	for text, same := range map[string]string{
+		"a,1\nb,2\n":                         "a 1\nb 2\n",
+		"\"key\";\"size\"\n\"a\";\"1\"\n;\n": "a 1\n",
+		"a, 1.0\n":                           "a 1\n",
+		"size key\n1 7\n":                    "7 1\n",
+		"key\na\nb\n":                        "a 0\nb 0\n",
+		"key,op,timestamp,key_size,value_size,client_id,ttl\nk,GET,5,1,2,9,0\n": "5,k,1,2,9,get,0\n",
+		"0,a,b,1,2,9,get,0\n": "0,\"a,b\",1,2,9,get,0\n",
+	} {
+		if got, want := mustRead(t, text), mustRead(t, same); !reflect.DeepEqual(got, want) {
+			t.Errorf("%q gave %+v, want %+v", text, got, want)
+		}
+	}
+}
+
+func TestOddKeysAreData(t *testing.T) {
+	for text, key := range map[string]string{"#tag 1": "#tag", "a,b 1": "a,b", "key 1": "key", "OK 1": "OK", "apple": "apple", "\xff 1": "\xff"} {
+		if got := mustRead(t, text); len(got) != 1 || string(got[0].Key) != key {
+			t.Errorf("%q gave %+v, want the key %q", text, got, key)
+		}
+	}
+}
+
+func TestABadLineIsNamedByNumber(t *testing.T) {
+	for text, want := range map[string]string{
+		"a 1\r\n\r\nb x\r\n":                         `line 3: size "x"`,
+		"a 12x\nb 1\n":                               `line 1: size "12x"`,
+		"key size\na -1\n":                           `line 2: size "-1"`,
+		"a 1\nb 1,024\n":                             `line 2: size "1,024"`,
+		"a 1\nb 1.000\n":                             `line 2: size "1.000"`,
+		"a 1\nb 99999999999999999999\n":              "line 2: size",
+		"a 1\nb 1 2\n":                               `line 2: "b 1 2" has 3 fields`,
+		"a 1\nb \x1b[2J\n":                           `line 2: size "\x1b[2J"`,
+		"time key\n1 2\n":                            "line 1: the columns are",
+		twitterSample + "14,k,1,2,7,fetch,0\n":       `line 5: operation "fetch"`,
+		twitterSample + "14,k,1,2\n":                 `line 5: "14,k,1,2" has 4 fields`,
+		twitterSample + "noon,k,1,2,7,get,0\n":       `line 5: timestamp "noon"`,
+		twitterSample + "14,k,1,big,7,get,0\n":       `line 5: value size "big"`,
+		monitorSample + `1.0 [0 lua] "GET" "us`:      "line 4: word 2 of the command has no closing quote",
+		monitorSample + `1.0 [0 lua] "GET" "\xzz"`:   "line 4: word 2 of the command has a bad escape",
+		monitorSample + `1.0 [0 lua] "AUTH" hunter2`: "line 4: word 2 of the command is not in double quotes",
+		monitorSample + "a 1\n":                      `line 4: "a 1" is not MONITOR output`,
+		"":                                           "holds no requests",
+		"key size\n\n":                               "holds no requests",
+		"\x28\xb5\x2f\xfd\x00":                       "compressed with zstd",
+		"\x01\x00\x02":                               "not text",
+	} {
+		if _, err := readAll(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestACutGzipFileIsAnError(t *testing.T) {
+	var text strings.Builder
+	for i := range 5000 {
+		fmt.Fprintf(&text, "%d,k%d,1,2,7,get,0\n", i, i*i)
+	}
+	whole := zipped(t, text.String())
+	if _, err := readAll(strings.NewReader(whole[:len(whole)/2])); err == nil || !strings.Contains(err.Error(), "cut short") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTimeNeverGoesBack(t *testing.T) {
+	got := mustRead(t, "10,a,1,1,1,get,0\n15,a,1,1,1,get,0\n9,a,1,1,1,get,0\n")
+	if got[2].At != 5*time.Second {
+		t.Errorf("the third request is at %v, want 5s", got[2].At)
+	}
+}
+
+func FuzzReader(f *testing.F) {
+	for _, sample := range samples {
+		f.Add(sample.header + "\n" + sample.text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		requests, _ := readAll(strings.NewReader(text))
+		for _, r := range requests {
+			if r.Size < 0 || r.TTL < 0 || r.At < 0 {
+				t.Fatalf("a negative field in %+v", r)
+			}
+		}
+	})
+}
