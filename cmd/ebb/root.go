@@ -29,6 +29,8 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetVersionTemplate(versionLine() + "\n")
 	root.AddCommand(
+		newSimulateCommand(),
+		newSizingCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -1,0 +1,132 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ebb/internal/adminclient"
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/sizing"
+	"example.com/ebb/internal/units"
+)
+
+func newSizingCommand() *cobra.Command {
+	var (
+		admin  adminclient.Flags
+		target string
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "sizing",
+		Short: "Show the hit ratio that more or less memory would give",
+		Long: "Shows the hit ratio that a running ebb predicts for its live traffic, from an eighth to\n" +
+			"eight times its budget, under the adaptive policy, LRU and LFU.",
+		Example: "  ebb sizing --hit-ratio 0.95",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			query, err := sizingQuery(target)
+			if err != nil {
+				return err
+			}
+			client, err := admin.Client()
+			if err != nil {
+				return usageError{err}
+			}
+			report, err := adminclient.Get[sizing.Report](cmd.Context(), client, "/sizing", query)
+			if err != nil {
+				return err
+			}
+			if !asJSON {
+				return printSizing(cmd.OutOrStdout(), report)
+			}
+			encoder := json.NewEncoder(cmd.OutOrStdout())
+			encoder.SetIndent("", "  ")
+			return encoder.Encode(report)
+		},
+	}
+	admin.Register(cmd.Flags())
+	cmd.Flags().StringVar(&target, "hit-ratio", "", "also show the memory needed for this `ratio`, such as 0.95 or 95%")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func sizingQuery(target string) (url.Values, error) {
+	if target == "" {
+		return url.Values{}, nil
+	}
+	number, percent := strings.CutSuffix(target, "%")
+	ratio, err := strconv.ParseFloat(number, 64)
+	if percent {
+		ratio /= 100
+	}
+	if err != nil || !(ratio > 0 && ratio <= 1) {
+		return nil, usageErrorf("--hit-ratio %q: want a ratio above 0 and up to 1, such as 0.95 or 95%%", target)
+	}
+	return url.Values{"hit_ratio": {strconv.FormatFloat(ratio, 'f', -1, 64)}}, nil
+}
+
+func printSizing(out io.Writer, report sizing.Report) error {
+	note := api.Escape(report.Note)
+	if !report.Ready {
+		_, err := fmt.Fprintln(out, note)
+		return err
+	}
+	fmt.Fprintf(out, "Predicted hit ratio over the last %s reads, of which %.1f%% hit.\n\n",
+		units.Count(report.Reads), 100*report.ObservedHitRatio)
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Fprint(table, "MAXMEMORY\t")
+	for _, curve := range report.Policies {
+		fmt.Fprintf(table, "%s\t", api.Escape(curve.Policy))
+	}
+	fmt.Fprintln(table)
+	for _, point := range report.Points {
+		printSizingRow(table, report, point)
+	}
+	if report.Target != nil {
+		printSizingNeeds(table, report)
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	if note != "" {
+		fmt.Fprintf(out, "\n%s\n", note)
+	}
+	return nil
+}
+
+func printSizingRow(table io.Writer, report sizing.Report, point sizing.Point) {
+	fmt.Fprintf(table, "%s\t", units.Bytes(point.Bytes))
+	for _, curve := range report.Policies {
+		if i := slices.IndexFunc(curve.Points, func(p sizing.Point) bool { return p.Bytes == point.Bytes }); i >= 0 {
+			fmt.Fprintf(table, "%.1f%%", 100*curve.Points[i].HitRatio)
+		}
+		fmt.Fprint(table, "\t")
+	}
+	switch {
+	case point.Bytes == report.BaseBytes:
+		fmt.Fprint(table, "  now")
+	case !point.Filled:
+		fmt.Fprint(table, "  not yet filled")
+	}
+	fmt.Fprintln(table)
+}
+
+func printSizingNeeds(table io.Writer, report sizing.Report) {
+	fmt.Fprintf(table, "%s\nfor %.4g%%\t", strings.Repeat("\t", len(report.Policies)+1), 100**report.Target)
+	for _, curve := range report.Policies {
+		needed := "out of reach"
+		if curve.BytesNeeded != nil {
+			needed = units.Bytes(*curve.BytesNeeded)
+		}
+		fmt.Fprintf(table, "%s\t", needed)
+	}
+	fmt.Fprintln(table)
+}

@@ -1,0 +1,170 @@
+package sizing
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	// Sizes run from the base divided by two this many times to the base doubled as often.
+	doublings = 3
+	sizes     = 2*doublings + 1
+	// maxMiniatureKeys bounds memory: past it a miniature samples fewer keys.
+	maxMiniatureKeys = 3000
+	// Without a budget the base follows the memory in use, in steps of baseDrift.
+	baseDrift = 0.05
+	// A miniature resized by more than jump starts counting afresh.
+	jump = 0.2
+	// Redis's real use per estimated byte is believed between these bounds.
+	// What they leave unexplained is taken to be fixed.
+	lowestScale, highestScale = 0.6, 1.5
+)
+
+// A row is one policy's miniatures, smallest first.
+type row struct {
+	policy     string
+	miniatures [sizes]*miniature
+}
+
+// model is the grid of miniatures. It does no I/O and is told the time.
+type model struct {
+	basis Basis
+	base  int64
+	// rows has the policy in force first.
+	rows []*row
+	// volatile is set when keys without a TTL are never evicted.
+	volatile bool
+	observed tally
+	pace     pace
+	recent   *recentWrites
+}
+
+func (m *model) started() bool { return m.rows != nil }
+
+// rebase follows the real cache's policy, budget and use.
+func (m *model) rebase(basis Basis, now time.Time) {
+	m.basis = basis
+	if names := policiesFor(basis); !m.started() || names[0] != m.rows[0].policy {
+		m.restart(names, now)
+	}
+	base := basis.Budget
+	if base == 0 {
+		base = m.base
+		if differs(basis.Used, m.base, baseDrift) {
+			base = basis.Used
+		}
+	}
+	shift := 0
+	if m.base > 0 {
+		shift = int(math.Round(math.Log2(float64(base) / float64(m.base))))
+	}
+	m.base = base
+	for i := range m.rows {
+		m.layOut(i, shift)
+	}
+}
+
+func (m *model) restart(policies []string, now time.Time) {
+	m.close()
+	for _, name := range policies {
+		m.rows = append(m.rows, &row{policy: name})
+	}
+	m.volatile = strings.HasPrefix(policies[0], "volatile-")
+	m.observed = tally{}
+	m.recent = new(recentWrites)
+	m.pace.start(now)
+}
+
+// close releases the miniatures, whose memory the collector would not.
+func (m *model) close() {
+	for _, r := range m.rows {
+		for _, mini := range r.miniatures {
+			mini.cache.Close()
+		}
+	}
+	m.rows = nil
+}
+
+// layOut gives a row its sizes. Each takes over the miniature that was nearest
+// to it, so a new budget does not throw away what has been learned.
+func (m *model) layOut(index, shift int) {
+	r := m.rows[index]
+	old := r.miniatures
+	for i := range sizes {
+		bytes := int64(math.Ldexp(float64(m.base), i-doublings))
+		var mini *miniature
+		if from := i + shift; from >= 0 && from < sizes {
+			mini = old[from]
+		}
+		if mini == nil {
+			mini = newMiniature(r.policy, m.rateOf(index))
+		}
+		if differs(bytes, mini.bytes, jump) {
+			mini.tally = tally{}
+		}
+		mini.bytes = bytes
+		mini.resize(m.room(bytes))
+		r.miniatures[i] = mini
+	}
+	for _, mini := range old {
+		if mini != nil && !slices.Contains(r.miniatures[:], mini) {
+			mini.cache.Close()
+		}
+	}
+}
+
+// room works out how many estimated bytes of evictable keys fit a maxmemory.
+// It reckons from the present use, so whatever else Redis holds, be it its idle
+// size or protected keys, is carried over as it is.
+func (m *model) room(maxmemory int64) int64 {
+	b := m.basis
+	scale := 1.0
+	if b.KeyBytes > b.Idle {
+		scale = min(max(float64(b.Used-b.Idle)/float64(b.KeyBytes), lowestScale), highestScale)
+	}
+	evictable := b.EvictableBytes
+	if m.rows[0].policy != b.Policy {
+		evictable = b.KeyBytes
+	}
+	return max(evictable+int64(float64(maxmemory-b.Used)/scale), 0)
+}
+
+// policiesFor lists the policy in force, then those it is compared with. One
+// that can evict nothing has no curve, so allkeys-adaptive stands in for it.
+func policiesFor(basis Basis) []string {
+	first := basis.Policy
+	scope, _, evicts := strings.Cut(first, "-")
+	if !evicts || scope == "volatile" && basis.KeyBytes > 0 && basis.EvictableBytes == 0 {
+		scope, first = "allkeys", "allkeys-adaptive"
+	}
+	others := []string{scope + "-adaptive", scope + "-lru", scope + "-lfu"}
+	return append([]string{first}, slices.DeleteFunc(others, func(name string) bool { return name == first })...)
+}
+
+func differs(a, b int64, share float64) bool {
+	return math.Abs(float64(a-b)) > share*float64(b)
+}
+
+// rateOf spends more of the work on the policy in force than on the others.
+func (m *model) rateOf(row int) rate {
+	if row == 0 {
+		return min(m.pace.rate, 1)
+	}
+	return min(m.pace.rate/2, 1)
+}
+
+// highestRate is the rate that the data path has to sample at.
+func (m *model) highestRate() rate {
+	if !m.started() {
+		return 1
+	}
+	var highest rate
+	for _, r := range m.rows {
+		for _, mini := range r.miniatures {
+			highest = max(highest, mini.rate)
+		}
+	}
+	return highest
+}

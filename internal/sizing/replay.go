@@ -1,0 +1,132 @@
+package sizing
+
+import (
+	"encoding/binary"
+	"math"
+	"time"
+)
+
+// replay runs a batch through the miniatures.
+func (m *model) replay(b batch, now time.Time) {
+	if !m.started() {
+		return
+	}
+	if b.overflowed {
+		m.pace.rate = min(m.pace.rate, b.rate)
+		m.applyPace()
+	}
+	m.pace.earn(now)
+	next := step{name: make([]byte, 8)}
+	for _, s := range b.samples {
+		if !m.prepare(&next, s) {
+			continue
+		}
+		if !m.pace.spend(m.broadcast(&next)) {
+			m.applyPace()
+		}
+	}
+	m.observed.add(float64(b.reads), float64(b.misses), now)
+	for _, r := range m.rows {
+		for _, mini := range r.miniatures {
+			mini.tally.add(float64(b.reads), float64(b.misses)+mini.extraMisses, now)
+			mini.extraMisses = 0
+		}
+	}
+	if m.tooCoarse() && m.pace.relax(now) {
+		m.restart(policiesFor(m.basis), now)
+		m.rebase(m.basis, now)
+	}
+}
+
+// prepare reports whether a sample concerns the miniatures, and fills in its step.
+func (m *model) prepare(next *step, s sample) bool {
+	next.sample, next.refill = s, false
+	binary.BigEndian.PutUint64(next.name, s.hash)
+	pinned := m.volatile && s.deadline == 0
+	switch s.kind {
+	case kindRead, kindPeek:
+		if s.missed {
+			m.recent.missed(s.hash)
+			return true
+		}
+		next.deadline = m.recent.refillDeadline(s)
+		// A hit with no size is on a key that the table has yet to measure.
+		return !pinned && s.size > 0
+	case kindWrite, kindUpdate:
+		next.refill = m.recent.written(s)
+		if pinned {
+			next.kind = kindDelete
+		}
+	case kindDelete, kindFlush:
+	}
+	return true
+}
+
+// broadcast gives a step to the miniatures that sample its key, and counts them.
+func (m *model) broadcast(s *step) (steps int) {
+	for _, r := range m.rows {
+		for _, mini := range r.miniatures {
+			if rank(s.hash) < mini.rate.limit() {
+				mini.replay(s)
+				steps++
+			}
+		}
+	}
+	return steps
+}
+
+func (m *model) applyPace() {
+	for i, r := range m.rows {
+		for _, mini := range r.miniatures {
+			mini.limitRate(m.rateOf(i))
+		}
+	}
+}
+
+// tooCoarse reports whether sampling has left the middle miniature few keys.
+func (m *model) tooCoarse() bool {
+	middle := m.rows[0].miniatures[doublings]
+	return middle.rate < 1 && middle.cache.Len() < fewKeys
+}
+
+const recentSlots = 32 << 10
+
+// recentWrites remembers, for most sampled keys, the TTL that the application
+// gives them and whether it is about to refill them.
+type recentWrites [recentSlots]recentWrite
+
+type recentWrite struct {
+	hash uint64
+	// ttl is in milliseconds, or 0 if unknown.
+	ttl    uint32
+	missed bool
+}
+
+func (r *recentWrites) claim(hash uint64) *recentWrite {
+	slot := &r[hash%recentSlots]
+	if slot.hash != hash {
+		*slot = recentWrite{hash: hash}
+	}
+	return slot
+}
+
+func (r *recentWrites) missed(hash uint64) { r.claim(hash).missed = true }
+
+// written records a write, and reports whether it answers a miss.
+func (r *recentWrites) written(s sample) bool {
+	slot := r.claim(s.hash)
+	refill := slot.missed
+	slot.missed, slot.ttl = false, 0
+	if ttl := s.deadline - s.at; ttl > 0 && ttl <= math.MaxUint32 {
+		slot.ttl = uint32(ttl)
+	}
+	return refill
+}
+
+// refillDeadline is when a key would expire if the application wrote it now.
+func (r *recentWrites) refillDeadline(s sample) int64 {
+	if slot := r[s.hash%recentSlots]; slot.hash == s.hash && slot.ttl > 0 && s.deadline > 0 {
+		return s.at + int64(slot.ttl)
+	}
+	return s.deadline
+}

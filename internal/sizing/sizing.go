@@ -1,0 +1,121 @@
+// Package sizing predicts the hit ratio that live traffic would have with
+// more or less memory, and under other policies.
+//
+// It runs miniature simulations (Waldspurger and others, USENIX ATC 2017): a
+// cache given one key in a hundred, chosen by hash, and a hundredth of the
+// memory misses about as often as the whole one. There is a miniature for each
+// policy and size, and each runs the production table and policy.
+//
+// A small sample can hold too many or too few hot keys, so a miniature's own
+// miss ratio is not used. It counts only the reads that it would have answered
+// differently from the real cache, and that difference, scaled up, is added to
+// the real miss ratio, which is known exactly.
+//
+// The prediction assumes that the application writes a key after missing it,
+// and it does not model quotas.
+package sizing
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"example.com/ebb/internal/event"
+)
+
+const (
+	drainInterval = 100 * time.Millisecond
+	basisInterval = time.Second
+)
+
+// Basis is the state of the real cache, which ties the simulations' byte
+// counts to what maxmemory means.
+type Basis struct {
+	// Policy is the maxmemory-policy in force.
+	Policy string
+	// Budget is maxmemory in bytes, or 0 for none.
+	Budget int64
+	// Used is the memory that counts against the budget, or 0 if it is not yet
+	// known, and Idle what an empty Redis uses.
+	Used, Idle int64
+	// Keys counts the keys tracked, and KeyBytes sums their estimated costs.
+	Keys, KeyBytes int64
+	// EvictableBytes is the part of KeyBytes that Policy may evict.
+	EvictableBytes int64
+}
+
+// Options configure a Sizer.
+type Options struct {
+	// Basis is called about once a second, never on the data path.
+	Basis func() Basis
+	// Protected reports whether a key is never evicted. It is called on the
+	// data path, for sampled keys only, and may be nil.
+	Protected func(db int, key []byte) bool
+}
+
+// A Sizer is an event.Listener that samples traffic on the data path and
+// simulates it in Run.
+type Sizer struct {
+	sampler
+	basis func() Basis
+
+	modelMu sync.Mutex
+	model   model
+	spare   []sample
+	rebased time.Time
+}
+
+var _ event.Listener = (*Sizer)(nil)
+
+// New returns a Sizer that has seen nothing.
+func New(options Options) *Sizer {
+	s := &Sizer{basis: options.Basis}
+	s.init(options.Protected)
+	return s
+}
+
+// Run simulates the sampled traffic until ctx ends.
+func (s *Sizer) Run(ctx context.Context) {
+	ticker := time.NewTicker(drainInterval)
+	defer ticker.Stop()
+	defer s.close()
+	for {
+		s.step(time.Now())
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-s.filling:
+		}
+	}
+}
+
+// Report gives the current prediction, and the memory needed for a target hit
+// ratio unless that is 0.
+func (s *Sizer) Report(target float64) Report {
+	s.modelMu.Lock()
+	defer s.modelMu.Unlock()
+	return s.model.report(target)
+}
+
+func (s *Sizer) close() {
+	s.modelMu.Lock()
+	defer s.modelMu.Unlock()
+	s.model.close()
+}
+
+func (s *Sizer) step(now time.Time) {
+	var basis Basis
+	if now.Sub(s.rebased) >= basisInterval || !s.model.started() {
+		basis, s.rebased = s.basis(), now
+	}
+	s.modelMu.Lock()
+	defer s.modelMu.Unlock()
+	if basis.Used > 0 {
+		s.model.rebase(basis, now)
+	}
+	batch := s.take(s.spare)
+	s.model.replay(batch, now)
+	s.spare = batch.samples
+	s.setRate(s.model.highestRate())
+}

@@ -1,0 +1,35 @@
+package sizing
+
+import "time"
+
+// longestEpoch keeps the figures to the last hour at most.
+const longestEpoch = 30 * time.Minute
+
+type counts struct {
+	reads, misses float64
+}
+
+// A tally counts over a window that leaves the warm-up behind: about the
+// latter half of the reads so far.
+type tally struct {
+	// total is since the start. The window begins at older, and will next begin at newer.
+	total, older, newer counts
+	turned              time.Time
+}
+
+func (t *tally) add(reads, misses float64, now time.Time) {
+	if reads > 0 && (t.total.reads >= 1.5*t.newer.reads || now.Sub(t.turned) > longestEpoch) {
+		t.older, t.newer, t.turned = t.newer, t.total, now
+	}
+	t.total.reads += reads
+	t.total.misses += misses
+}
+
+func (t *tally) reads() float64 { return t.total.reads - t.older.reads }
+
+func (t *tally) hitRatio() float64 {
+	if t.reads() == 0 {
+		return 0
+	}
+	return min(max(1-(t.total.misses-t.older.misses)/t.reads(), 0), 1)
+}
