@@ -1,0 +1,186 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+
+	"example.com/ebb/internal/sim"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/test/hits/corpus"
+	"example.com/ebb/test/hits/live"
+)
+
+const (
+	// redisSamples is Redis's default maxmemory-samples.
+	redisSamples = 5
+	// agreement is how far a live miss ratio may be from the simulated one.
+	agreement = 0.01
+)
+
+// A liveCase is one trace replayed through ebb and into Redis alone.
+type liveCase struct {
+	name string
+	// budget is the simulator's, and full the real Redis that holds as much.
+	budget int64
+	full   live.Memory
+
+	ebb, lfu  live.Outcome
+	simulated sim.Comparison
+	// tableBytes is what ebb keeps for the keys, and residentBytes all of its memory.
+	tableBytes, residentBytes int64
+
+	// These are Redis's misses when it is given that memory on top of its own.
+	missesWithTable, missesWithResident int64
+	// moreMemory is the share by which Redis's keys need more room to miss as little as ebb.
+	moreMemory float64
+}
+
+// redis is the best that Redis does: the real one under LFU, or a simulated one
+// at 1,000 requests a second, since replaying faster blunts its clock.
+func (c *liveCase) redis() live.Outcome {
+	if best := c.simulated.Better(); best.Misses < c.lfu.Misses {
+		return live.Outcome{Requests: best.Requests, Misses: best.Misses, MissedBytes: best.MissedBytes}
+	}
+	return c.lfu
+}
+
+func (c *liveCase) fewerMisses() float64 { return sim.Saving(c.ebb.Misses, c.redis().Misses) }
+
+func (c *liveCase) fewerMissedBytes() float64 {
+	return sim.Saving(c.ebb.MissedBytes, c.redis().MissedBytes)
+}
+
+func (c *liveCase) fewerWithTable() float64 { return sim.Saving(c.ebb.Misses, c.missesWithTable) }
+
+func (c *liveCase) fewerWithResident() float64 { return sim.Saving(c.ebb.Misses, c.missesWithResident) }
+
+func (c *liveCase) gap() float64 { return c.ebb.MissRatio() - c.simulated.Adaptive.MissRatio }
+
+func runLive(ctx context.Context, o options, ebb string) error {
+	var cases []*liveCase
+	for i, name := range o.traces {
+		fmt.Fprintf(os.Stderr, "replaying %s (%d of %d)\n", name, i+1, len(o.traces))
+		t, err := corpus.Load(name)
+		if err != nil {
+			return err
+		}
+		c := &liveCase{name: name, budget: t.Footprint.Share(o.percent)}
+		if err := c.measure(ctx, t, o.rate, ebb); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		cases = append(cases, c)
+	}
+	printLive(cases)
+	var errs []error
+	if o.images != "" {
+		errs = append(errs, plotLive(o.images, cases))
+	}
+	for _, c := range cases {
+		if math.Abs(c.gap()) > agreement {
+			errs = append(errs, fmt.Errorf("%s: the live miss ratio is %+.2f points from the simulated one", c.name, 100*c.gap()))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (c *liveCase) measure(ctx context.Context, t *corpus.Trace, rate float64, ebb string) (err error) {
+	if c.full, err = live.Fit(ctx, t.Requests, c.budget); err != nil {
+		return err
+	}
+	if err := c.replayEbb(ctx, t, rate, ebb); err != nil {
+		return fmt.Errorf("through ebb: %w", err)
+	}
+	if err := c.replayRedis(ctx, t, rate); err != nil {
+		return fmt.Errorf("into Redis: %w", err)
+	}
+	if c.simulated, err = sim.Compare(t.Requests, c.budget); err != nil {
+		return err
+	}
+	return c.extrapolate(t)
+}
+
+func (c *liveCase) replayEbb(ctx context.Context, t *corpus.Trace, rate float64, ebb string) error {
+	rig, err := live.Start(ctx)
+	if err != nil {
+		return err
+	}
+	defer rig.Close()
+	// Redis counts its clients' buffers against maxmemory, and ebb does not.
+	if err := rig.StartEbb(ctx, ebb, c.full.Used-c.full.Clients, "allkeys-adaptive"); err != nil {
+		return err
+	}
+	if c.ebb, err = rig.Replay(ctx, t.Requests, rate); err != nil {
+		return err
+	}
+	status, err := rig.Admin.Status(ctx)
+	if err != nil {
+		return err
+	}
+	c.tableBytes = status.Tracking.TableBytes
+	c.residentBytes, err = rig.EbbResident(ctx)
+	return err
+}
+
+func (c *liveCase) replayRedis(ctx context.Context, t *corpus.Trace, rate float64) error {
+	rig, err := live.Start(ctx)
+	if err != nil {
+		return err
+	}
+	defer rig.Close()
+	if err := rig.Limit(ctx, c.full.Used, "allkeys-lfu", redisSamples); err != nil {
+		return err
+	}
+	c.lfu, err = rig.Replay(ctx, t.Requests, rate)
+	return err
+}
+
+// extrapolate simulates Redis with more memory than it had.
+func (c *liveCase) extrapolate(t *corpus.Trace) (err error) {
+	misses := func(budget float64) int64 {
+		redis, runErr := sim.RunRedis(t.Requests, int64(budget))
+		err = errors.Join(err, runErr)
+		return min(redis.Better().Misses, c.redis().Misses)
+	}
+	// Real bytes are worth fewer of the simulator's, which know no allocator.
+	worth := float64(c.budget) / float64(c.full.Used-c.full.Idle)
+	c.missesWithTable = misses(float64(c.budget) + worth*float64(c.tableBytes))
+	c.missesWithResident = misses(float64(c.budget) + worth*float64(c.residentBytes))
+
+	// Step up until Redis does as well, then interpolate within the last step.
+	const step = 1.15
+	factor, before := 1.0, c.redis().Misses
+	for before > c.ebb.Misses && err == nil && factor*float64(c.budget) < float64(t.Footprint.Bytes) {
+		after := misses(factor * step * float64(c.budget))
+		factor *= math.Pow(step, float64(before-max(after, c.ebb.Misses))/float64(max(before-after, 1)))
+		if after >= before {
+			factor *= step
+		}
+		before = min(before, after)
+	}
+	c.moreMemory = factor - 1
+	return err
+}
+
+func printLive(cases []*liveCase) {
+	printHeader("Trace", "maxmemory", "Used with ebb", "Used alone", "Redis LFU, live", "Redis LFU, simulated", "Redis LRU, simulated",
+		"ebb, live", "ebb, simulated")
+	for _, c := range cases {
+		printRow(c.name, units.Bytes(c.full.Used),
+			percent(float64(c.ebb.Memory.Used)/float64(c.full.Used)), percent(float64(c.lfu.Memory.Used)/float64(c.full.Used)),
+			percent(c.lfu.MissRatio()), percent(c.simulated.LFU.MissRatio), percent(c.simulated.LRU.MissRatio),
+			percent(c.ebb.MissRatio()), percent(c.simulated.Adaptive.MissRatio))
+	}
+	fmt.Println()
+	printHeader("Trace", "Fewer misses", "Fewer missed bytes", "More memory for Redis to match",
+		"ebb's table", "Fewer misses, table charged", "ebb's process", "Fewer misses, process charged")
+	for _, c := range cases {
+		printRow(c.name, percent(c.fewerMisses()), percent(c.fewerMissedBytes()), percent(c.moreMemory),
+			units.Bytes(c.tableBytes), percent(c.fewerWithTable()), units.Bytes(c.residentBytes), percent(c.fewerWithResident()))
+	}
+	printRow("mean", percent(mean(cases, (*liveCase).fewerMisses)), percent(mean(cases, (*liveCase).fewerMissedBytes)),
+		percent(mean(cases, func(c *liveCase) float64 { return c.moreMemory })),
+		"", percent(mean(cases, (*liveCase).fewerWithTable)), "", percent(mean(cases, (*liveCase).fewerWithResident)))
+}

@@ -1,0 +1,99 @@
+// Command hits measures ebb's hit ratio beside Redis's, and prints Markdown.
+//
+//	go run ./test/hits [flags]            replay traces live, through ebb and into Redis alone
+//	go run ./test/hits [flags] simulated  simulate every trace and generated workload
+//	go run ./test/hits [flags] classic    run the classic LRU experiment live
+//
+// The traces are read from the folder that EBB_TRACES names. With -images, each
+// also draws its plot.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+
+	"example.com/ebb/test/harness"
+	"example.com/ebb/test/hits/corpus"
+)
+
+type options struct {
+	traces  []string
+	percent float64
+	rate    float64
+	images  string
+}
+
+func main() {
+	var o options
+	traces := flag.String("traces", "", "comma-separated `names` of traces (default all)")
+	flag.Float64Var(&o.percent, "percent", 10, "budget of a live replay, as a `share` of the trace's keys")
+	flag.Float64Var(&o.rate, "rate", 0, "`requests` a second in a live replay (default as fast as it goes)")
+	flag.StringVar(&o.images, "images", "", "`folder` to draw the plot in, such as docs/images")
+	flag.Parse()
+	o.traces = corpus.Names()
+	if *traces != "" {
+		o.traces = strings.Split(*traces, ",")
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := run(ctx, o, strings.Join(flag.Args(), " "))
+	stop()
+	switch {
+	case errors.Is(err, corpus.ErrAbsent):
+		fmt.Println("skipped:", err)
+	case err != nil:
+		fmt.Fprintln(os.Stderr, "hits:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, o options, experiment string) error {
+	switch experiment {
+	case "":
+		if err := corpus.Check(); err != nil {
+			return err
+		}
+		return withEbb(func(ebb string) error { return runLive(ctx, o, ebb) })
+	case "simulated":
+		return runSimulated(ctx, o)
+	case "classic":
+		return withEbb(func(ebb string) error { return runClassic(ctx, o, ebb) })
+	default:
+		return fmt.Errorf("%q is not an experiment: give simulated, classic or nothing, after any flags", experiment)
+	}
+}
+
+func withEbb(use func(binary string) error) error {
+	dir, err := os.MkdirTemp("", "ebb-hits")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	binary, err := harness.Build(dir)
+	if err != nil {
+		return err
+	}
+	return use(binary)
+}
+
+func printRow(cells ...string) { fmt.Printf("| %s |\n", strings.Join(cells, " | ")) }
+
+// printHeader starts a table of a name and then figures.
+func printHeader(cells ...string) {
+	printRow(cells...)
+	fmt.Printf("|---|%s\n", strings.Repeat("--:|", len(cells)-1))
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
+
+func mean[T any](items []T, value func(T) float64) float64 {
+	var sum float64
+	for _, item := range items {
+		sum += value(item)
+	}
+	return sum / float64(len(items))
+}
