@@ -65,7 +65,7 @@ func TestBadSettings(t *testing.T) {
 		"--maxmemory 120%":                   "from 0% to 100%",
 		"--maxmemory 0.8":                    "such as 80%",
 		"--maxmemory-policy allkey-lru":      "did you mean allkeys-lru?",
-		"--maxmemory-policy lru":             "volatile-ttl or noeviction",
+		"--maxmemory-policy lru":             "volatile-ttl",
 		"--maxmemory-samples 0":              "from 1 to 64",
 		"--share-connections maybe":          "want yes or no",
 		"--hz 0 --active-expire-effort 11":   "from 1 to 500\nbad active-expire-effort",

@@ -6,6 +6,8 @@ import (
 	"math"
 	"regexp"
 	"strings"
+
+	"example.com/ebb/policy"
 )
 
 // AnyDB is the DB of a Rule that applies in every database.
@@ -74,7 +76,7 @@ func (r *Rule) setField(name, text string) (err error) {
 	case "db":
 		r.DB, err = integer(0, math.MaxInt32)(text)
 	case "policy":
-		r.Policy, err = oneOf(policyNames...)(text)
+		r.Policy, err = oneOf(policy.Names()...)(text)
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"example.com/ebb/internal/units"
+	"example.com/ebb/policy"
 )
 
 // A setting is a flag, an environment variable and a key of the file.
@@ -94,12 +95,12 @@ var settings = []setting{
 		value: one(func(c *Config) *Budget { return &c.Budget }, parseBudget),
 	}, {
 		name: "maxmemory-policy", arg: "POLICY", fallback: "volatile-adaptive", live: true,
-		help:  "which keys to evict: " + listChoices(policyNames),
-		value: choice(func(c *Config) *string { return &c.Policy }, policyNames...),
+		help:  "which keys to evict: " + listChoices(policy.Names()),
+		value: choice(func(c *Config) *string { return &c.Policy }, policy.Names()...),
 	}, {
 		name: "maxmemory-samples", arg: "N", live: true,
 		help:  "keys sampled for each eviction (default 5, or 32 for the adaptive policies)",
-		value: one(func(c *Config) *int { return &c.Samples }, integer(1, 64)),
+		value: one(func(c *Config) *int { return &c.Samples }, integer(1, policy.MaxSamples)),
 	}, {
 		name: "lfu-log-factor", arg: "N", fallback: "10", live: true,
 		help:  "how slowly the LFU counter grows",
@@ -141,11 +142,11 @@ var settings = []setting{
 	}, {
 		name: "hz", arg: "N", fallback: "10", live: true,
 		help:  "expire cycles a second",
-		value: one(func(c *Config) *int { return &c.Hz }, integer(1, 500)),
+		value: one(func(c *Config) *int { return &c.Hz }, integer(1, policy.MaxHz)),
 	}, {
 		name: "active-expire-effort", arg: "N", fallback: "1", live: true,
 		help:  "how hard each expire cycle works, from 1 to 10",
-		value: one(func(c *Config) *int { return &c.ExpireEffort }, integer(1, 10)),
+		value: one(func(c *Config) *int { return &c.ExpireEffort }, integer(1, policy.MaxEffort)),
 	},
 
 	{
@@ -227,13 +228,13 @@ var settings = []setting{
 	{
 		name: "history-size", arg: "N", fallback: "50000",
 		help:  "removed keys to remember, for 'ebb why'",
-		value: one(func(c *Config) *int { return &c.HistorySize }, integer(1, 10_000_000)),
+		value: one(func(c *Config) *int { return &c.HistorySize }, integer(0, 10_000_000)),
 	}, {
-		name: "hotkey-alert-rate", arg: "N", fallback: "10000",
+		name: "hotkey-alert-rate", arg: "N", fallback: "10000", live: true,
 		help:  "report a key that gets this many operations a second; 0 for never",
 		value: one(func(c *Config) *float64 { return &c.HotKeyRate }, parseRate),
 	}, {
-		name: "hotkey-alert-share", arg: "SHARE", fallback: "10%",
+		name: "hotkey-alert-share", arg: "SHARE", fallback: "10%", live: true,
 		help:  "report a key that takes this share of the traffic; 0 for never",
 		value: one(func(c *Config) *float64 { return &c.HotKeyShare }, parseShare),
 	}, {
@@ -259,9 +260,4 @@ var settings = []setting{
 		help:  "json, text, or auto for text on a terminal and JSON elsewhere",
 		value: choice(func(c *Config) *string { return &c.LogFormat }, "auto", "json", "text"),
 	},
-}
-
-var policyNames = []string{
-	"volatile-adaptive", "allkeys-adaptive", "volatile-lru", "allkeys-lru", "volatile-lfu", "allkeys-lfu",
-	"volatile-random", "allkeys-random", "volatile-ttl", "noeviction",
 }
