@@ -48,7 +48,7 @@ type material struct {
 func Load(files Files) (*Store, error) {
 	s := &Store{files: files}
 	s.current.Store(&material{})
-	if _, err := s.Refresh(); err != nil {
+	if _, err := s.read(); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -58,6 +58,15 @@ func Load(files Files) (*Store, error) {
 // difference. While the files are unusable, as between the writing of a
 // certificate and of its key, it says why and the old ones stay in use.
 func (s *Store) Refresh() (changed bool, err error) {
+	for _, file := range []File{s.files.Cert, s.files.Key, s.files.CA} {
+		if !textfile.Rereadable(file.Path) {
+			return false, nil
+		}
+	}
+	return s.read()
+}
+
+func (s *Store) read() (changed bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	cert, certErr := s.files.Cert.read()

@@ -69,6 +69,8 @@ type Config struct {
 	LogLevel        zerolog.Level
 	LogFormat       string
 
+	// File is the YAML file as it was read, if there is one.
+	File File
 	// Notices describe input that is valid but probably not what was meant.
 	Notices []string
 
@@ -92,7 +94,7 @@ type KeyPair struct {
 // change must wait for a restart and which therefore keep their value.
 func (c *Config) Reloaded(next *Config) (merged *Config, changed, waiting []string) {
 	merged = new(*c)
-	merged.Notices = next.Notices
+	merged.File, merged.Notices = next.File, next.Notices
 	for _, s := range settings {
 		switch {
 		case s.value.equal(c, next):

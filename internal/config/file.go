@@ -24,19 +24,34 @@ type fileReader struct {
 	errs  []error
 }
 
-func readFile(path string) (layer, error) {
+// A File is a YAML file at one moment. Two are equal if nothing changed between them.
+type File struct {
+	Path, Text string
+	// problem is why the file could not be read.
+	problem string
+}
+
+// ReadFile reads the file at path, unless that is empty. A failure shows when it is loaded.
+func ReadFile(path string) File {
 	if path == "" {
-		return nil, nil
+		return File{}
 	}
 	text, err := textfile.Read(path)
-	var root *yaml.Node
-	if err == nil {
-		root, err = parseYAML(text)
-	}
 	if err != nil {
-		return nil, fmt.Errorf("bad config %q: %w", path, err)
+		return File{Path: path, problem: err.Error()}
 	}
-	r := &fileReader{path: path, layer: layer{}}
+	return File{Path: path, Text: text}
+}
+
+func (f File) layer() (layer, error) {
+	if f.problem != "" {
+		return nil, fmt.Errorf("bad config %q: %s", f.Path, f.problem)
+	}
+	root, err := parseYAML(f.Text)
+	if err != nil {
+		return nil, fmt.Errorf("bad config %q: %w", f.Path, err)
+	}
+	r := &fileReader{path: f.Path, layer: layer{}}
 	if root != nil {
 		r.readSettings(root)
 	}

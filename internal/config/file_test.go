@@ -73,7 +73,8 @@ func TestFirstFormatHoweverSaved(t *testing.T) {
 		"document markers":   "---\n" + clean + "---\n",
 	} {
 		got := mustLoad(t, fileOf(t, content))
-		if got.origins = nil; !reflect.DeepEqual(*got, format1) {
+		got.origins, got.File = nil, File{}
+		if !reflect.DeepEqual(*got, format1) {
 			t.Errorf("%s:\n got %+v\nwant %+v", name, *got, format1)
 		}
 	}
@@ -102,7 +103,7 @@ func TestBadFiles(t *testing.T) {
 	} {
 		sources := fileOf(t, content)
 		_, err := sources.Load()
-		if err == nil || !strings.Contains(strings.ReplaceAll(err.Error(), sources.File(), "ebb.yaml"), want) {
+		if err == nil || !strings.Contains(strings.ReplaceAll(err.Error(), sources.path(), "ebb.yaml"), want) {
 			t.Errorf("%q gives %v, want %q", content, err, want)
 		}
 	}
@@ -126,10 +127,10 @@ func TestShortFormsOfRules(t *testing.T) {
 func TestEmptyFileStartsButDoesNotReload(t *testing.T) {
 	sources := fileOf(t, "# nothing yet\n")
 	mustLoad(t, sources)
-	if _, err := sources.Reload(); err == nil {
+	if _, err := sources.Reload(ReadFile(sources.path())); err == nil {
 		t.Error("an emptied file was accepted, which would drop every rule")
 	}
-	if _, err := fileOf(t, "protect: []").Reload(); err != nil {
+	if _, err := sources.Reload(File{Text: "protect: []"}); err != nil {
 		t.Error(err)
 	}
 }

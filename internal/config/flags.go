@@ -52,8 +52,8 @@ func (f *flagValue) String() string { return "" }
 
 func (f *flagValue) Type() string { return cmp.Or(f.arg, "bool") }
 
-// File returns the path of the YAML file, or "" if there is none.
-func (s Sources) File() string {
+// path returns the path of the YAML file, or "" if there is none.
+func (s Sources) path() string {
 	if paths := s.Flags[fileFlag]; len(paths) > 0 {
 		return paths[len(paths)-1]
 	}

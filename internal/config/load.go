@@ -6,7 +6,7 @@ import (
 )
 
 // Sources are where settings come from. Flags and the environment are fixed
-// when ebb starts; each Load reads the file anew.
+// when ebb starts, but the file that they name may change.
 type Sources struct {
 	// Flags holds the values given for each flag, in order.
 	Flags map[string][]string
@@ -28,25 +28,26 @@ type entry struct {
 // Load reads and checks the settings. Its error lists every fault found, one a
 // line, each with the setting, its value, its origin and what is allowed.
 func (s Sources) Load() (*Config, error) {
-	return s.load(false)
+	return s.load(ReadFile(s.path()), false)
 }
 
-// Reload is Load for a running ebb. It refuses an empty file, which is likelier
-// to be half-written than to mean that no key is protected any more.
-func (s Sources) Reload() (*Config, error) {
-	return s.load(true)
+// Reload is Load for a running ebb, with the file as it is now. It refuses an
+// empty one, which is likelier to be half-written than to mean that no key is
+// protected any more.
+func (s Sources) Reload(file File) (*Config, error) {
+	return s.load(file, true)
 }
 
-func (s Sources) load(running bool) (*Config, error) {
-	c := &Config{origins: map[string]string{}}
+func (s Sources) load(file File, running bool) (*Config, error) {
+	c := &Config{File: file, origins: map[string]string{}}
 	env, notices, envErr := readEnviron(s.Environ)
 	c.Notices = notices
-	file, fileErr := readFile(s.File())
-	if running && fileErr == nil && s.File() != "" && len(file) == 0 {
-		fileErr = fmt.Errorf("%s holds no settings; to go back to a default, write it out", s.File())
+	fromFile, fileErr := file.layer()
+	if running && fileErr == nil && len(fromFile) == 0 {
+		fileErr = fmt.Errorf("%s holds no settings; to go back to a default, write it out", file.Path)
 	}
 	errs := []error{envErr, fileErr}
-	layers := []layer{s.flagLayer(), env, file}
+	layers := []layer{s.flagLayer(), env, fromFile}
 	for i := range settings {
 		errs = append(errs, c.resolve(&settings[i], layers))
 	}

@@ -44,7 +44,7 @@ func TestDefaults(t *testing.T) {
 }
 
 func TestFlagBeatsEnvironmentBeatsFile(t *testing.T) {
-	file := fileOf(t, "hz: 1\nmaxclients: 1\nio-threads: 3\nprotect: [file]\ndry-run: no").File()
+	file := fileOf(t, "hz: 1\nmaxclients: 1\nio-threads: 3\nprotect: [file]\ndry-run: no").path()
 	sources := flagsOf(t, "--hz", "7", "--hz=3", "--protect", "a,b", "--protect", "c", "--dry-run")
 	sources.Environ = []string{"EBB_CONFIG=" + file, "EBB_HZ=2", "EBB_MAXCLIENTS=2", "EBB_IO_THREADS="}
 	c := mustLoad(t, sources)

@@ -79,3 +79,10 @@ func ReadSecret(setting, path string) (string, error) {
 		return "", fmt.Errorf("%s: %w; want the path of a file (the value is not shown, in case it is the secret itself)", setting, err)
 	}
 }
+
+// Rereadable reports whether path may be read again. A pipe, such as a shell's
+// <(command), would be empty the second time, or block.
+func Rereadable(path string) bool {
+	info, err := os.Stat(path)
+	return err != nil || info.Mode().IsRegular()
+}
