@@ -24,15 +24,15 @@ func (c *Client) evictByWatch(ctx context.Context, e Eviction, outcomes []Outcom
 			keys[n] = e.Victims[i].Key
 			volatile = volatile || e.Victims[i].Volatile
 		}
-		w := watchedBatch{Eviction: e, batch: batch, keys: keys, outcomes: outcomes}
+		w := watchedBatch{Eviction: e, batch: batch, keys: keys, outcomes: outcomes, watched: volatile}
 		client := c.DB(e.Victims[batch[0]].DB)
 		var err error
 		if volatile {
-			err = client.Watch(ctx, func(tx *redis.Tx) error { return w.evict(ctx, tx.Pipeline(), tx.TxPipeline()) }, keys...)
+			err = client.Watch(ctx, func(tx *redis.Tx) error { return w.evict(ctx, tx) }, keys...)
 		} else {
 			// Any key may go, so no race matters. Redis 7.0 would refuse a
 			// transaction once at its own limit.
-			err = w.evict(ctx, client.Pipeline(), client.Pipeline())
+			err = w.evict(ctx, client)
 		}
 		if errors.Is(err, errEnough) {
 			return nil
@@ -57,9 +57,18 @@ type watchedBatch struct {
 	batch    []int
 	keys     []string
 	outcomes []Outcome
+	// watched reports that the keys are under WATCH.
+	watched bool
 }
 
-func (w watchedBatch) evict(ctx context.Context, checks, removals redis.Pipeliner) error {
+// A connection is a client, or one of its connections that is under WATCH.
+type connection interface {
+	Process(ctx context.Context, cmd redis.Cmder) error
+	Pipeline() redis.Pipeliner
+}
+
+func (w watchedBatch) evict(ctx context.Context, conn connection) error {
+	checks := conn.Pipeline()
 	state := checks.Info(ctx)
 	ttls := make([]*redis.DurationCmd, len(w.batch))
 	idles := make([]*redis.DurationCmd, len(w.batch))
@@ -76,7 +85,7 @@ func (w watchedBatch) evict(ctx context.Context, checks, removals redis.Pipeline
 		return err
 	}
 
-	removed := map[int]*redis.IntCmd{}
+	var doomed []int
 	for n, i := range w.batch {
 		idle, idleErr := idles[n].Result()
 		switch {
@@ -86,27 +95,53 @@ func (w watchedBatch) evict(ctx context.Context, checks, removals redis.Pipeline
 		case idleErr == nil && int64(idle.Seconds()) < w.Victims[i].minIdleSeconds():
 			w.outcomes[i] = Outcome{Fate: InUse, Idle: idle}
 		default:
-			removed[i] = redis.NewIntCmd(ctx, w.command(), w.keys[n])
-			_ = removals.Process(ctx, removed[i]) // only queues
+			doomed = append(doomed, i)
 			excess -= w.Victims[i].Size
 		}
 	}
-	if _, err := removals.Exec(ctx); err != nil {
-		for _, reply := range removed {
-			// An aborted EXEC does not say why, but the refused command does.
-			if reply.Err() != nil && !redis.IsExecAbortError(reply.Err()) {
-				return reply.Err()
-			}
-		}
-		return err
+	if len(doomed) == 0 {
+		return nil
 	}
-	for i, reply := range removed {
-		w.outcomes[i] = Outcome{Fate: Missing}
-		if reply.Val() > 0 {
-			w.outcomes[i] = Outcome{Fate: Evicted}
+	counts, err := w.remove(ctx, conn, doomed)
+	for n, count := range counts {
+		w.outcomes[doomed[n]] = Outcome{Fate: Missing}
+		if count > 0 {
+			w.outcomes[doomed[n]] = Outcome{Fate: Evicted}
 		}
 	}
-	return nil
+	return err
+}
+
+// remove returns, for each of the given victims, how many keys its removal found.
+func (w watchedBatch) remove(ctx context.Context, conn connection, doomed []int) ([]int64, error) {
+	if w.watched {
+		// Sent in one pipeline, the removals would run even if MULTI were denied.
+		if err := conn.Process(ctx, redis.NewStatusCmd(ctx, "multi")); err != nil {
+			return nil, err
+		}
+	}
+	pipe := conn.Pipeline()
+	replies := make([]*redis.Cmd, len(doomed))
+	for n, i := range doomed {
+		replies[n] = pipe.Do(ctx, w.command(), w.Victims[i].Key)
+	}
+	exec := redis.NewIntSliceCmd(ctx, "exec")
+	if w.watched {
+		_ = pipe.Process(ctx, exec) // only queues
+	}
+	if _, err := pipe.Exec(ctx); errors.Is(err, redis.Nil) {
+		return nil, redis.TxFailedErr
+	} else if err != nil {
+		return nil, err
+	}
+	if w.watched {
+		return exec.Val(), nil
+	}
+	counts := make([]int64, len(replies))
+	for n, reply := range replies {
+		counts[n], _ = reply.Val().(int64)
+	}
+	return counts, nil
 }
 
 // excess is how much may be freed, going by a reply to INFO.

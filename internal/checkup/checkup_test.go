@@ -1,0 +1,126 @@
+package checkup
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/internal/units"
+)
+
+func run(t *testing.T, address string, plan Plan) []Finding {
+	t.Helper()
+	client, err := backend.New(backend.Options{Address: address})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	return Run(t.Context(), client, plan)
+}
+
+func ids(findings []Finding) string {
+	var all []string
+	for _, f := range findings {
+		all = append(all, f.ID)
+	}
+	return strings.Join(all, " ")
+}
+
+func command(s *testredis.Server, line string) {
+	var args []any
+	for word := range strings.FieldsSeq(line) {
+		args = append(args, word)
+	}
+	s.Do(args...)
+}
+
+func TestFindings(t *testing.T) {
+	s := testredis.Start(t)
+	s.Do("set", "k", "v")
+	sound := Plan{MaxMemory: 64 * units.MiB, Policy: "allkeys-lru", Protects: true}
+	for _, c := range []struct {
+		config string
+		plan   Plan
+		want   string
+		failed bool
+	}{
+		{"", sound, "", false},
+		{"", Plan{MaxMemoryPercent: 80, Policy: "allkeys-lru"}, "", false},
+		{"", Plan{Policy: "volatile-lru"}, "no-budget", false},
+		{"maxmemory-policy volatile-lru", sound, "backend-evicts", false},
+		{"maxmemory-policy allkeys-lfu", sound, "backend-evicts no-idle-times", false},
+		{"maxmemory-policy allkeys-lru maxmemory 0", sound, "no-backstop", false},
+		{"maxmemory-policy allkeys-lru", Plan{MaxMemory: units.MiB * 8, Policy: "volatile-lru"}, "backend-evicts no-ttls", false},
+		{"maxmemory 32mb", sound, "budget-above-limit", true},
+		{"maxmemory 65mb", sound, "budget-near-limit", false},
+		{"maxmemory 0", Plan{MaxMemoryPercent: 80}, "percent-of-nothing", true},
+		{"", Plan{MaxMemory: 100}, "budget-below-idle", true},
+		{"", Plan{Quotas: true, Policy: "volatile-ttl"}, "no-ttls", false},
+		{"lazyfree-lazy-expire no", sound, "foreground-expiry", false},
+	} {
+		command(s, "config set maxmemory 80mb maxmemory-policy noeviction lazyfree-lazy-expire yes")
+		if c.config != "" {
+			command(s, "config set "+c.config)
+		}
+		findings := run(t, s.Addr(), c.plan)
+		if ids(findings) != c.want || Failed(findings) != c.failed {
+			t.Errorf("with %q and %+v, the findings are %v; want %q", c.config, c.plan, findings, c.want)
+		}
+		if slices.ContainsFunc(findings, func(f Finding) bool { return f.Fix == "" }) {
+			t.Errorf("one of %v has no fix", findings)
+		}
+	}
+}
+
+func TestTheGivenACLLineMendsMissingRights(t *testing.T) {
+	s := testredis.Start(t, "--maxmemory", "80mb", "--lazyfree-lazy-expire", "yes")
+	plan := Plan{MaxMemory: 64 * units.MiB, Policy: "volatile-lru", Notify: true}
+	address := "redis://sidecar:hunter2@" + s.Addr()
+	if findings := run(t, address, plan); ids(findings) != "login" || strings.Contains(findings[0].String(), "hunter2") {
+		t.Errorf("with no such user, the findings are %v", findings)
+	}
+
+	command(s, "acl setuser sidecar on >hunter2")
+	findings := run(t, address, plan)
+	if ids(findings) != "rights no-config" || !Failed(findings) {
+		t.Fatalf("with no rights, the findings are %v", findings)
+	}
+	command(s, findings[0].Fix[strings.Index(findings[0].Fix, "ACL"):])
+	if findings := run(t, address, plan); len(findings) > 0 {
+		t.Errorf("after the fix, the findings are %v", findings)
+	}
+
+	command(s, "acl setuser sidecar -evalsha")
+	if findings := run(t, address, plan); ids(findings) != "rights" || Failed(findings) {
+		t.Errorf("without scripts, the findings are %v", findings)
+	}
+	command(s, "acl setuser sidecar -multi")
+	if findings := run(t, address, plan); !Failed(findings) {
+		t.Errorf("without scripts or transactions, the findings are %v", findings)
+	}
+	s.Kill()
+	if findings := run(t, address, plan); ids(findings) != "unreachable" || !Failed(findings) {
+		t.Errorf("with no server, the findings are %v", findings)
+	}
+}
+
+func TestJournalSaysEachThingOnce(t *testing.T) {
+	var log bytes.Buffer
+	journal := NewJournal(zerolog.New(&log))
+	setting := Finding{ID: "a", Problem: "a setting"}
+	outage := Finding{ID: "b", Problem: "an outage", Passing: true}
+	reworded := Finding{ID: "b", Problem: "an outage, in other words", Passing: true}
+	for _, findings := range [][]Finding{{setting, outage}, {setting, reworded}, nil, {setting}, {setting, outage}} {
+		journal.Record(findings)
+	}
+	for text, want := range map[string]int{"a setting": 1, "an outage": 2, "no longer": 1} {
+		if got := strings.Count(log.String(), text); got != want {
+			t.Errorf("%q is logged %d times; want %d", text, got, want)
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package reclaim
+
+import (
+	"testing"
+	"time"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/units"
+)
+
+const meteredBudget = 100 * units.MiB
+
+// A meterRig feeds a meter readings by a made-up clock, starting at the budget.
+type meterRig struct {
+	meter
+	now reading
+}
+
+func newMeterRig() *meterRig {
+	l := budgetLimit(meteredBudget)
+	r := &meterRig{now: reading{at: time.Unix(1e9, 0), limit: l, tracked: l.target(), memory: backend.Memory{Counted: l.target()}}}
+	r.pass(2 * lastingTime)
+	return r
+}
+
+func (r *meterRig) pass(d time.Duration) {
+	const step = 10 * time.Millisecond
+	for ; d > 0; d -= step {
+		r.now.at = r.now.at.Add(step)
+		r.observe(r.now)
+	}
+}
+
+func (r *meterRig) write(estimate, actual int64) {
+	r.now.added += estimate
+	r.now.tracked += estimate
+	r.now.memory.Counted += actual
+	r.pass(1)
+}
+
+func (r *meterRig) wantExcess(t *testing.T, least, most int64) {
+	t.Helper()
+	if excess := r.level - r.now.limit.target(); excess < least || excess > most {
+		t.Fatalf("the excess is %d; want %d to %d", excess, least, most)
+	}
+}
+
+func TestMeterCountsTrafficAtOnce(t *testing.T) {
+	r := newMeterRig()
+	r.write(units.MiB, 3*units.MiB)
+	r.wantExcess(t, 3*units.MiB, 3*units.MiB)
+	r.write(units.MiB, 0)
+	r.wantExcess(t, 3*units.MiB, 3*units.MiB)
+}
+
+func TestMeterIgnoresABufferThatIsReportedLate(t *testing.T) {
+	r := newMeterRig()
+	r.now.memory.Counted += 200 * units.MiB
+	for range 100 {
+		r.write(1000, 1000)
+	}
+	r.wantExcess(t, 100_000, 125_000)
+	r.now.memory.Clients = 200 * units.MiB
+	r.pass(2 * lastingTime)
+	r.wantExcess(t, 100_000, 100_000)
+}
+
+func TestMeterIsNotBlindedByBuffersThatAreNotThere(t *testing.T) {
+	r := newMeterRig()
+	r.now.memory.Clients = 500 * units.MiB
+	for range 20 {
+		r.write(units.MiB, units.MiB)
+	}
+	r.wantExcess(t, 10*units.MiB, 20*units.MiB)
+}
+
+func TestMeterTakesInALastingExcessInSteps(t *testing.T) {
+	r := newMeterRig()
+	r.now.memory.Counted += 80 * units.MiB
+	r.pass(lastingTime - meterPeriod)
+	r.wantExcess(t, 0, 0)
+	for range 20 {
+		before := r.level
+		if r.pass(meterPeriod); r.level-before > meteredBudget*largestStepPercent/100 {
+			t.Fatalf("a step of %d", r.level-before)
+		}
+	}
+	r.wantExcess(t, 80*units.MiB, 80*units.MiB)
+}
+
+func TestMeterIgnoresATableBeingReplaced(t *testing.T) {
+	r := newMeterRig()
+	r.now.memory.Counted += 16 * units.MiB
+	r.now.memory.Rehashing = 8 * units.MiB
+	r.pass(10 * lastingTime)
+	r.wantExcess(t, 8*units.MiB, 8*units.MiB)
+}
+
+func TestMeterWaitsOnlyForFreesThatMakeHeadway(t *testing.T) {
+	r := newMeterRig()
+	r.now.memory.Counted += 500 * units.MiB
+	r.now.memory.PendingFrees = 1
+	for range 50 {
+		r.now.memory.Counted -= 5 * units.MiB
+		if r.pass(meterPeriod); !r.awaitsFrees() {
+			t.Fatal("the meter gave up while memory was falling")
+		}
+	}
+	r.wantExcess(t, 0, 0)
+	if r.pass(freesPatience + meterPeriod); r.awaitsFrees() {
+		t.Error("the meter still waits, though nothing is freed")
+	}
+}
+
+func TestScriptsWaitAndThenPayForWhatTheyWrite(t *testing.T) {
+	const each = 100 * units.KiB
+	r := newMeterRig()
+	credit := func() int64 { return r.scripts.credit(r.now.at, r.now.limit, r.used) }
+	for n := credit(); n > 0; n = credit() {
+		r.now.scripts += n
+		if r.write(0, n*each); r.used > meteredBudget*1.05 {
+			t.Fatalf("scripts took the use to %d", r.used)
+		}
+	}
+	r.pass(inquiryTime)
+	if cost := r.scripts.cost; cost < each*9/10 || cost > each*11/10 || credit() == 0 {
+		t.Fatalf("a script is taken to cost %d, and %d may run", cost, credit())
+	}
+	before := r.level
+	r.now.scripts += 10
+	if r.write(0, 10*each); r.level < before+10*each {
+		t.Errorf("ten more scripts raised the level by %d", r.level-before)
+	}
+	for range 100 {
+		r.now.scripts += 10
+		r.pass(1)
+	}
+	if r.scripts.cost != 0 {
+		t.Errorf("scripts that write nothing still cost %d", r.scripts.cost)
+	}
+}
