@@ -67,7 +67,7 @@ func readToken(path string) (string, error) {
 	if path == "" {
 		return "", nil
 	}
-	content, err := os.ReadFile(path) //nolint:gosec // The user names the file.
+	content, err := os.ReadFile(path)
 	if err != nil {
 		return "", fmt.Errorf("read admin-token-file: %w", err)
 	}

@@ -121,3 +121,12 @@ type Alert struct {
 	LastAt time.Time `json:"last_at"`
 	Active bool      `json:"active"`
 }
+
+// Heat sums up the hot keys without naming one.
+type Heat struct {
+	Alerts       uint64 `json:"alerts"`
+	ActiveAlerts int    `json:"active_alerts"`
+	// TopOpsPerSecond and TopShare describe the hottest key of the last second.
+	TopOpsPerSecond float64 `json:"top_ops_per_second"`
+	TopShare        float64 `json:"top_share"`
+}

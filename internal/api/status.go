@@ -40,6 +40,7 @@ type Status struct {
 	Connections Connections `json:"connections"`
 	Expiry      Expiry      `json:"expiry"`
 	Tracking    Tracking    `json:"tracking"`
+	HotKeys     Heat        `json:"hot_keys"`
 	Process     Process     `json:"process"`
 }
 

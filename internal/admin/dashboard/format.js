@@ -1,0 +1,67 @@
+// Numbers and elements. Whatever comes from ebb enters the page as a text node,
+// through element(), and never as markup.
+
+const NONE = "–";
+const byId = (id) => document.getElementById(id);
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function scaled(value, base, units) {
+  let power = 0;
+  for (; value >= base - 0.5 && power < units.length - 1; power++) value /= base;
+  const whole = value >= 99.95 || (power === 0 && (value >= 10 || Number.isInteger(value)));
+  return value.toFixed(whole ? 0 : 1) + units[power];
+}
+
+const count = (n) => scaled(n, 1000, ["", "k", "M", "G", "T"]);
+const bytes = (n) => scaled(n, 1024, [" B", " KiB", " MiB", " GiB", " TiB"]);
+const percent = (ratio) => (Number.isFinite(ratio) ? `${(ratio * 100).toFixed(1)}%` : NONE);
+const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const secondsSince = (time) => Math.max((Date.now() - Date.parse(time)) / 1000, 0);
+
+function duration(seconds) {
+  if (!Number.isFinite(seconds)) return NONE;
+  for (const [size, unit] of [[86400, "d"], [3600, "h"], [60, "min"]]) {
+    if (seconds >= 2 * size) return `${Math.round(seconds / size)} ${unit}`;
+  }
+  return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
+}
+
+function bar(text, fraction, tone) {
+  const fill = element("i");
+  fill.style.width = `${Math.min(fraction || 0, 1) * 100}%`;
+  return element("span", "", text, element("span", `bar ${tone}`, fill));
+}
+
+function keyLabel(key) {
+  if (key.key_full_length) return `${key.key}…`;
+  return key.key === "" || key.key.trim() !== key.key ? `"${key.key}"` : key.key;
+}
+
+// keyButton shows a key, which a click looks up by its exact name.
+function keyButton(key) {
+  const button = element("button", "name", key.db ? element("small", "", `db${key.db}`) : "", keyLabel(key));
+  button.title = keyLabel(key);
+  button.disabled = Boolean(key.key_full_length);
+  Object.assign(button.dataset, { db: key.db, name: key.key_base64 });
+  return button;
+}
+
+// fillTable shows rows under columns of [heading, class, cell of a row].
+function fillTable(id, rows, whenEmpty, columns) {
+  const box = byId(id);
+  // Rows that changed under a pressed button or the keyboard would lose the click.
+  if (box.querySelector("button:active, button:focus-visible")) return;
+  if (rows.length === 0) {
+    box.replaceChildren(element("p", "empty", whenEmpty));
+    return;
+  }
+  const head = element("tr", "", ...columns.map(([heading, kind]) => element("th", kind, heading)));
+  const body = rows.map((row) => element("tr", "", ...columns.map(([, kind, cell]) => element("td", kind, cell(row)))));
+  box.replaceChildren(element("table", "", element("thead", "", head), element("tbody", "", ...body)));
+}

@@ -1,0 +1,461 @@
+openapi: 3.0.3
+info:
+  title: ebb admin endpoint
+  version: "1"
+  description: >-
+    /healthz, /readyz and /metrics are open. Every other route needs the bearer
+    token if ebb has one, and otherwise a loopback peer and Host header. A
+    parameter that is unknown, repeated, empty or out of range gets a 400.
+    Replies may gain fields.
+security: [{token: []}, {}]
+
+paths:
+  /healthz:
+    get:
+      summary: Whether the process works, whatever Redis does
+      security: []
+      responses:
+        "200": {description: It does., content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+  /readyz:
+    get:
+      summary: Whether commands can be forwarded
+      security: []
+      responses:
+        "200": {description: They can., content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+        "503": {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      summary: Prometheus metrics
+      security: []
+      responses:
+        "200": {description: The metrics., content: {text/plain: {schema: {type: string}}}}
+  /status:
+    get:
+      summary: The current figures and warnings
+      responses:
+        "200": {description: The figures., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /hotkeys:
+    get:
+      summary: The hottest keys of a window that ends now
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 10}}
+        - {name: window, in: query, description: From 1s to 5m; a bare number is seconds., schema: {type: string, default: 10s}}
+        - {name: by, in: query, schema: {type: string, enum: [ops, reads, writes, bytes], default: ops}}
+        - {name: db, in: query, description: Only this database's keys., schema: {type: integer, minimum: 0, maximum: 2147483646}}
+      responses:
+        "200": {description: Hottest first., content: {application/json: {schema: {$ref: "#/components/schemas/HotKeys"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /hotkeys/alerts:
+    get:
+      summary: Keys that crossed a hot-key threshold
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200": {description: Newest first., content: {application/json: {schema: {$ref: "#/components/schemas/Alerts"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /bigkeys:
+    get:
+      summary: The largest keys
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 10}}
+      responses:
+        "200": {description: Largest first., content: {application/json: {schema: {$ref: "#/components/schemas/BigKeys"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /prefixes:
+    get:
+      summary: Memory, hits and removals by key prefix
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200": {description: Largest first., content: {application/json: {schema: {$ref: "#/components/schemas/Prefixes"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /key:
+    get:
+      summary: Whether a key is present, and if not, why
+      description: Takes exactly one of name and name_base64.
+      parameters:
+        - {name: db, in: query, schema: {type: integer, minimum: 0, maximum: 2147483646, default: 0}}
+        - {name: name, in: query, schema: {type: string, minLength: 1}}
+        - {name: name_base64, in: query, allowEmptyValue: true, description: As in key_base64. It is empty for the empty key., schema: {type: string}}
+      responses:
+        "200": {description: What is known., content: {application/json: {schema: {$ref: "#/components/schemas/KeyReport"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /evictions:
+    get:
+      summary: The keys that were evicted last, or would have been in a dry run
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100000, default: 100}}
+      responses:
+        "200": {description: Newest first., content: {application/json: {schema: {$ref: "#/components/schemas/Evictions"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /sizing:
+    get:
+      summary: The predicted hit ratio against memory
+      description: Answers 404 if sizing is switched off.
+      parameters:
+        - {name: hit_ratio, in: query, schema: {type: number, minimum: 0, exclusiveMinimum: true, maximum: 1, default: 0.95}}
+      responses:
+        "200": {description: The prediction., content: {application/json: {schema: {$ref: "#/components/schemas/Sizing"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /pause:
+    post:
+      summary: Stop evicting keys and refusing writes
+      responses:
+        "200": {description: Paused., content: {application/json: {schema: {$ref: "#/components/schemas/Paused"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /resume:
+    post:
+      summary: Start evicting and refusing again
+      responses:
+        "200": {description: Resumed., content: {application/json: {schema: {$ref: "#/components/schemas/Paused"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /:
+    get:
+      summary: The dashboard
+      responses:
+        "200": {description: The page., content: {text/html: {}}}
+        "401":
+          description: The token is missing. A browser gets the page, which asks for it.
+          content: {text/html: {}, application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /chart:
+    get:
+      summary: One of the dashboard's charts
+      description: It serves the page, whose style sheet it needs, and may change with it.
+      parameters:
+        - {name: name, in: query, schema: {type: string, enum: [memory, hits, commands, removals, sizing], default: memory}}
+        - {name: width, in: query, schema: {type: integer, minimum: 80, maximum: 4000, default: 480}}
+        - {name: height, in: query, schema: {type: integer, minimum: 80, maximum: 4000, default: 160}}
+        - {name: span, in: query, description: From 1m to 1h., schema: {type: string, default: 5m}}
+      responses:
+        "200": {description: The chart., content: {image/svg+xml: {}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /openapi.yaml:
+    get:
+      summary: This file
+      responses:
+        "200": {description: This file., content: {application/yaml: {}}}
+        4XX: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  responses:
+    Error:
+      description: What was wrong.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+  schemas:
+    Count: {type: integer, format: int64, minimum: 0}
+    Ratio: {type: number, minimum: 0, maximum: 1}
+    Seconds: {type: number, minimum: 0}
+    Time: {type: string, format: date-time}
+    CountedAt:
+      type: string
+      format: date-time
+      nullable: true
+      description: When the keys and sizes were last known to be current; null until they have been counted once.
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+    Health:
+      type: object
+      required: [status]
+      properties:
+        status: {type: string, enum: [ok, ready]}
+    Paused:
+      type: object
+      required: [paused]
+      properties:
+        paused: {type: boolean}
+    Key:
+      type: object
+      required: [db, key, key_base64]
+      properties:
+        db: {$ref: "#/components/schemas/Count"}
+        key: {type: string, description: "For display: odd bytes and the backslash are escaped."}
+        key_base64: {type: string, description: The exact name.}
+        key_full_length: {type: integer, description: "Present if the name is over 1,024 bytes; the other fields then hold its beginning."}
+    Client:
+      type: object
+      required: [address, name]
+      properties:
+        address: {type: string}
+        name: {type: string, description: "From CLIENT SETNAME or HELLO, escaped."}
+
+    Status:
+      type: object
+      description: Counters run from the start of the process.
+      required: [version, uptime_seconds, ready, role, policy, paused, dry_run, budget_bytes, used_bytes, tracked_keys,
+        tracked_bytes, commands, hits, misses, evicted_keys, quota_evicted_keys, evicted_bytes, would_evict_keys, expired_keys,
+        held_writes, rejected_writes, warnings, quotas, backend, connections, expiry, tracking, hot_keys, process]
+      properties:
+        version: {type: string}
+        uptime_seconds: {$ref: "#/components/schemas/Seconds"}
+        ready: {type: boolean}
+        not_ready_reason: {type: string}
+        role: {type: string, description: The backend's replication role.}
+        policy: {type: string}
+        paused: {type: boolean}
+        dry_run: {type: boolean}
+        budget_bytes: {type: integer, format: int64, minimum: 0, description: 0 if there is no budget.}
+        used_bytes: {type: integer, format: int64, minimum: 0, description: The part of Redis's memory that counts against the budget.}
+        tracked_keys: {$ref: "#/components/schemas/Count"}
+        tracked_bytes: {$ref: "#/components/schemas/Count"}
+        commands: {$ref: "#/components/schemas/Count"}
+        hits: {$ref: "#/components/schemas/Count"}
+        misses: {$ref: "#/components/schemas/Count"}
+        evicted_keys: {type: integer, format: int64, minimum: 0, description: Includes quota_evicted_keys.}
+        quota_evicted_keys: {$ref: "#/components/schemas/Count"}
+        evicted_bytes: {$ref: "#/components/schemas/Count"}
+        would_evict_keys: {$ref: "#/components/schemas/Count"}
+        expired_keys: {$ref: "#/components/schemas/Count"}
+        held_writes: {$ref: "#/components/schemas/Count"}
+        rejected_writes: {$ref: "#/components/schemas/Count"}
+        warnings: {type: array, items: {type: string}}
+        quotas:
+          type: array
+          items:
+            type: object
+            required: [pattern, db, budget_bytes, used_bytes, keys]
+            properties:
+              pattern: {type: string}
+              db: {type: integer, nullable: true, description: Null if the rule covers every database.}
+              budget_bytes: {$ref: "#/components/schemas/Count"}
+              used_bytes: {$ref: "#/components/schemas/Count"}
+              keys: {$ref: "#/components/schemas/Count"}
+        backend:
+          type: object
+          description: What Redis last said of itself.
+          required: [up, loading, address, version, keys, used_memory_bytes, maxmemory_bytes, maxmemory_policy]
+          properties:
+            up: {type: boolean}
+            loading: {type: boolean}
+            address: {type: string}
+            version: {type: string}
+            keys: {$ref: "#/components/schemas/Count"}
+            used_memory_bytes: {$ref: "#/components/schemas/Count"}
+            maxmemory_bytes: {$ref: "#/components/schemas/Count"}
+            maxmemory_policy: {type: string}
+        connections:
+          type: object
+          required: [clients, shared_backend, private_backend, buffered_bytes, accepted, dropped]
+          properties:
+            clients: {$ref: "#/components/schemas/Count"}
+            shared_backend: {$ref: "#/components/schemas/Count"}
+            private_backend: {$ref: "#/components/schemas/Count"}
+            buffered_bytes: {$ref: "#/components/schemas/Count"}
+            accepted: {$ref: "#/components/schemas/Count"}
+            dropped:
+              type: object
+              description: Clients that ebb closed, by reason.
+              additionalProperties: {$ref: "#/components/schemas/Count"}
+        expiry:
+          type: object
+          required: [strategy, cycles, time_capped_cycles, stale_share, mean_ttl_seconds]
+          properties:
+            strategy: {type: string}
+            cycles: {$ref: "#/components/schemas/Count"}
+            time_capped_cycles: {$ref: "#/components/schemas/Count"}
+            stale_share: {$ref: "#/components/schemas/Ratio"}
+            mean_ttl_seconds: {$ref: "#/components/schemas/Seconds"}
+        tracking:
+          type: object
+          required: [coverage, scanned, scanned_keys, probed_keys, table_bytes]
+          properties:
+            coverage: {type: number, minimum: 0, maximum: 1, description: The share of Redis's keys that are tracked.}
+            scanned: {type: boolean, description: Whether Redis has been scanned to the end.}
+            scanned_keys: {$ref: "#/components/schemas/Count"}
+            probed_keys: {$ref: "#/components/schemas/Count"}
+            table_bytes: {$ref: "#/components/schemas/Count"}
+        hot_keys:
+          type: object
+          required: [alerts, active_alerts, top_ops_per_second, top_share]
+          properties:
+            alerts: {$ref: "#/components/schemas/Count"}
+            active_alerts: {$ref: "#/components/schemas/Count"}
+            top_ops_per_second: {type: number, minimum: 0}
+            top_share: {$ref: "#/components/schemas/Ratio"}
+        process:
+          type: object
+          required: [goroutines, heap_bytes]
+          properties:
+            goroutines: {$ref: "#/components/schemas/Count"}
+            heap_bytes: {$ref: "#/components/schemas/Count"}
+
+    Traffic:
+      type: object
+      description: An operation is one command's dealing with one key. INCR and its like are both a read and a write.
+      required: [ops, reads, writes, misses, bytes]
+      properties:
+        ops: {$ref: "#/components/schemas/Count"}
+        reads: {$ref: "#/components/schemas/Count"}
+        writes: {$ref: "#/components/schemas/Count"}
+        misses: {$ref: "#/components/schemas/Count"}
+        bytes: {type: integer, format: int64, minimum: 0, description: Of requests and replies.}
+    HotKey:
+      allOf:
+        - $ref: "#/components/schemas/Key"
+        - $ref: "#/components/schemas/Traffic"
+        - type: object
+          required: [ops_per_second, share, clients]
+          properties:
+            ops_per_second: {type: number, minimum: 0}
+            share: {type: number, minimum: 0, maximum: 1, description: "Of the total, in the measure that was asked for."}
+            clients:
+              type: array
+              items:
+                allOf:
+                  - $ref: "#/components/schemas/Client"
+                  - type: object
+                    required: [share]
+                    properties:
+                      share: {type: number, minimum: 0, maximum: 1, description: Of the key's operations.}
+    HotKeys:
+      type: object
+      required: [window_seconds, measured_seconds, by, total, keys]
+      properties:
+        window_seconds: {$ref: "#/components/schemas/Seconds"}
+        measured_seconds: {type: number, minimum: 0, description: The time that the counts really span.}
+        by: {type: string, enum: [ops, reads, writes, bytes]}
+        total: {$ref: "#/components/schemas/Traffic"}
+        keys: {type: array, items: {$ref: "#/components/schemas/HotKey"}}
+    Alerts:
+      type: object
+      required: [rate_threshold, share_threshold, alerts]
+      properties:
+        rate_threshold: {type: number, minimum: 0}
+        share_threshold: {$ref: "#/components/schemas/Ratio"}
+        alerts:
+          type: array
+          items:
+            description: One spell above a threshold. The counts are those of its busiest second.
+            allOf:
+              - $ref: "#/components/schemas/HotKey"
+              - type: object
+                required: [started_at, last_at, active]
+                properties:
+                  started_at: {$ref: "#/components/schemas/Time"}
+                  last_at: {$ref: "#/components/schemas/Time"}
+                  active: {type: boolean}
+
+    BigKeys:
+      type: object
+      required: [counted_at, keys]
+      properties:
+        counted_at: {$ref: "#/components/schemas/CountedAt"}
+        keys:
+          type: array
+          items:
+            allOf:
+              - $ref: "#/components/schemas/Key"
+              - type: object
+                required: [type, bytes]
+                properties:
+                  type: {type: string, description: "As TYPE gives it, or other for a module's type, or unknown."}
+                  bytes: {$ref: "#/components/schemas/Count"}
+    Usage:
+      type: object
+      required: [keys, bytes, hits, misses, hit_ratio, evicted_keys, would_evict_keys, expired_keys, evicted_idle_seconds]
+      properties:
+        keys: {$ref: "#/components/schemas/Count"}
+        bytes: {$ref: "#/components/schemas/Count"}
+        hits: {$ref: "#/components/schemas/Count"}
+        misses: {$ref: "#/components/schemas/Count"}
+        hit_ratio: {type: number, minimum: 0, maximum: 1, nullable: true}
+        evicted_keys: {$ref: "#/components/schemas/Count"}
+        would_evict_keys: {$ref: "#/components/schemas/Count"}
+        expired_keys: {$ref: "#/components/schemas/Count"}
+        evicted_idle_seconds: {type: number, minimum: 0, nullable: true, description: The mean idle time of the keys chosen for eviction.}
+    NamedUsage:
+      allOf:
+        - $ref: "#/components/schemas/Usage"
+        - type: object
+          required: [prefix, prefix_base64]
+          properties:
+            prefix: {type: string}
+            prefix_base64: {type: string}
+    Prefixes:
+      type: object
+      required: [counted_at, prefixes, other]
+      properties:
+        counted_at: {$ref: "#/components/schemas/CountedAt"}
+        prefixes:
+          type: array
+          items:
+            allOf:
+              - $ref: "#/components/schemas/NamedUsage"
+              - type: object
+                properties:
+                  children: {type: array, items: {$ref: "#/components/schemas/NamedUsage"}}
+        other: {$ref: "#/components/schemas/Usage"}
+
+    KeyReport:
+      description: What is not known is left out.
+      allOf:
+        - $ref: "#/components/schemas/Key"
+        - type: object
+          required: [state, reason]
+          properties:
+            state: {type: string, enum: [present, evicted, expired, deleted, unknown]}
+            reason: {type: string, description: In plain words.}
+            at: {$ref: "#/components/schemas/Time"}
+            type: {type: string}
+            bytes: {$ref: "#/components/schemas/Count"}
+            idle_seconds: {$ref: "#/components/schemas/Seconds"}
+            frequency: {$ref: "#/components/schemas/Count"}
+            ttl_seconds: {$ref: "#/components/schemas/Seconds"}
+            rule: {type: string, description: protect GLOB or quota GLOB.}
+            policy: {type: string, description: The policy that chose an evicted key.}
+            client: {$ref: "#/components/schemas/Client"}
+    Evictions:
+      type: object
+      required: [keys]
+      properties:
+        keys:
+          type: array
+          items:
+            allOf:
+              - $ref: "#/components/schemas/Key"
+              - type: object
+                required: [at, reason, policy, dry_run, idle_seconds, bytes]
+                properties:
+                  at: {$ref: "#/components/schemas/Time"}
+                  reason: {type: string, enum: [budget, quota]}
+                  quota: {type: string, description: The quota's pattern.}
+                  policy: {type: string}
+                  dry_run: {type: boolean}
+                  idle_seconds: {$ref: "#/components/schemas/Seconds"}
+                  bytes: {$ref: "#/components/schemas/Count"}
+
+    Curve:
+      type: object
+      required: [policy, points, bytes_needed]
+      properties:
+        policy: {type: string}
+        points:
+          type: array
+          items:
+            type: object
+            required: [bytes, hit_ratio, filled]
+            properties:
+              bytes: {type: integer, format: int64, minimum: 0, description: A value of maxmemory.}
+              hit_ratio: {$ref: "#/components/schemas/Ratio"}
+              filled: {type: boolean, description: Whether the traffic so far would have filled that much memory.}
+        bytes_needed: {type: integer, format: int64, nullable: true, description: Null if no size in the range reaches the target.}
+    Sizing:
+      allOf:
+        - $ref: "#/components/schemas/Curve"
+        - type: object
+          required: [ready, note, policies, target_hit_ratio, base_bytes, reads, observed_hit_ratio, sample_rate]
+          properties:
+            ready: {type: boolean, description: Whether enough traffic has been seen.}
+            note: {type: string}
+            policies: {type: array, items: {$ref: "#/components/schemas/Curve"}}
+            target_hit_ratio: {type: number, nullable: true}
+            base_bytes: {$ref: "#/components/schemas/Count"}
+            reads: {$ref: "#/components/schemas/Count"}
+            observed_hit_ratio: {$ref: "#/components/schemas/Ratio"}
+            sample_rate: {$ref: "#/components/schemas/Ratio"}

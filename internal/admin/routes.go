@@ -1,0 +1,154 @@
+package admin
+
+import (
+	_ "embed"
+	"net/http"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/metrics"
+)
+
+const (
+	defaultKeys     = 10
+	defaultRows     = 100
+	defaultWindow   = 10 * time.Second
+	defaultHitRatio = 0.95
+	maxEvictions    = 100_000
+)
+
+//go:embed openapi.yaml
+var openAPI []byte
+
+type route struct {
+	method  string
+	handler http.HandlerFunc
+	// open routes are not guarded, and must show no key's name.
+	open bool
+}
+
+func (s *Server) allRoutes() map[string]route {
+	const get, post = http.MethodGet, http.MethodPost
+	return map[string]route{
+		"/healthz": {method: get, handler: getHealth, open: true},
+		"/readyz":  {method: get, handler: s.getReadiness, open: true},
+		"/metrics": {method: get, handler: metrics.Handler(s.opts.Commands, s.status).ServeHTTP, open: true},
+
+		"/":               {method: get, handler: getDashboard},
+		"/chart":          {method: get, handler: s.getChart},
+		"/openapi.yaml":   {method: get, handler: getOpenAPI},
+		"/status":         {method: get, handler: s.getStatus},
+		"/hotkeys":        {method: get, handler: s.getHotKeys},
+		"/hotkeys/alerts": {method: get, handler: s.getAlerts},
+		"/bigkeys":        {method: get, handler: s.getBigKeys},
+		"/prefixes":       {method: get, handler: s.getPrefixes},
+		"/key":            {method: get, handler: s.getKey},
+		"/evictions":      {method: get, handler: s.getEvictions},
+		"/sizing":         {method: get, handler: s.getSizing},
+		"/pause":          {method: post, handler: s.postPause},
+		"/resume":         {method: post, handler: s.postResume},
+	}
+}
+
+func getHealth(w http.ResponseWriter, _ *http.Request) {
+	reply(w, http.StatusOK, api.Health{Status: "ok"})
+}
+
+func (s *Server) getReadiness(w http.ResponseWriter, _ *http.Request) {
+	if err := s.opts.Ready(); err != nil {
+		fail(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	reply(w, http.StatusOK, api.Health{Status: "ready"})
+}
+
+func getOpenAPI(w http.ResponseWriter, r *http.Request) {
+	if paramsOf(r).ok(w) {
+		send(w, http.StatusOK, "application/yaml", openAPI)
+	}
+}
+
+func (s *Server) getStatus(w http.ResponseWriter, r *http.Request) {
+	if paramsOf(r).ok(w) {
+		reply(w, http.StatusOK, s.status())
+	}
+}
+
+func (s *Server) getHotKeys(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	query := api.HotKeysQuery{
+		Limit:  p.integer("limit", defaultKeys, 1, api.MaxKeys),
+		Window: p.duration("window", defaultWindow, api.MinWindow, api.MaxWindow),
+		By:     read(p, "by", api.ByOps, api.ParseOrdering),
+		DB:     p.database(api.AllDatabases),
+	}
+	if p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.HotKeys(query))
+	}
+}
+
+func (s *Server) getAlerts(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if limit := p.integer("limit", defaultRows, 1, api.MaxKeys); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.Alerts(limit))
+	}
+}
+
+func (s *Server) getBigKeys(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if limit := p.integer("limit", defaultKeys, 1, api.MaxKeys); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.BigKeys(r.Context(), limit))
+	}
+}
+
+func (s *Server) getPrefixes(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if limit := p.integer("limit", defaultRows, 1, api.MaxKeys); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.Prefixes(r.Context(), limit))
+	}
+}
+
+func (s *Server) getKey(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if db, name := p.database(0), p.keyName(); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.Why(db, name))
+	}
+}
+
+func (s *Server) getEvictions(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if limit := p.integer("limit", defaultRows, 1, maxEvictions); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.Evictions(limit))
+	}
+}
+
+func (s *Server) getSizing(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if target := p.ratio("hit_ratio", defaultHitRatio); p.ok(w) && s.hasSizing(w) {
+		reply(w, http.StatusOK, s.opts.Sizing(target))
+	}
+}
+
+// hasSizing answers the request if sizing is switched off.
+func (s *Server) hasSizing(w http.ResponseWriter) bool {
+	if s.opts.Sizing == nil {
+		fail(w, http.StatusNotFound, "sizing is switched off; start ebb with --sizing yes")
+	}
+	return s.opts.Sizing != nil
+}
+
+func (s *Server) postPause(w http.ResponseWriter, r *http.Request) {
+	if paramsOf(r).ok(w) {
+		s.opts.Manager.Pause()
+		s.opts.Logger.Info().Str("peer", r.RemoteAddr).Msg("pause requested")
+		reply(w, http.StatusOK, api.Paused{Paused: true})
+	}
+}
+
+func (s *Server) postResume(w http.ResponseWriter, r *http.Request) {
+	if paramsOf(r).ok(w) {
+		s.opts.Manager.Resume()
+		s.opts.Logger.Info().Str("peer", r.RemoteAddr).Msg("resume requested")
+		reply(w, http.StatusOK, api.Paused{Paused: false})
+	}
+}

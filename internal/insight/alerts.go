@@ -1,0 +1,138 @@
+package insight
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/api"
+)
+
+const (
+	// minShareRate is the rate, in operations a second, below which no share
+	// raises an alert: on a quiet server some key always has a large one.
+	minShareRate = 100
+	// coolDown is how long a key must stay below the thresholds for its spell to
+	// end, so that a key that hovers about one is reported once.
+	coolDown = 10 * time.Second
+	// maxActiveAlerts bounds the spells in progress, and with it the log lines.
+	maxActiveAlerts = 32
+	// maxAlerts bounds the history.
+	maxAlerts = 256
+)
+
+// Thresholds say when a key is hot enough for an alert. Zero switches one off.
+type Thresholds struct {
+	// Rate is in operations a second.
+	Rate float64
+	// Share is a part of all operations, from 0 to 1.
+	Share float64
+}
+
+func (t Thresholds) crossed(rate, share float64) bool {
+	return t.Rate > 0 && rate >= t.Rate || t.Share > 0 && share >= t.Share && rate >= minShareRate
+}
+
+// alerts turns seconds in which a key is above a threshold into spells.
+type alerts struct {
+	log zerolog.Logger
+
+	mu         sync.Mutex
+	thresholds Thresholds
+	active     map[uint64]*api.Alert // by the key's hash
+	history    []*api.Alert          // oldest first
+	raised     uint64
+	topShare   float64
+	topRate    float64
+}
+
+// judge looks at the periods of one second.
+func (a *alerts) judge(periods []*period) {
+	if len(periods) == 0 {
+		return
+	}
+	second := merge(periods)
+	slices.SortFunc(second.keys, func(a, b keyCount) int { return cmp.Compare(b.traffic.Ops, a.traffic.Ops) })
+	for _, alert := range a.update(second, periods) {
+		line := a.log.Warn().Int("db", alert.DB).Str("key", alert.Name).
+			Int64("ops_per_second", int64(alert.OpsPerSecond)).Float64("share", alert.Share).Uint64("misses", alert.Misses)
+		if len(alert.Clients) > 0 {
+			line = line.Str("client", alert.Clients[0].Label())
+		}
+		line.Msg("hot key")
+	}
+}
+
+// update takes a second whose keys are hottest first, and returns new alerts.
+func (a *alerts) update(second *period, periods []*period) (raised []api.Alert) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for hash, alert := range a.active {
+		if second.end.Sub(alert.LastAt).Abs() >= coolDown {
+			alert.Active = false
+			delete(a.active, hash)
+		}
+	}
+	a.topRate, a.topShare = 0, 0
+	for i := range second.keys {
+		key := &second.keys[i]
+		rate, share := float64(key.traffic.Ops)/max(second.seconds(), 1), float64(key.traffic.Ops)/float64(second.total.Ops)
+		a.topRate, a.topShare = max(a.topRate, rate), max(a.topShare, share)
+		if !a.thresholds.crossed(rate, share) {
+			break
+		}
+		alert, known := a.active[key.hash]
+		if !known {
+			if len(a.active) == maxActiveAlerts {
+				continue
+			}
+			alert = a.open(key.hash, second.start)
+		}
+		alert.LastAt = second.end.UTC()
+		if key.traffic.Ops > alert.Ops {
+			findClients(second.keys[i:i+1], periods, clientsShown)
+			alert.HotKey = second.describe(key, api.ByOps)
+		}
+		if !known {
+			raised = append(raised, *alert)
+		}
+	}
+	return raised
+}
+
+func (a *alerts) open(hash uint64, start time.Time) *api.Alert {
+	if len(a.history) == maxAlerts {
+		oldest := slices.IndexFunc(a.history, func(alert *api.Alert) bool { return !alert.Active })
+		a.history = slices.Delete(a.history, oldest, oldest+1)
+	}
+	alert := &api.Alert{StartedAt: start.UTC(), Active: true}
+	a.active[hash] = alert
+	a.history = append(a.history, alert)
+	a.raised++
+	return alert
+}
+
+func (a *alerts) setThresholds(t Thresholds) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.thresholds = t
+}
+
+func (a *alerts) report(limit int) api.Alerts {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	report := api.Alerts{Rate: a.thresholds.Rate, Share: a.thresholds.Share, Alerts: []api.Alert{}}
+	for _, alert := range slices.Backward(a.history[max(len(a.history)-limit, 0):]) {
+		report.Alerts = append(report.Alerts, *alert)
+	}
+	return report
+}
+
+func (a *alerts) heat() api.Heat {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return api.Heat{Alerts: a.raised, ActiveAlerts: len(a.active), TopOpsPerSecond: a.topRate, TopShare: a.topShare}
+}

@@ -1,0 +1,140 @@
+package insight
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+)
+
+const (
+	// periodLength is the grain of windows up to fineWindow. Older periods are
+	// condensed to coarseLength, which is then the grain.
+	periodLength = 500 * time.Millisecond
+	fineWindow   = 15 * time.Second
+	coarseLength = 5 * time.Second
+)
+
+// hotKeys keeps the busiest keys of each period of the last five minutes, and
+// answers for a window by adding up the periods that reach into it.
+type hotKeys struct {
+	mu     sync.Mutex
+	sketch sketch
+	start  time.Time // of the period that the sketch is counting
+	end    time.Time
+	past   []*period // oldest first
+}
+
+func newHotKeys(now time.Time) *hotKeys {
+	return &hotKeys{start: now, end: now.Add(periodLength)}
+}
+
+func (h *hotKeys) add(now time.Time, batch []event.Access) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.advance(now)
+	for i := range batch {
+		h.sketch.add(&batch[i])
+	}
+}
+
+// advance closes the current period if it is over. The lock must be held.
+func (h *hotKeys) advance(now time.Time) {
+	if now.Before(h.end) {
+		return
+	}
+	h.past = append(h.past, snapshot(&h.sketch, h.start, h.end))
+	if h.sketch.total.Ops+h.sketch.previous.Ops > 0 {
+		h.sketch.restart()
+	}
+	h.start = h.end.Add(now.Sub(h.end).Truncate(periodLength))
+	if h.start.After(h.end) {
+		h.past = append(h.past, &period{start: h.end, end: h.start})
+		h.sketch.restart()
+	}
+	h.end = h.start.Add(periodLength)
+}
+
+// tidy condenses and drops old periods. Only one goroutine may call it.
+func (h *hotKeys) tidy(now time.Time) {
+	h.mu.Lock()
+	if h.start.Sub(now) > coarseLength {
+		// The clock was set back, so what is recorded lies in the future.
+		h.sketch.restart()
+		h.start, h.end, h.past = now, now.Add(periodLength), nil
+	}
+	h.advance(now)
+	h.past = slices.DeleteFunc(h.past, func(p *period) bool { return now.Sub(p.end) > api.MaxWindow })
+	first, last := ripe(h.past, now)
+	group := slices.Clone(h.past[first:last])
+	h.mu.Unlock()
+	if len(group) == 0 {
+		return
+	}
+
+	coarse := condense(group)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.past = slices.Replace(h.past, first, last, coarse)
+}
+
+// ripe finds the oldest run of periods that is ready to be condensed.
+func ripe(past []*period, now time.Time) (first, last int) {
+	for first < len(past) && past[first].end.Sub(past[first].start) >= coarseLength {
+		first++
+	}
+	for last = first; last < len(past) && now.Sub(past[last].end) > fineWindow; last++ {
+		if past[last].end.Sub(past[first].start) >= coarseLength {
+			return first, last + 1
+		}
+	}
+	return 0, 0
+}
+
+// closedSince returns the finished periods that end after since.
+func (h *hotKeys) closedSince(since time.Time) []*period {
+	first := len(h.past)
+	for first > 0 && h.past[first-1].end.After(since) {
+		first--
+	}
+	return slices.Clone(h.past[first:])
+}
+
+// lastSecond returns the finished periods that make up the latest second.
+func (h *hotKeys) lastSecond() []*period {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.closedSince(h.start.Add(-time.Second))
+}
+
+func (h *hotKeys) report(now time.Time, q api.HotKeysQuery) api.HotKeys {
+	h.mu.Lock()
+	h.advance(now)
+	periods := append(h.closedSince(now.Add(-q.Window)), snapshot(&h.sketch, h.start, now))
+	h.mu.Unlock()
+
+	sum := merge(periods)
+	keys := slices.DeleteFunc(sum.keys, func(k keyCount) bool {
+		return k.traffic.Measure(q.By) == 0 || q.DB != api.AllDatabases && int(k.db) != q.DB
+	})
+	slices.SortFunc(keys, func(a, b keyCount) int {
+		return cmp.Or(cmp.Compare(b.traffic.Measure(q.By), a.traffic.Measure(q.By)), cmp.Compare(a.name, b.name), cmp.Compare(a.db, b.db))
+	})
+	keys = keys[:min(len(keys), q.Limit)]
+	findClients(keys, periods, clientsShown)
+
+	report := api.HotKeys{
+		WindowSeconds:   q.Window.Seconds(),
+		MeasuredSeconds: max(sum.seconds(), 0),
+		By:              q.By,
+		Total:           sum.total,
+		Keys:            make([]api.HotKey, len(keys)),
+	}
+	for i := range keys {
+		report.Keys[i] = sum.describe(&keys[i], q.By)
+	}
+	return report
+}

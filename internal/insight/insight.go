@@ -1,0 +1,132 @@
+// Package insight explains what the cache is doing: which keys are hot or big,
+// what each prefix holds, and why a key is gone.
+//
+// It listens to the keyspace on the data path, where it does a fixed, small
+// amount of work for each key. All else happens in Run or on request. Its locks
+// are taken with the keyspace locked, so it never calls the keyspace with one held.
+package insight
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+	"example.com/ebb/internal/keyspace"
+)
+
+// Table is what Insight reads of a keyspace.Keyspace.
+type Table interface {
+	Lookup(db int, key []byte) (keyspace.Info, bool)
+	Rule(db int, key []byte) string
+	Walk(cursor uint64, visit func(*keyspace.Info)) (next uint64)
+	Stats() keyspace.Stats
+	Traffic() (added, freed int64)
+}
+
+// Options configure an Insight.
+type Options struct {
+	Table Table
+	// HistorySize is the number of removals to remember. Zero keeps none.
+	HistorySize int
+	Thresholds  Thresholds
+	// Logger gets one line when a key crosses a threshold.
+	Logger zerolog.Logger
+}
+
+// An Insight is an event.Listener that answers questions about keys. It is safe
+// for concurrent use.
+type Insight struct {
+	table    Table
+	hot      *hotKeys
+	alerts   alerts
+	prefixes prefixTraffic
+	census   *census
+	history  *history
+}
+
+var _ event.Listener = (*Insight)(nil)
+
+// New returns an Insight, which the caller adds to the keyspace's listeners and runs.
+func New(opts Options) *Insight {
+	return &Insight{
+		table:   opts.Table,
+		hot:     newHotKeys(time.Now()),
+		alerts:  alerts{log: opts.Logger, thresholds: opts.Thresholds, active: make(map[uint64]*api.Alert)},
+		census:  newCensus(opts.Table),
+		history: newHistory(opts.HistorySize),
+	}
+}
+
+// Run raises alerts and walks the table until ctx ends.
+func (in *Insight) Run(ctx context.Context) {
+	var walker sync.WaitGroup
+	defer walker.Wait()
+	walker.Go(func() { in.census.run(ctx) })
+
+	ticker := time.NewTicker(periodLength)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			in.tick(time.Now())
+		}
+	}
+}
+
+func (in *Insight) tick(now time.Time) {
+	in.hot.tidy(now)
+	in.alerts.judge(in.hot.lastSecond())
+}
+
+// SetThresholds changes when a key raises an alert.
+func (in *Insight) SetThresholds(t Thresholds) { in.alerts.setThresholds(t) }
+
+// Accessed implements event.Listener.
+func (in *Insight) Accessed(now time.Time, batch []event.Access) {
+	in.hot.add(now, batch)
+	in.prefixes.accessed(batch)
+}
+
+// Removed implements event.Listener.
+func (in *Insight) Removed(now time.Time, batch []event.Removal) {
+	in.history.add(now, batch)
+	in.prefixes.removed(batch)
+	in.census.upheavals.Add(1)
+}
+
+// Flushed implements event.Listener.
+func (in *Insight) Flushed(now time.Time, db int) {
+	in.history.flushed(now, db)
+	in.census.upheavals.Add(1)
+}
+
+// HotKeys returns the hottest keys of a window that ends now.
+func (in *Insight) HotKeys(q api.HotKeysQuery) api.HotKeys { return in.hot.report(time.Now(), q) }
+
+// Alerts returns the latest alerts, newest first.
+func (in *Insight) Alerts(limit int) api.Alerts { return in.alerts.report(limit) }
+
+// Heat sums up the hot keys and their alerts.
+func (in *Insight) Heat() api.Heat { return in.alerts.heat() }
+
+// BigKeys returns the largest keys. It may wait briefly for a walk of the table.
+func (in *Insight) BigKeys(ctx context.Context, limit int) api.BigKeys {
+	return in.census.bigKeys(ctx, limit)
+}
+
+// Prefixes returns the largest prefixes. It may wait briefly for a walk of the table.
+func (in *Insight) Prefixes(ctx context.Context, limit int) api.Prefixes {
+	count, when := in.census.current(ctx)
+	report := in.prefixes.report(count.prefixes, limit)
+	report.Census = when
+	return report
+}
+
+// Evictions returns the latest evictions, newest first.
+func (in *Insight) Evictions(limit int) api.Evictions { return in.history.evictions(limit) }

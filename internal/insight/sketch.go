@@ -1,0 +1,199 @@
+package insight
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+	"example.com/ebb/proxy"
+)
+
+const (
+	sketchSets = 512
+	sketchWays = 4
+	// clientsPerKey bounds the clients that are counted for a key in one period.
+	clientsPerKey = 6
+	// maxNameBytes is how much of a key's name is kept anywhere in this package.
+	maxNameBytes = 1024
+
+	// weightKept and heatKept are the parts of a key's weight and heat that
+	// outlast a period. Weight fades fast, so that past traffic never bars a new
+	// key; heat fades slowly, so that steady keys win ties with passing ones.
+	weightKept = 1.0 / 8
+	heatKept   = 0.9
+	// repriceEvery is the number of accesses between updates of the prices.
+	repriceEvery = 1024
+)
+
+// A sketch counts the accesses of the busiest keys in the current period.
+//
+// It is a set-associative cache of counters with randomized admission (Ben
+// Basat, Einziger, Friedman and Kassner, INFOCOM 2017). A key that has a slot is
+// counted exactly. Another takes the lightest slot of its set with probability
+// w/(lightest+w), where w is the weight of its access, so a hot key gets in
+// within a few accesses while a cold one seldom costs more than a look at the
+// 16 KiB index. Counts start at admission and so are never too high, which is
+// why even traffic cannot raise an alarm.
+//
+// One sketch serves every ordering, because an access weighs its share of the
+// reads, of the writes and of the bytes.
+type sketch struct {
+	sets   [sketchSets]sketchSet
+	slots  [sketchSets * sketchWays]slot
+	random uint64
+
+	total, previous api.Traffic
+	prices          prices
+}
+
+type sketchSet struct {
+	tags    [sketchWays]uint32
+	weights [sketchWays]float32
+}
+
+type slot struct {
+	hash    uint64
+	traffic api.Traffic
+	clients [clientsPerKey]clientCount
+	name    []byte
+	length  int32
+	db      int32
+	heat    float32
+}
+
+type clientCount struct {
+	client *proxy.Client
+	ops    uint64
+}
+
+// prices convert a read, a write and a byte into operations of equal share.
+type prices struct{ read, write, byte float32 }
+
+func pricesOf(t api.Traffic) prices {
+	ops := float32(t.Ops + 1)
+	return prices{ops / float32(t.Reads+1), ops / float32(t.Writes+1), ops / float32(t.Bytes+1)}
+}
+
+func (p prices) of(t api.Traffic) float32 {
+	return p.read*float32(t.Reads) + p.write*float32(t.Writes) + p.byte*float32(t.Bytes)
+}
+
+func (s *sketch) add(a *event.Access) {
+	reads, writes, misses := one(a.Read), one(a.Write), one(a.Miss)
+	s.total.Add(api.Traffic{Ops: 1, Reads: reads, Writes: writes, Misses: misses, Bytes: uint64(a.Traffic)})
+	if n := s.total.Ops; n%repriceEvery == 0 || n&(n-1) == 0 {
+		s.reprice()
+	}
+	weight := 1 + s.prices.read*float32(int32(reads)) + s.prices.write*float32(int32(writes)) + s.prices.byte*float32(a.Traffic)
+
+	index := a.Hash % sketchSets
+	set, tag := &s.sets[index], uint32(a.Hash>>32)
+	way := slices.Index(set.tags[:], tag)
+	if way < 0 {
+		lightest := min(set.weights[0], set.weights[1], set.weights[2], set.weights[3])
+		if s.uniform()*(lightest+weight) > weight {
+			return
+		}
+		way = slices.Index(set.weights[:], lightest)
+		set.tags[way] = tag
+	}
+	set.weights[way] += weight
+
+	slot := &s.slots[index*sketchWays+uint64(way)]
+	if slot.hash != a.Hash {
+		slot.assign(a)
+	}
+	slot.traffic.Add(api.Traffic{Ops: 1, Reads: reads, Writes: writes, Misses: misses, Bytes: uint64(a.Traffic)})
+	s.countClient(slot, a.Client)
+}
+
+func one(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (s *sketch) reprice() {
+	recent := s.previous
+	recent.Add(s.total)
+	s.prices = pricesOf(recent)
+}
+
+// uniform returns a number in [0, 1) from a linear congruential generator.
+func (s *sketch) uniform() float32 {
+	s.random = s.random*6364136223846793005 + 1442695040888963407
+	return float32(int32(s.random>>40)) / (1 << 24)
+}
+
+func (s *slot) assign(a *event.Access) {
+	*s = slot{hash: a.Hash, name: append(s.name[:0], clip(a.Key)...), length: int32(len(a.Key)), db: int32(a.DB)}
+}
+
+func clip(name []byte) []byte { return name[:min(len(name), maxNameBytes)] }
+
+// countClient admits clients to a slot as add admits keys to a set. The counts
+// are kept roughly in descending order, so the last is the one to replace.
+func (s *sketch) countClient(slot *slot, client *proxy.Client) {
+	clients := &slot.clients
+	for i := range clients {
+		if clients[i].client == client || clients[i].ops == 0 {
+			clients[i] = clientCount{client, clients[i].ops + 1}
+			if i > 0 && clients[i].ops > clients[i-1].ops {
+				clients[i], clients[i-1] = clients[i-1], clients[i]
+			}
+			return
+		}
+	}
+	if last := &clients[clientsPerKey-1]; s.uniform()*float32(int64(last.ops)+1) < 1 {
+		*last = clientCount{client, 1}
+	}
+}
+
+type rankedSlot struct {
+	heat  float32
+	index int32
+}
+
+// busiest returns the period's most important slots, at most keysPerPeriod.
+func (s *sketch) busiest() []*slot {
+	var all [len(s.slots)]rankedSlot
+	ranked, prices := all[:0], pricesOf(s.total)
+	for i := range s.slots {
+		if slot := &s.slots[i]; slot.traffic.Ops > 0 {
+			ranked = append(ranked, rankedSlot{slot.heatAt(prices), int32(i)})
+		}
+	}
+	slices.SortFunc(ranked, func(a, b rankedSlot) int { return cmp.Compare(b.heat, a.heat) })
+	busiest := make([]*slot, min(len(ranked), keysPerPeriod))
+	for i := range busiest {
+		busiest[i] = &s.slots[ranked[i].index]
+	}
+	return busiest
+}
+
+// heatAt leans on the present, so that a new key outranks those that have cooled.
+func (s *slot) heatAt(p prices) float32 { return p.of(s.traffic) + (1-heatKept)*s.heat }
+
+// restart begins a period. Keys keep their slots, and lose most of their weight.
+func (s *sketch) restart() {
+	prices := pricesOf(s.total)
+	for i := range s.slots {
+		slot := &s.slots[i]
+		slot.heat = fade(slot.heat, heatKept) + prices.of(slot.traffic)
+		slot.traffic, slot.clients = api.Traffic{}, [clientsPerKey]clientCount{}
+		weight := &s.sets[i/sketchWays].weights[i%sketchWays]
+		*weight = fade(*weight, weightKept)
+	}
+	s.previous, s.total = s.total, api.Traffic{}
+}
+
+// fade reaches zero before denormal numbers, on which arithmetic is slow.
+func fade(value, kept float32) float32 {
+	const negligible = 1e-9
+	if value < negligible {
+		return 0
+	}
+	return value * kept
+}

@@ -1,0 +1,115 @@
+package insight
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/units"
+)
+
+// Why says whether a key is present and, if it is not, what became of it.
+func (in *Insight) Why(db int, name []byte) api.KeyReport {
+	return in.why(time.Now(), db, name)
+}
+
+func (in *Insight) why(now time.Time, db int, name []byte) api.KeyReport {
+	report := api.KeyReport{Key: api.NewKey(db, string(name), len(name)), Rule: api.Escape(in.table.Rule(db, name))}
+	// The table is asked first: a key that leaves it is in the history by then.
+	if info, present := in.table.Lookup(db, name); present {
+		explainPresent(&report, now, info)
+		return report
+	}
+	switch fate := in.history.fateOf(db, name); {
+	case !fate.flushedAt.IsZero():
+		report.State = api.Unknown
+		report.Reason = fmt.Sprintf("ebb does not know of this key. Its database was emptied or replaced %s, "+
+			"which would have removed the key if it was there.", when(now, fate.flushedAt))
+	case fate.last == nil || fate.last.cause == event.WouldEvict:
+		report.State, report.Reason = api.Unknown, in.history.noRecord()
+	default:
+		explainRemoval(&report, now, fate.last)
+	}
+	return report
+}
+
+func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
+	report.State, report.Type, report.Bytes = api.Present, info.Type.String(), info.Size
+	report.IdleSeconds, report.Frequency = new(info.Idle.Seconds()), new(info.Frequency)
+	ttl := "has no TTL"
+	if info.Deadline != 0 {
+		deadline := time.UnixMilli(info.Deadline)
+		if deadline.Before(now) {
+			report.State, report.At = api.Expired, new(deadline.UTC())
+			report.Reason = fmt.Sprintf("The key's TTL ran out %s. Redis no longer serves it, "+
+				"unless the TTL was changed without passing through ebb.", when(now, deadline))
+			return
+		}
+		report.TTLSeconds = new(deadline.Sub(now).Round(time.Millisecond).Seconds())
+		ttl = "expires in " + span(deadline.Sub(now))
+	}
+	report.Reason = fmt.Sprintf("The key is present. It takes about %s, was last used %s ago and %s.",
+		units.Bytes(info.Size), span(info.Idle), ttl)
+	if pattern, protected := strings.CutPrefix(report.Rule, "protect "); protected {
+		report.Reason += fmt.Sprintf(" The rule %s protects it from eviction.", pattern)
+	}
+	if info.WouldEvict {
+		report.Reason += " It would have been evicted if this were not a dry run."
+	}
+}
+
+func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
+	report.At, report.Bytes, report.IdleSeconds = new(r.time()), r.size, new(r.idle().Seconds())
+	at := when(now, r.time())
+	switch r.cause {
+	case event.Evicted:
+		purpose := "to keep Redis within the memory budget"
+		if r.evictor.quota != "" {
+			purpose = "to keep " + api.Escape(r.evictor.quota) + " within its quota"
+			report.Rule = "quota " + api.Escape(r.evictor.quota)
+		}
+		report.State, report.Policy = api.Evicted, r.evictor.policy
+		report.Reason = fmt.Sprintf("ebb evicted the key %s, under the policy %s, %s.", at, r.evictor.policy, purpose)
+	case event.Expired:
+		report.State, report.Reason = api.Expired, fmt.Sprintf("The key expired: its TTL ran out, and it was gone from Redis %s.", at)
+	case event.Deleted:
+		who := "a client"
+		if r.client != nil {
+			report.Client = new(describeClient(r.client))
+			who = "the client " + report.Client.Label()
+		}
+		report.State, report.Reason = api.Deleted, fmt.Sprintf("The key was deleted %s by %s.", at, who)
+	default:
+		report.State = api.Unknown
+		report.Reason = fmt.Sprintf("The key was found missing %s. ebb did not evict it, and did not see what removed it: "+
+			"a script, a client that bypasses ebb, or Redis's own eviction.", at)
+	}
+	report.Reason += fmt.Sprintf(" It took about %s and had been idle for %s.", units.Bytes(r.size), span(r.idle()))
+}
+
+func (h *history) noRecord() string {
+	if h.size == 0 {
+		return "ebb does not know of this key, and keeps no history of removals because history-size is 0."
+	}
+	return fmt.Sprintf("ebb does not know of this key, and it is not among the last %s removals. It may never have existed, "+
+		"have gone before those or before ebb started, or have been written without passing through ebb.", units.Count(h.size))
+}
+
+func when(now, then time.Time) string {
+	return fmt.Sprintf("%s ago (%s)", span(now.Sub(then)), then.UTC().Format("2006-01-02 15:04:05 MST"))
+}
+
+// span writes a duration no more exactly than a person cares for.
+func span(d time.Duration) string {
+	switch {
+	case d < time.Second:
+		return max(d, 0).Round(time.Millisecond).String()
+	case d < 10*time.Second:
+		return d.Round(100 * time.Millisecond).String()
+	default:
+		return d.Round(time.Second).String()
+	}
+}
