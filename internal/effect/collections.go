@@ -1,6 +1,9 @@
 package effect
 
-import "example.com/ebb/proxy"
+import (
+	"example.com/ebb/proxy"
+	"example.com/ebb/shadow"
+)
 
 // What a collection costs depends on its encoding, which replies do not show.
 // So a write moves its size by an estimate and leaves it in doubt, and a write
@@ -11,12 +14,12 @@ import "example.com/ebb/proxy"
 const elementBytes = 16
 
 // grow records that the arguments from index first on went into a collection.
-func (r *Reader) grow(e *Effect, t Type, first int) {
+func (r *Reader) grow(e *Effect, t shadow.Type, first int) {
 	e.Fate = Present
 	e.resize(t, r.payload(first)+int64(len(r.call.Args)-first)*elementBytes)
 }
 
-func shrink(e *Effect, t Type, bytes int64) {
+func shrink(e *Effect, t shadow.Type, bytes int64) {
 	e.resize(t, -bytes)
 	e.Doubt |= DoubtLife
 }
@@ -24,7 +27,7 @@ func shrink(e *Effect, t Type, bytes int64) {
 // push knows that the list is new when it holds only what was pushed.
 func push(r *Reader) {
 	e := r.key()
-	r.grow(e, TypeList, 2)
+	r.grow(e, shadow.TypeList, 2)
 	if r.count() == int64(len(r.call.Args)-2) {
 		e.Fate, e.TTL = Replaced, TTLNone
 	}
@@ -35,12 +38,12 @@ func pushIfPresent(r *Reader) {
 		r.key().Fate = Absent
 		return
 	}
-	r.grow(r.key(), TypeList, 2)
+	r.grow(r.key(), shadow.TypeList, 2)
 }
 
 // adds models a write that answers how many of its elements, of the given
 // number of words each, were new.
-func adds(t Type, words int) func(*Reader) {
+func adds(t shadow.Type, words int) func(*Reader) {
 	return func(r *Reader) {
 		e := r.key()
 		r.grow(e, t, 2)
@@ -59,14 +62,14 @@ func addScored(r *Reader) {
 	if r.is(first, "XX") {
 		return
 	}
-	r.grow(e, TypeSortedSet, first)
+	r.grow(e, shadow.TypeZSet, first)
 	if r.empty() {
 		e.Bytes = 0
 	}
 }
 
 // appends models a write that adds all its arguments, unless it answers null.
-func appends(t Type) func(*Reader) {
+func appends(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		if r.null() {
 			r.key().Fate = Absent
@@ -77,7 +80,7 @@ func appends(t Type) func(*Reader) {
 }
 
 // changes models a write that leaves its key in existence, at an unknown size.
-func changes(t Type) func(*Reader) {
+func changes(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		r.key().Fate = Present
 		r.key().resize(t, 0)
@@ -85,7 +88,7 @@ func changes(t Type) func(*Reader) {
 }
 
 // removes models a write that answers how many elements it took out.
-func removes(t Type) func(*Reader) {
+func removes(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		if !r.empty() {
 			shrink(r.key(), t, r.count()*elementBytes)
@@ -97,7 +100,7 @@ func removes(t Type) func(*Reader) {
 func trim(r *Reader) { r.key().Doubt = DoubtSize | DoubtLife }
 
 // pops models a write that answers one element, or as many as it was asked for.
-func pops(t Type) func(*Reader) {
+func pops(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		e := r.key()
 		wanted, counted := r.integer(2)
@@ -124,7 +127,7 @@ func popAny(r *Reader) {
 }
 
 // transfers models moving one element from the first key to the second.
-func transfers(t Type) func(*Reader) {
+func transfers(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		switch {
 		case len(r.keys) != 2:
@@ -139,7 +142,7 @@ func transfers(t Type) func(*Reader) {
 
 // stores models a write that puts a result of the answered length in its first
 // key, or deletes that key if the result is empty.
-func stores(t Type) func(*Reader) {
+func stores(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		e := r.key()
 		if r.empty() {
@@ -147,7 +150,7 @@ func stores(t Type) func(*Reader) {
 			return
 		}
 		e.Fate, e.TTL = Replaced, TTLNone
-		if t == TypeString {
+		if t == shadow.TypeString {
 			e.setString(r.count())
 		} else {
 			e.resize(t, r.count()*elementBytes)
@@ -165,7 +168,7 @@ func resizeStreams(r *Reader) {
 }
 
 // readsAll models a read whose reply is empty only if the key is absent.
-func readsAll(t Type) func(*Reader) {
+func readsAll(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		if e := r.key(); r.empty() {
 			e.Fate = Absent
@@ -176,7 +179,7 @@ func readsAll(t Type) func(*Reader) {
 }
 
 // readsPart models a read whose reply may be empty although the key exists.
-func readsPart(t Type) func(*Reader) {
+func readsPart(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {
 		if e := r.key(); !r.empty() {
 			e.Fate, e.Type = Present, t

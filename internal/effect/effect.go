@@ -6,6 +6,8 @@
 // carries a Doubt, which the caller settles later by asking Redis.
 package effect
 
+import "example.com/ebb/shadow"
+
 // An Effect is what one command did to one key, or revealed about it.
 type Effect struct {
 	// Key points into the call.
@@ -22,7 +24,7 @@ type Effect struct {
 	Deadline int64
 
 	Fate  Fate
-	Type  Type
+	Type  shadow.Type
 	Size  SizeChange
 	TTL   TTLChange
 	Doubt Doubt
@@ -100,46 +102,16 @@ const (
 	DoubtAll = DoubtSize | DoubtLife | DoubtType
 )
 
-// Type is a Redis data type.
-type Type uint8
-
-// The data types. Every type that a module adds is TypeOther.
-const (
-	TypeUnknown Type = iota
-	TypeString
-	TypeList
-	TypeSet
-	TypeSortedSet
-	TypeHash
-	TypeStream
-	TypeOther
-)
-
-var typeNames = [...]string{"unknown", "string", "list", "set", "zset", "hash", "stream", "other"}
-
-// String returns the name that TYPE gives, or "unknown" or "other".
-func (t Type) String() string { return typeNames[t] }
-
-// ParseType reads TYPE's reply for a key that exists.
-func ParseType(name string) Type {
-	for t := TypeString; t < TypeOther; t++ {
-		if typeNames[t] == name {
-			return t
-		}
-	}
-	return TypeOther
-}
-
 func (e *Effect) setString(length int64) {
-	e.Type, e.Size, e.Bytes = TypeString, SizeString, length
+	e.Type, e.Size, e.Bytes = shadow.TypeString, SizeString, length
 }
 
-func (e *Effect) resize(t Type, delta int64) {
+func (e *Effect) resize(t shadow.Type, delta int64) {
 	e.Type, e.Size, e.Bytes = t, SizeDelta, delta
 	e.Doubt |= DoubtSize
 }
 
 // unsure gives up on a write: anything may have happened to the key.
 func (e *Effect) unsure() {
-	e.Fate, e.Type, e.Size, e.TTL, e.Doubt = Maybe, TypeUnknown, SizeSame, TTLSame, DoubtAll
+	e.Fate, e.Type, e.Size, e.TTL, e.Doubt = Maybe, shadow.TypeUnknown, SizeSame, TTLSame, DoubtAll
 }

@@ -1,6 +1,10 @@
 package effect
 
-import "bytes"
+import (
+	"bytes"
+
+	"example.com/ebb/shadow"
+)
 
 func remove(r *Reader) {
 	if r.empty() {
@@ -81,7 +85,7 @@ func move(r *Reader) {
 func restore(r *Reader) {
 	e := r.key()
 	e.Fate, e.TTL, e.Doubt = Replaced, TTLNone, DoubtType
-	e.resize(TypeUnknown, int64(r.call.Args[3].Len))
+	e.resize(shadow.TypeUnknown, int64(r.call.Args[3].Len))
 	if ttl, ok := r.integer(2); ok && ttl == 0 {
 		return
 	}

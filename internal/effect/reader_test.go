@@ -8,6 +8,7 @@ import (
 
 	"example.com/ebb/internal/effect/effecttest"
 	"example.com/ebb/proxy"
+	"example.com/ebb/shadow"
 )
 
 var now = time.UnixMilli(1_000_000)
@@ -25,7 +26,7 @@ func describe(effects []Effect) string {
 		add(e.DB != 0, "db%d", e.DB)
 		add(e.Fate == Copied, "from %s", e.Source)
 		if e.Fate != Deleted {
-			add(e.Type != TypeUnknown, "%s", e.Type)
+			add(e.Type != shadow.TypeUnknown, "%s", e.Type)
 			add(e.Size == SizeString, "%d", e.Bytes)
 			add(e.Size == SizeDelta, "%+d", e.Bytes)
 			add(e.TTL == TTLNone, "forever")

@@ -1,5 +1,7 @@
 package effect
 
+import "example.com/ebb/shadow"
+
 func get(r *Reader) { r.sawString(r.key()) }
 
 // sawString learns from a reply that is the key's whole value, or null.
@@ -37,7 +39,7 @@ func strlen(r *Reader) {
 
 func getRange(r *Reader) {
 	if e := r.key(); r.count() > 0 {
-		e.Fate, e.Type = Present, TypeString
+		e.Fate, e.Type = Present, shadow.TypeString
 	}
 }
 
@@ -134,11 +136,12 @@ func getDel(r *Reader) {
 	}
 }
 
+// getEx counts as a read, as caches use it: a hit that also slides the TTL.
 func getEx(r *Reader) {
 	e := r.key()
 	r.sawString(e)
-	e.Write = len(r.call.Args) > 2
-	if r.null() || !e.Write {
+	e.Write = false
+	if r.null() || len(r.call.Args) == 2 {
 		return
 	}
 	if unit, ok := r.timeOption(2); ok {

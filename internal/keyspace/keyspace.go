@@ -1,153 +1,191 @@
-// Package keyspace is ebb's picture of the keys in Redis.
+// Package keyspace is ebb's picture of the keys in Redis: the shadow table, the
+// policy's state and the rules, behind one lock.
+//
+// It learns from two sides. The proxy reports answered commands to Observe. The
+// background loops take a batch of Questions or Victims, put them to Redis with
+// the lock released, and hand back what Redis said. Such an answer can be older
+// than a command that was observed meanwhile, so each entry has a version, and
+// an answer never overrules a newer change. Where the order cannot be known, the
+// key is put in doubt and asked about again.
+//
+// The data path waits on the lock, so every method does a small, bounded amount
+// of work while it holds it, and none does I/O.
 package keyspace
 
 import (
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/ebb/internal/effect"
 	"example.com/ebb/internal/event"
-	"example.com/ebb/proxy"
+	"example.com/ebb/policy"
+	"example.com/ebb/shadow"
 )
 
 // Overall stands for the whole budget where a quota's index is expected.
-const Overall = -1
+const Overall = policy.Overall
 
-// A Keyspace owns the table, the policy's state and the rules.
-type Keyspace struct{}
+// sliceKeys is the number of keys that background work handles under one lock.
+const sliceKeys = 256
 
-// Observe implements proxy.Observer.
-func (k *Keyspace) Observe([]*proxy.Call) {}
-
-// Listen adds a listener.
-func (k *Keyspace) Listen(event.Listener) {}
-
-// Frequency answers OBJECT FREQ.
-func (k *Keyspace) Frequency(int, []byte) int { return 0 }
-
-// Reset forgets every key.
-func (k *Keyspace) Reset() {}
-
-// Match reports, without locking, which rules cover a key. quota is Overall if none does.
-func (k *Keyspace) Match(int, []byte) (protected bool, quota int) { return false, Overall }
-
-// Traffic returns, without locking, the bytes that clients' commands have added and freed.
-func (k *Keyspace) Traffic() (added, freed int64) { return 0, 0 }
-
-// A Victim is a key chosen for eviction.
-type Victim struct {
-	DB   int
-	Key  string
-	Size int64
-	Idle time.Duration
-	// Volatile forbids removing the key unless Redis has a TTL for it.
-	Volatile bool
-	// ByUse reports that the policy went by how the key was used, so that a use
-	// that bypassed ebb should spare it.
-	ByUse bool
-
-	// Outcome is for the caller to fill in, and RedisIdle too if it is Used.
-	Outcome   Outcome
-	RedisIdle time.Duration
+// Settings are what can be changed while a Keyspace is in use.
+type Settings struct {
+	// Policy holds the rules too.
+	Policy policy.Config
+	// MaxKeys bounds the number of tracked keys. Zero means no bound.
+	MaxKeys int
 }
 
-// Outcome is what became of a Victim.
-type Outcome uint8
-
-// The outcomes.
-const (
-	// Skipped means that the key was left alone.
-	Skipped Outcome = iota
-	// Evicted means that ebb removed the key.
-	Evicted
-	// Missing means that Redis did not have the key.
-	Missing
-	// Persistent means that the key was spared because it has no TTL.
-	Persistent
-	// Used means that the key was spared because it was used around ebb.
-	Used
-	// Unknown means that the key may or may not have been removed.
-	Unknown
-	// WouldEvict means that a dry run would have removed the key.
-	WouldEvict
-)
-
-// Victims picks distinct keys in a quota, or Overall, until they add up to bytes
-// or number maxKeys. None is picked again until it has been passed to Settle.
-func (k *Keyspace) Victims(_ int, _ int64, _ int) []Victim { return nil }
-
-// Settle applies each victim's Outcome.
-func (k *Keyspace) Settle([]Victim) {}
-
-// EndDryRun makes the keys that a dry run would have evicted candidates again.
-func (k *Keyspace) EndDryRun() {}
-
-// Usage sums up a set of keys.
-type Usage struct {
-	Keys, Bytes int64
-	// EvictableKeys and EvictableBytes are what the policy may choose from.
-	EvictableKeys, EvictableBytes int64
-	// WouldEvictBytes is the part of Bytes that a dry run would have evicted.
-	WouldEvictBytes int64
+// Options configure a Keyspace.
+type Options struct {
+	Settings
+	// Seed makes hashing and sampling repeatable. Zero means a random one.
+	Seed uint64
+	// Now reads the clock. Nil means time.Now.
+	Now func() time.Time
 }
 
-// A Quota is a quota rule and what its keys use.
-type Quota struct {
-	Pattern string
-	// DB is nil for a rule that covers every database.
-	DB    *int
-	Limit int64
-	Usage
+// A Keyspace is safe for concurrent use. Someone must call Maintain regularly.
+type Keyspace struct {
+	clock func() time.Time
+	// rules, added and freed are written under mu, and read without it.
+	rules        atomic.Pointer[policy.Rules]
+	added, freed atomic.Int64
+
+	mu      sync.Mutex
+	table   *shadow.Table
+	engine  *policy.Engine
+	maxKeys int
+	random  *rand.PCG
+	// now is when the lock was taken, in Unix milliseconds.
+	now int64
+
+	reader   effect.Reader
+	cost     costModel
+	journal  journal
+	events   events
+	pending  map[int]*pending
+	eviction eviction
+	counters Counters
+	// churn counts the keys that have entered or left the table.
+	churn int64
+	// growth and shrinkage are added and freed, before they are published.
+	growth, shrinkage int64
+
+	entries []shadow.Entry
+	probes  []shadow.Probe
+	name    []byte
 }
 
-// Stats is a snapshot of the gauges and counters.
-type Stats struct {
-	Usage
-	Policy string
-	// Volatile reports that the overall policy evicts only keys with a TTL.
-	Volatile bool
-	// VolatileKeys counts the keys with a TTL.
-	VolatileKeys int64
-	// StaleKeys counts the keys that wait for a probe.
-	StaleKeys int64
-	// Full reports that the table holds as many keys as it may.
-	Full bool
-	// TableBytes is what the table costs ebb.
-	TableBytes int64
-	Quotas     []Quota
-
-	Commands, Hits, Misses                      uint64
-	EvictedKeys, QuotaEvictedKeys, EvictedBytes uint64
-	WouldEvictKeys, ExpiredKeys                 uint64
+// New returns an empty Keyspace.
+func New(opts Options) (*Keyspace, error) {
+	if opts.Seed == 0 {
+		opts.Seed = rand.Uint64()
+	}
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
+	table := shadow.New(shadow.Options{MaxKeys: opts.MaxKeys, Seed: opts.Seed})
+	// The engine's draws show in which keys go, so they must not reveal the hash's key.
+	random := rand.NewPCG(opts.Seed, 0)
+	engine, err := policy.New(table, opts.Policy, random.Uint64())
+	if err != nil {
+		return nil, fmt.Errorf("keyspace: %w", err)
+	}
+	k := &Keyspace{
+		clock: opts.Now, table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
+		cost: newCostModel(), pending: map[int]*pending{},
+	}
+	k.rules.Store(opts.Policy.Rules)
+	return k, nil
 }
 
-// Stats returns the current figures.
-func (k *Keyspace) Stats() Stats { return Stats{} }
-
-// Info is what is known of one key.
-type Info struct {
-	DB   int
-	Key  []byte
-	Hash uint64
-	Type effect.Type
-	// Size is the key's estimated cost in Redis.
-	Size      int64
-	Idle      time.Duration
-	Frequency int
-	// Deadline is when the key expires, in Unix milliseconds, or 0 for never.
-	Deadline int64
-	// Stale reports that the key waits for a probe.
-	Stale bool
-	// WouldEvict reports that a dry run would have evicted the key.
-	WouldEvict bool
+// Close releases the table's memory, which the collector would not.
+func (k *Keyspace) Close() {
+	k.lock()
+	defer k.unlock()
+	k.engine.Clear()
+	clear(k.pending)
+	k.cost.specimens = nil
 }
 
-// Lookup returns what is known of a key.
-func (k *Keyspace) Lookup(int, []byte) (Info, bool) { return Info{}, false }
+// Reconfigure replaces the settings, or on an error keeps the old ones. New
+// rules protect keys at once, and reach the quotas' figures as Maintain runs.
+func (k *Keyspace) Reconfigure(s Settings) error {
+	k.lock()
+	defer k.unlock()
+	if err := k.engine.Configure(s.Policy); err != nil {
+		return fmt.Errorf("keyspace: %w", err)
+	}
+	k.rules.Store(s.Policy.Rules)
+	k.maxKeys = s.MaxKeys
+	k.table.SetMaxKeys(s.MaxKeys)
+	return nil
+}
 
-// Rule names the rule that covers a key, "protect GLOB" or "quota GLOB", or is empty.
-func (k *Keyspace) Rule(int, []byte) string { return "" }
+// Reset forgets every key, for when Redis is no longer the one that was tracked.
+func (k *Keyspace) Reset() {
+	k.lock()
+	defer k.unlock()
+	k.flush(event.AllDatabases)
+	k.journal.wholesale = k.ownSpan()
+}
 
-// Walk visits one short slice of the table with the keyspace locked, and returns
-// where to go on. A walk starts at cursor 0 and is over when 0 comes back.
-// visit must not keep its argument or call the Keyspace.
-func (k *Keyspace) Walk(_ uint64, _ func(*Info)) (next uint64) { return 0 }
+// Maintain does one slice of housekeeping and reports whether more remains.
+func (k *Keyspace) Maintain() (more bool) {
+	k.lock()
+	defer k.unlock()
+	return k.engine.Maintain(sliceKeys)
+}
+
+// Match reports, without locking, which rules cover a key. The quota is Overall
+// if none does.
+func (k *Keyspace) Match(db int, key []byte) (protected bool, quota int) {
+	m := k.rules.Load().Match(db, key)
+	return m.Protected, m.Quota
+}
+
+// Rule names the rule that decides a key's fate, "protect GLOB" or "quota GLOB".
+// It is empty if there is none.
+func (k *Keyspace) Rule(db int, key []byte) string {
+	rules := k.rules.Load()
+	switch m := rules.Match(db, key); {
+	case m.Protected:
+		return "protect " + rules.Protected()[m.ProtectedBy].String()
+	case m.Quota != Overall:
+		return "quota " + rules.Quotas()[m.Quota].String()
+	default:
+		return ""
+	}
+}
+
+// Traffic returns, without locking, how many bytes of Redis's memory clients'
+// commands have taken and given back so far, by estimate. A write without a
+// model counts as taking the size of its request.
+func (k *Keyspace) Traffic() (added, freed int64) { return k.added.Load(), k.freed.Load() }
+
+func (k *Keyspace) lock() {
+	k.mu.Lock()
+	k.events.now = k.clock()
+	k.now = k.events.now.UnixMilli()
+}
+
+func (k *Keyspace) unlock() {
+	k.events.deliver()
+	k.mu.Unlock()
+}
+
+// ownSpan dates a change that ebb's own connection has just made or found.
+func (k *Keyspace) ownSpan() span {
+	now := k.events.now.UnixNano()
+	return span{ownLink, now, now}
+}
+
+// bytesOf returns a name as bytes that are good until the next call.
+func (k *Keyspace) bytesOf(name string) []byte {
+	k.name = append(k.name[:0], name...)
+	return k.name
+}

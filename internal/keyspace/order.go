@@ -1,0 +1,68 @@
+package keyspace
+
+// Redis runs commands one at a time, but ebb hears of them over several
+// connections, and so not always in that order. Two commands on one key can have
+// swapped only if they took different links and the one heard of second was sent
+// before the other was answered. The journal remembers each key's last change
+// for long enough to notice that, and the key is then probed instead of guessed.
+//
+// It is a small table without chains, so a change is forgotten when a change to
+// another key lands in its slot. A swap goes unnoticed only if that happens
+// within the round trip of a command that did swap.
+
+// journalSlots is far above the number of writes that are in flight at once.
+const journalSlots = 1 << 15
+
+// ownLink stands for ebb's own connection.
+const ownLink = ^uint32(0)
+
+// A span is when a command may have run, in Unix nanoseconds, and its link.
+type span struct {
+	link       uint32
+	sent, done int64
+}
+
+type journal struct {
+	slots [journalSlots]change
+	// wholesale is the last command that flushed or swapped databases.
+	wholesale span
+}
+
+type change struct {
+	tag, link uint32
+	done      int64
+}
+
+// sharedLink marks a change that itself overlapped another. Either link may go
+// on to report a command that ran before the other's.
+const sharedLink = ownLink - 1
+
+func (j *journal) slot(hash uint64) (*change, uint32) {
+	return &j.slots[hash%journalSlots], uint32(hash >> 32)
+}
+
+// overlaps reports whether a command may have run before a change to its key
+// that has already been applied.
+func (j *journal) overlaps(hash uint64, s span) bool {
+	c, tag := j.slot(hash)
+	return (c.tag == tag && c.link != s.link && c.done >= s.sent) ||
+		(j.wholesale.link != s.link && j.wholesale.done >= s.sent)
+}
+
+// record notes a change, and reports what overlaps would have.
+func (j *journal) record(hash uint64, s span) bool {
+	overlaps := j.overlaps(hash, s)
+	c, tag := j.slot(hash)
+	if overlaps {
+		*c = change{tag, sharedLink, max(c.done, s.done)}
+	} else {
+		*c = change{tag, s.link, s.done}
+	}
+	return overlaps
+}
+
+// quietSince reports whether a key has certainly not been changed since a time.
+func (j *journal) quietSince(hash uint64, since int64) bool {
+	c, _ := j.slot(hash)
+	return c.done < since && j.wholesale.done < since
+}

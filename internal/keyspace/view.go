@@ -1,0 +1,153 @@
+package keyspace
+
+import (
+	"time"
+
+	"example.com/ebb/policy"
+	"example.com/ebb/shadow"
+)
+
+// untrackedFrequency is the LFU counter of a key that is new to Redis.
+const untrackedFrequency = 5
+
+// Usage sums up a set of keys.
+type Usage struct {
+	Keys, Bytes int64
+	// EvictableKeys and EvictableBytes are what the policy may choose from.
+	EvictableKeys, EvictableBytes int64
+	// WouldEvictBytes is what a dry run would have freed, counted as Victim.Size is.
+	WouldEvictBytes int64
+}
+
+// A Quota is a quota rule and what its keys use.
+type Quota struct {
+	Pattern string
+	// DB is nil for a rule that covers every database.
+	DB    *int
+	Limit int64
+	Usage
+}
+
+// Counters run from the start of the process. Hits and Misses count the keys of
+// commands that only read, and that are a use of them.
+type Counters struct {
+	Commands, Hits, Misses                      uint64
+	EvictedKeys, QuotaEvictedKeys, EvictedBytes uint64
+	WouldEvictKeys, ExpiredKeys                 uint64
+}
+
+// Stats is a snapshot of the gauges and counters.
+type Stats struct {
+	Usage
+	Policy string
+	// Volatile reports that the overall policy evicts only keys with a TTL.
+	Volatile bool
+	// VolatileKeys counts the keys with a TTL.
+	VolatileKeys int64
+	// StaleKeys counts the keys that wait for a probe.
+	StaleKeys int64
+	// Unsettled reports that some keys are not evictable yet but soon may be: they
+	// await their first probe or an eviction's outcome, or sorting under new rules.
+	Unsettled bool
+	// Full reports that the table holds as many keys as it may.
+	Full bool
+	// TableBytes is what the table costs ebb.
+	TableBytes int64
+	Quotas     []Quota
+
+	Counters
+}
+
+// Stats returns the current figures.
+func (k *Keyspace) Stats() Stats {
+	k.lock()
+	defer k.unlock()
+	config, totals, overall := k.engine.Config(), k.table.Totals(), k.engine.Usage(Overall)
+	s := Stats{
+		Usage:        usageOf(overall),
+		Policy:       config.Policy.String(),
+		Volatile:     config.Policy.Volatile(),
+		VolatileKeys: int64(totals.VolatileKeys),
+		StaleKeys:    int64(k.table.StaleKeys()),
+		Unsettled:    overall.Reserved.Keys > 0 || k.engine.Regrouping(),
+		Full:         k.full(),
+		TableBytes:   k.table.MemoryBytes() + k.engine.MemoryBytes(),
+		Counters:     k.counters,
+	}
+	s.Keys, s.Bytes = int64(totals.Keys)-k.allPending().unconfirmed, totals.Bytes
+	s.WouldEvictBytes = footprintOf(overall.WrittenOff)
+	for i, q := range config.Rules.Quotas() {
+		s.Quotas = append(s.Quotas, Quota{Pattern: q.Glob, DB: q.DB, Limit: q.Bytes, Usage: usageOf(k.engine.Usage(i))})
+	}
+	return s
+}
+
+func usageOf(u policy.Usage) Usage {
+	return Usage{
+		Keys: int64(u.All.Keys), Bytes: u.All.Bytes,
+		EvictableKeys: int64(u.EvictableKeys), EvictableBytes: u.EvictableBytes,
+		WouldEvictBytes: u.WrittenOff.Bytes,
+	}
+}
+
+// Info is what is known of one key.
+type Info struct {
+	DB   int
+	Key  []byte
+	Hash uint64
+	Type shadow.Type
+	// Size is the key's estimated cost in Redis.
+	Size      int64
+	Idle      time.Duration
+	Frequency int
+	// Deadline is when the key expires, in Unix milliseconds, or 0 for never.
+	Deadline int64
+	// Stale reports that the key waits for a probe.
+	Stale bool
+	// WouldEvict reports that a dry run would have evicted the key.
+	WouldEvict bool
+}
+
+func (k *Keyspace) infoOf(e shadow.Entry) Info {
+	return Info{
+		DB: k.table.DB(e), Key: e.Name(), Hash: k.table.HashOf(e), Type: e.Type(),
+		Size: e.Size(), Idle: k.idle(e), Frequency: k.engine.Frequency(e, k.now), Deadline: e.Deadline(),
+		Stale: flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&listed != 0 && k.engine.WrittenOff(e),
+	}
+}
+
+// Lookup returns what is known of a key, which may be past its deadline.
+func (k *Keyspace) Lookup(db int, key []byte) (Info, bool) {
+	k.lock()
+	defer k.unlock()
+	e, ok := k.table.Find(db, key)
+	if !ok || flagsOf(e)&unconfirmed != 0 {
+		return Info{}, false
+	}
+	info := k.infoOf(e)
+	info.Key = key
+	return info, true
+}
+
+// Frequency is a key's LFU counter, for the proxy to answer OBJECT FREQ with.
+func (k *Keyspace) Frequency(db int, key []byte) int {
+	if info, ok := k.Lookup(db, key); ok {
+		return info.Frequency
+	}
+	return untrackedFrequency
+}
+
+// Walk visits one short slice of the table with the keyspace locked, and returns
+// where to go on. A walk starts at cursor 0 and is over when 0 comes back.
+// visit must not keep its argument or the Key in it, or call the Keyspace.
+func (k *Keyspace) Walk(cursor uint64, visit func(*Info)) (next uint64) {
+	k.lock()
+	defer k.unlock()
+	var info Info
+	return uint64(k.table.Walk(shadow.Cursor(cursor), sliceKeys, func(e shadow.Entry) {
+		if flagsOf(e)&unconfirmed == 0 {
+			info = k.infoOf(e)
+			visit(&info)
+		}
+	}))
+}
