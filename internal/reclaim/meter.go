@@ -63,9 +63,9 @@ type meter struct {
 	stepPercent int64
 
 	// freesSince is when background frees were last absent or making headway,
-	// and freesLow the counted memory at that time.
+	// and freesPeak the most counted memory since.
 	freesSince time.Time
-	freesLow   int64
+	freesPeak   int64
 
 	scripts scriptGauge
 }
@@ -116,6 +116,7 @@ func measuredUse(r reading, expected int64) int64 {
 func (m *meter) evicted(bytes int64) {
 	m.level -= bytes
 	m.used -= bytes
+	m.freesPeak -= bytes
 }
 
 func (m *meter) lasting() int64 { return slices.Min(m.lows[:]) }
@@ -148,9 +149,10 @@ func (m *meter) absorb() {
 }
 
 func (m *meter) watchFrees(r reading) {
-	if m.last.at.IsZero() || r.memory.PendingFrees == 0 || r.memory.Counted < m.freesLow-r.limit.slack() {
-		m.freesSince, m.freesLow = r.at, r.memory.Counted
+	if m.last.at.IsZero() || r.memory.PendingFrees == 0 || r.memory.Counted < m.freesPeak-r.limit.slack() {
+		m.freesSince, m.freesPeak = r.at, r.memory.Counted
 	}
+	m.freesPeak = max(m.freesPeak, r.memory.Counted)
 }
 
 // patientWithFrees reports whether background frees, if any, are worth waiting for.

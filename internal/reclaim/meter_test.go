@@ -118,7 +118,7 @@ func TestScriptsWaitAndThenPayForWhatTheyWrite(t *testing.T) {
 	credit := func() int64 { return r.scripts.credit(r.now.at, r.now.limit, r.used) }
 	for n := credit(); n > 0; n = credit() {
 		r.now.scripts += n
-		if r.write(0, n*each); r.used > meteredBudget*1.05 {
+		if r.write(0, n*each); r.used > meteredBudget*105/100 {
 			t.Fatalf("scripts took the use to %d", r.used)
 		}
 	}
