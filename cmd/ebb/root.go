@@ -29,6 +29,9 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetVersionTemplate(versionLine() + "\n")
 	root.AddCommand(
+		newTopCommand(),
+		newHotKeysCommand(),
+		newWhyCommand(),
 		newSimulateCommand(),
 		newSizingCommand(),
 		newVersionCommand(),

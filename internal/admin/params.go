@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -94,7 +93,7 @@ func (p *params) integer(name string, fallback, least, most int) int {
 }
 
 func (p *params) database(fallback int) int {
-	return p.integer("db", fallback, 0, math.MaxInt32-1)
+	return p.integer("db", fallback, 0, api.MaxDatabase)
 }
 
 func (p *params) duration(name string, fallback, least, most time.Duration) time.Duration {

@@ -3,13 +3,13 @@ package adminclient
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/spf13/pflag"
+
+	"example.com/ebb/internal/textfile"
 )
 
 const defaultAddress = "127.0.0.1:9380"
@@ -30,7 +30,7 @@ func (f *Flags) Register(set *pflag.FlagSet) {
 
 // Clients returns a client for each different address. An error is one of usage.
 func (f *Flags) Clients() ([]*Client, error) {
-	token, err := readToken(cmp.Or(f.tokenFile, os.Getenv("EBB_ADMIN_TOKEN_FILE")))
+	token, err := textfile.ReadSecret("admin-token-file", cmp.Or(f.tokenFile, os.Getenv("EBB_ADMIN_TOKEN_FILE")))
 	if err != nil {
 		return nil, err
 	}
@@ -61,19 +61,4 @@ func (f *Flags) Client() (*Client, error) {
 		return nil, errors.New("this command takes one --admin address")
 	}
 	return clients[0], nil
-}
-
-func readToken(path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return "", fmt.Errorf("read admin-token-file: %w", err)
-	}
-	token := strings.TrimSpace(strings.TrimPrefix(string(content), "\ufeff"))
-	if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
-		return "", fmt.Errorf("admin-token-file %s must hold the token on one line", path)
-	}
-	return token, nil
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"fmt"
+	"math"
 	"time"
 )
 
@@ -13,6 +14,8 @@ const (
 	MaxKeys = 1000
 	// AllDatabases selects the keys of every database.
 	AllDatabases = -1
+	// MaxDatabase is the highest database that Redis can have.
+	MaxDatabase = math.MaxInt32 - 1
 )
 
 // An Ordering is the measure by which keys count as hot.

@@ -54,7 +54,8 @@ func (a *alerts) judge(periods []*period) {
 	if len(periods) == 0 {
 		return
 	}
-	second := merge(periods)
+	second, release := merge(periods)
+	defer release()
 	slices.SortFunc(second.keys, func(a, b keyCount) int { return cmp.Compare(b.traffic.Ops, a.traffic.Ops) })
 	for _, alert := range a.update(second, periods) {
 		line := a.log.Warn().Int("db", alert.DB).Str("key", alert.Name).

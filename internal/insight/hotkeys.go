@@ -116,7 +116,8 @@ func (h *hotKeys) report(now time.Time, q api.HotKeysQuery) api.HotKeys {
 	periods := append(h.closedSince(now.Add(-q.Window)), snapshot(&h.sketch, h.start, now))
 	h.mu.Unlock()
 
-	sum := merge(periods)
+	sum, release := merge(periods)
+	defer release()
 	keys := slices.DeleteFunc(sum.keys, func(k keyCount) bool {
 		return k.traffic.Measure(q.By) == 0 || q.DB != api.AllDatabases && int(k.db) != q.DB
 	})

@@ -80,6 +80,7 @@ func (in *Insight) Run(ctx context.Context) {
 }
 
 func (in *Insight) tick(now time.Time) {
+	in.prefixes.refill(periodLength)
 	in.hot.tidy(now)
 	in.alerts.judge(in.hot.lastSecond())
 }

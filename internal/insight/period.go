@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"example.com/ebb/internal/api"
@@ -68,11 +69,22 @@ func (s *slot) countedClients() []clientCount {
 	return s.clients[:n]
 }
 
+// A merger keeps its working space from one merge to the next, so that a
+// dashboard left open does not keep the garbage collector busy.
+type merger struct {
+	sum   period
+	index map[uint64]int32
+}
+
+var mergers = sync.Pool{New: func() any { return &merger{index: make(map[uint64]int32)} }}
+
 // merge adds up consecutive periods, of which there must be at least one. The
-// result has no clients; findClients finds those of the few keys that need them.
-func merge(periods []*period) *period {
-	sum := &period{start: periods[0].start, end: periods[len(periods)-1].end}
-	index := make(map[uint64]int32)
+// sum lasts until release is called. It has no clients; findClients finds those
+// of the few keys that need them.
+func merge(periods []*period) (sum *period, release func()) {
+	m := mergers.Get().(*merger)
+	m.sum = period{start: periods[0].start, end: periods[len(periods)-1].end, keys: m.sum.keys[:0]}
+	sum, index := &m.sum, m.index
 	for _, p := range periods {
 		sum.total.Add(p.total)
 		for _, key := range p.keys {
@@ -85,7 +97,11 @@ func merge(periods []*period) *period {
 			sum.keys = append(sum.keys, key)
 		}
 	}
-	return sum
+	return sum, func() {
+		clear(m.index)
+		clear(m.sum.keys)
+		mergers.Put(m)
+	}
 }
 
 // findClients gives each of keys its busiest clients in periods, at most limit.
@@ -119,8 +135,9 @@ func (k *keyCount) addClients(counts []clientCount) {
 
 // condense merges periods into one that is no larger than any other.
 func condense(periods []*period) *period {
-	sum := merge(periods)
-	prices := pricesOf(sum.total)
+	all, release := merge(periods)
+	defer release()
+	sum, prices := new(*all), pricesOf(all.total)
 	slices.SortFunc(sum.keys, func(a, b keyCount) int { return cmp.Compare(prices.of(b.traffic), prices.of(a.traffic)) })
 	sum.keys = slices.Clone(sum.keys[:min(len(sum.keys), keysPerPeriod)])
 	for i := range sum.keys {

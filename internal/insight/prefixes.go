@@ -4,11 +4,22 @@ import (
 	"cmp"
 	"encoding/base64"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
+	"time"
 
 	"example.com/ebb/internal/api"
 	"example.com/ebb/internal/event"
+)
+
+// Finding a key's prefix costs as much as all else that is done for a read. So
+// reads are counted one by one only up to a sustained rate, after a burst that
+// is large enough to hide the error; beyond it, one in sampleEvery stands for the rest.
+const (
+	exactReadsPerSecond = 50_000
+	exactReadsBurst     = 1_000_000
+	sampleEvery         = 8
 )
 
 // prefixTraffic counts reads and removals by prefix as they happen. What a
@@ -16,25 +27,47 @@ import (
 type prefixTraffic struct {
 	mu   sync.Mutex
 	root prefixNode
+	// spent is how much of the burst has been used, and skip how many accesses
+	// to pass over before the next sample.
+	spent, skip int
 }
 
 func (p *prefixTraffic) accessed(batch []event.Access) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for i := range batch {
-		a := &batch[i]
-		if !a.Read || a.Write {
-			continue
+	if p.spent < exactReadsBurst {
+		for i := range batch {
+			p.count(&batch[i], 1)
 		}
-		misses := one(a.Miss)
-		for _, node := range p.root.path(a.Key) {
-			if node == nil {
-				break
-			}
-			node.hits += 1 - misses
-			node.misses += misses
-		}
+		return
 	}
+	// The gaps are random, so that no pattern in the traffic keeps step with them.
+	for ; p.skip < len(batch); p.skip += 1 + rand.IntN(2*sampleEvery-1) {
+		p.count(&batch[p.skip], sampleEvery)
+	}
+	p.skip -= len(batch)
+}
+
+func (p *prefixTraffic) count(a *event.Access, weight uint64) {
+	if !a.Read || a.Write {
+		return
+	}
+	p.spent = min(p.spent+1, exactReadsBurst)
+	misses := one(a.Miss) * weight
+	for _, node := range p.root.path(a.Key) {
+		if node == nil {
+			break
+		}
+		node.hits += weight - misses
+		node.misses += misses
+	}
+}
+
+// refill allows the exact reads of the time that has passed.
+func (p *prefixTraffic) refill(passed time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.spent = max(p.spent-int(exactReadsPerSecond*passed.Seconds()), 0)
 }
 
 func (p *prefixTraffic) removed(batch []event.Removal) {
