@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -70,7 +71,7 @@ func parseYAML(text string) (root *yaml.Node, err error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, fmt.Errorf("not valid YAML: %s (write NAME: VALUE, indent with spaces, and %s)",
+			return nil, fmt.Errorf("not valid YAML: %s (write NAME: VALUE, line up the items of a list, and %s)",
 				strings.TrimPrefix(err.Error(), "yaml: "), quoteHint)
 		case isNull(document.Content[0]):
 		case root != nil:
@@ -81,19 +82,24 @@ func parseYAML(text string) (root *yaml.Node, err error) {
 	}
 }
 
+// lineStart matches what comes before a line's value: indentation, a dash, a name.
+var (
+	lineStart   = regexp.MustCompile(`^[\s\x{a0}\x{feff}-]*([a-z-]+:[\s\x{a0}]+)?`)
+	plainSpaces = strings.NewReplacer("\t", "  ", "\u00a0", " ", "\ufeff", "")
+)
+
 // tidy undoes what editors and web pages do to text, where that is harmless.
 func tidy(text string) (string, error) {
 	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
 	for i, line := range lines {
 		content := strings.TrimLeft(line, " \t\u00a0\ufeff")
 		switch {
-		case content == "", content == "\x1a", content[0] == '#':
+		case content == "", content == "\x1a", content[0] == '#', strings.HasPrefix(content, "```"):
 			lines[i] = ""
 		case !utf8.ValidString(line):
 			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
 		default:
-			indent := line[:len(line)-len(content)]
-			lines[i] = strings.NewReplacer("\u00a0", " ", "\ufeff", "").Replace(indent) + content
+			lines[i] = strings.TrimRight(lineStart.ReplaceAllStringFunc(line, plainSpaces.Replace), " \t\u00a0")
 		}
 	}
 	return strings.Join(lines, "\n"), nil

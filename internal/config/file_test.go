@@ -68,7 +68,8 @@ func TestFirstFormatHoweverSaved(t *testing.T) {
 		"UTF-16 big-endian":  utf16(unicode.BigEndian, unicode.UseBOM),
 		"UTF-16 unmarked":    utf16(unicode.LittleEndian, unicode.IgnoreBOM),
 		"Latin-1 comment":    "# caf\xe9\n" + clean,
-		"pasted from a page": strings.ReplaceAll(clean, "  ", "\u00a0\u00a0"),
+		"pasted from a page": "```yaml\n" + strings.NewReplacer(" ", "\u00a0", "\n", "\u00a0\n").Replace(strings.Replace(clean, ", s2", ",s2", 1)) + "```",
+		"tabs":               strings.ReplaceAll(clean, "  ", "\t"),
 		"trailing blanks":    strings.ReplaceAll(clean, "\n", " \t\n"),
 		"document markers":   "---\n" + clean + "---\n",
 	} {

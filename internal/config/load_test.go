@@ -150,8 +150,8 @@ func TestOtherVariables(t *testing.T) {
 	}
 }
 
-func TestSeveralGlobsInOneAreNoticed(t *testing.T) {
-	if c := mustLoad(t, flagsOf(t, "--protect", "a:*,b:*")); len(c.Notices) != 1 {
+func TestOddGlobsAreNoticed(t *testing.T) {
+	if c := mustLoad(t, flagsOf(t, "--protect", "a:*,b:*", "--protect", "c:\u200b*", "--protect", "d e:é*")); len(c.Notices) != 2 {
 		t.Errorf("notices = %q", c.Notices)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"example.com/ebb/internal/units"
 )
@@ -111,5 +112,10 @@ func (c *Config) noticeRules() {
 		if severalGlobs.MatchString(rule.Pattern) {
 			c.notice("the rule %q is one glob, separators and all; for several, repeat the flag or write a list", rule.Pattern)
 		}
+		if strings.TrimSpace(rule.Pattern) != rule.Pattern || strings.ContainsFunc(rule.Pattern, invisible) {
+			c.notice("the rule %q has blank or invisible characters, and matches only keys that have them too", rule.Pattern)
+		}
 	}
 }
+
+func invisible(r rune) bool { return !unicode.IsPrint(r) }
