@@ -23,6 +23,8 @@ type Ebb struct {
 	// Addr is where clients connect, as host:port or unix://PATH, and Admin is
 	// the host:port of the HTTP endpoint.
 	Addr, Admin string
+	// Addrs lists every address for clients, of which Addr is the first.
+	Addrs []string
 	// Client talks to Redis through ebb, with no login and no TLS.
 	Client *redis.Client
 	// Token, if set, goes with every admin request.
@@ -54,7 +56,8 @@ func Start(tb testing.TB, options Options) *Ebb {
 	if err := json.Unmarshal([]byte(e.AwaitLog(`"message":"listening"`)), &bound); err != nil {
 		tb.Fatalf("read ebb's addresses: %v", err)
 	}
-	e.Addr, e.Admin = bound.Listen, bound.Admin
+	e.Addrs = strings.Split(bound.Listen, ",")
+	e.Addr, e.Admin = e.Addrs[0], bound.Admin
 	e.Client = e.NewClient(&redis.Options{})
 	return e
 }
