@@ -78,8 +78,11 @@ func (c *Client) Probe(ctx context.Context, db int, probes []Probe, readOnly boo
 			}
 		}
 	}
-	if _, err := pipe.Exec(ctx); fatal(err) {
+	switch _, err := pipe.Exec(ctx); {
+	case fatal(err):
 		return 0, fmt.Errorf("probe keys: %w", err)
+	case err != nil && !answers(err):
+		return 0, nil
 	}
 
 	for i := range probes {
@@ -120,6 +123,13 @@ func question(ctx context.Context, fact Facts, key string) redis.Cmder {
 func fatal(err error) bool {
 	fault := Classify(err)
 	return fault != NoFault && fault != Denied && fault != Refused
+}
+
+// answers tells an error reply to a question from one to the SELECT that opens a
+// connection, after which nothing can be learned of that database.
+func answers(err error) bool {
+	text := strings.ToLower(err.Error())
+	return !strings.Contains(text, "'select'") && !strings.Contains(text, "db index is out of range")
 }
 
 // deniedForAllKeys tells a command that is not to be had from an ACL that merely

@@ -1,0 +1,65 @@
+package reclaim
+
+import (
+	"context"
+	"time"
+
+	"example.com/ebb/internal/keyspace"
+)
+
+const (
+	// probeRate is the keys probed in a second at most, unless it is urgent.
+	probeRate = 10_000
+	// urgentBacklog is how many keys must be kept from eviction for want of a
+	// probe before probing is urgent. It then runs one round trip at a time.
+	urgentBacklog = 1000
+	// urgentPeriod is the least time between two rounds of urgent probing.
+	urgentPeriod = 10 * time.Millisecond
+)
+
+// A prober asks Redis about the keys that are in doubt, round after round, so a
+// key that is written all the time is asked about once in each.
+type prober struct {
+	t       *tracker
+	alarm   alarm
+	failure failure
+
+	cursor    uint64
+	questions []keyspace.Question
+}
+
+func (p *prober) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		p.alarm.sleep(ctx, p.step(ctx))
+	}
+}
+
+// step probes one batch, and returns the time to wait before the next.
+func (p *prober) step(ctx context.Context) time.Duration {
+	v := p.t.view.Load()
+	if v == nil {
+		return trackPeriod
+	}
+	began := time.Now()
+	p.questions, p.cursor = p.t.keys.Stale(p.questions[:0], p.cursor, p.t.discreet())
+	if p.cursor == 0 {
+		p.questions = p.t.keys.Specimens(p.questions)
+	}
+	_, err := p.t.asker.ask(ctx, v, p.questions)
+	if p.failure.set(err); err != nil {
+		return failurePause
+	}
+
+	backlog := p.t.keys.Backlog()
+	urgent := p.t.hurried() || backlog.Unconfirmed+backlog.Unmeasured > urgentBacklog
+	switch {
+	case urgent && p.cursor == 0:
+		return urgentPeriod
+	case urgent:
+		return 0
+	case p.cursor == 0:
+		return trackPeriod
+	default:
+		return max(pace(began, len(p.questions), probeRate), time.Millisecond)
+	}
+}

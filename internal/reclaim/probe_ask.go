@@ -1,0 +1,145 @@
+package reclaim
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/effect"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/shadow"
+)
+
+// denialPeriod is how long a command that Redis has denied is not tried again.
+const denialPeriod = 5 * time.Second
+
+// An asker puts the keyspace's questions to Redis, for all of the tracker's loops.
+type asker struct {
+	t     *tracker
+	asked atomic.Uint64
+	// relented is set when a denial has been lifted, so that guesses can be replaced.
+	relented atomic.Bool
+
+	mu      sync.Mutex
+	denied  backend.Facts
+	retryAt time.Time
+}
+
+// ask has the questions answered and learned, and returns the number of surprises.
+func (a *asker) ask(ctx context.Context, v *view, questions []keyspace.Question) (surprises int, err error) {
+	slices.SortFunc(questions, func(p, q keyspace.Question) int { return cmp.Compare(p.DB, q.DB) })
+	for len(questions) > 0 {
+		n := 1
+		for n < len(questions) && questions[n].DB == questions[0].DB {
+			n++
+		}
+		asked := time.Now()
+		if err := a.answer(ctx, v, questions[:n]); err != nil {
+			return surprises, err
+		}
+		surprises += a.t.keys.Learn(questions[:n], asked)
+		a.asked.Add(uint64(n))
+		questions = questions[n:]
+	}
+	return surprises, nil
+}
+
+// answer fills in the answers to questions about one database.
+func (a *asker) answer(ctx context.Context, v *view, questions []keyspace.Question) error {
+	denied, retry := a.denials()
+	probes := make([]backend.Probe, len(questions))
+	for i := range questions {
+		probes[i] = backend.Probe{Key: questions[i].Key, Ask: factsFor(&questions[i], v, denied)}
+	}
+	if retry {
+		probes[0].Ask |= denied
+	}
+	refused, err := a.t.client.Probe(ctx, questions[0].DB, probes, v.info.Cluster && v.info.Replica)
+	if err != nil {
+		return err
+	}
+	a.note(refused, probes[0].Got)
+
+	for i := range questions {
+		q := &questions[i]
+		q.Answer = answerOf(&probes[i], v)
+		if q.New && (denied|refused)&backend.FactSize != 0 {
+			q.Answer.Size = meanSize(v.info)
+		}
+	}
+	return nil
+}
+
+// denials returns what not to ask, and whether it is time to try it once more.
+func (a *asker) denials() (denied backend.Facts, retry bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if retry = a.denied != 0 && time.Now().After(a.retryAt); retry {
+		a.retryAt = time.Now().Add(denialPeriod)
+	}
+	return a.denied, retry
+}
+
+func (a *asker) note(refused, granted backend.Facts) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.denied&granted != 0 {
+		a.relented.Store(true)
+	}
+	a.denied = a.denied&^granted | refused
+}
+
+func factsFor(q *keyspace.Question, v *view, denied backend.Facts) (facts backend.Facts) {
+	if q.About&effect.DoubtType != 0 {
+		facts |= backend.FactType
+	}
+	if q.About&effect.DoubtSize != 0 {
+		facts |= backend.FactSize
+	}
+	if q.About&effect.DoubtLife != 0 {
+		facts |= backend.FactTTL
+	}
+	if facts&denied&backend.FactTTL != 0 {
+		facts |= backend.FactType // It too reclaims an expired key, and shows a missing one.
+	}
+	// Redis keeps one or the other, as its own policy has it.
+	if q.New && v.info.Memory.LFU() {
+		facts |= backend.FactFrequency
+	} else if q.New {
+		facts |= backend.FactIdle
+	}
+	return facts &^ denied
+}
+
+func answerOf(p *backend.Probe, v *view) keyspace.Answer {
+	a := keyspace.Answer{
+		// A replica redirects for keys that it does hold, if READONLY is denied.
+		Gone:            p.Gone || p.Moved && !v.info.Replica,
+		TTLMilliseconds: p.TTLMilliseconds,
+		HasTTL:          p.Got&backend.FactTTL != 0,
+		Idle:            time.Duration(p.IdleSeconds) * time.Second,
+		HasIdle:         p.Got&backend.FactIdle != 0,
+		Frequency:       uint8(min(max(p.Frequency, 0), math.MaxUint8)),
+		HasFrequency:    p.Got&backend.FactFrequency != 0,
+	}
+	if p.Got&backend.FactType != 0 {
+		a.Type = shadow.ParseType(p.Type)
+	}
+	if p.Got&backend.FactSize != 0 {
+		a.Size = p.Size
+	}
+	return a
+}
+
+// meanSize stands in for a size that may not be asked for.
+func meanSize(info backend.Info) int64 {
+	if keys := info.Total().Keys; keys > 0 {
+		return (info.Memory.Used() - info.Memory.Startup) / keys
+	}
+	return 0
+}

@@ -1,0 +1,163 @@
+package reclaim
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/policy"
+)
+
+const (
+	// comparePeriod is how often the key counts are compared. A gap is acted on
+	// once it has been seen lastingGap times running, or lastingGapLazy times.
+	comparePeriod  = 500 * time.Millisecond
+	lastingGap     = 2
+	lastingGapLazy = 8
+	// routinePeriod is the time between scans while the counts agree.
+	routinePeriod = 10 * time.Minute
+	// A scan that changes nothing is followed by a rest, which doubles each time.
+	minRest, maxRest = 250 * time.Millisecond, 30 * time.Second
+
+	// auditKeys random keys are checked at each comparison, and auditSurprises
+	// among them put the whole table in doubt.
+	auditKeys, auditSurprises = 4, 2
+	// refreshRate bounds the keys a second, over time, that are probed because the
+	// whole table was put in doubt. hurriedRefreshRate does when victims are short.
+	refreshRate, hurriedRefreshRate = 1000, 20_000
+)
+
+// A reconciler notices what happened around ebb. Comparing key counts shows keys
+// that came or went, and a scan then finds them. Counts of TTLs and spot checks
+// show keys that changed, and the prober then asks about every key.
+type reconciler struct {
+	t       *tracker
+	alarm   alarm
+	failure failure
+	// scannedEra is the era of the last complete scan.
+	scannedEra atomic.Uint64
+	// searching is set during a scan for keys that the table is known to lack.
+	searching atomic.Bool
+	listed    atomic.Uint64
+
+	// Of the last comparison:
+	redis    map[int]backend.Database
+	table    keyspace.Census
+	gap      gap
+	compared time.Time
+	// keysOff and timesOff count the comparisons running that found such a gap.
+	keysOff, timesOff int
+
+	scannedAt, refreshedAt time.Time
+	rest                   time.Duration
+	// surprised is set once a spot check has failed, until the next refresh.
+	surprised bool
+}
+
+func (r *reconciler) complete() bool { return r.scannedEra.Load() == r.t.era.Load() }
+
+func (r *reconciler) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		var err error
+		if v := r.t.view.Load(); v != nil {
+			err = r.step(ctx, v)
+		}
+		r.failure.set(err)
+		if r.t.hurried() && err == nil {
+			r.alarm.sleep(ctx, trackPeriod)
+		} else {
+			r.alarm.sleep(ctx, comparePeriod)
+		}
+	}
+}
+
+func (r *reconciler) step(ctx context.Context, v *view) error {
+	if err := r.compare(ctx); err != nil {
+		return err
+	}
+	if r.scanDue() {
+		return r.scan(ctx)
+	}
+	if !r.t.discreet() {
+		surprises, err := r.t.asker.ask(ctx, v, r.t.keys.Audit(nil, auditKeys))
+		if err != nil {
+			return err
+		}
+		// Keys that are simply gone will show in the counts.
+		r.surprised = r.surprised || surprises >= auditSurprises && r.keysOff == 0
+	}
+	if r.refreshDue() {
+		r.refresh(ctx)
+	}
+	return nil
+}
+
+func (r *reconciler) compare(ctx context.Context) error {
+	redis, err := r.t.client.Census(ctx)
+	table := r.t.keys.Census()
+	if backend.Classify(err) == backend.Denied {
+		// There is nothing to compare with, so scans are only routine.
+		r.redis, r.table, r.gap, r.compared = map[int]backend.Database{0: {}}, table, gap{}, time.Now()
+		r.keysOff, r.timesOff = 0, 0
+		return nil
+	} else if err != nil {
+		return err
+	}
+
+	l := leeway{lingering: r.t.expiry.Load().Strategy != policy.Deadline}
+	if elapsed := time.Since(r.compared); !r.t.hurried() {
+		l.churn = int64(float64(table.Churn-r.table.Churn) / max(elapsed, comparePeriod).Seconds())
+	}
+	r.redis, r.table, r.gap, r.compared = redis, table, measureGap(redis, table, l), time.Now()
+	r.keysOff, r.timesOff = streak(r.keysOff, r.gap.keys() > 0), streak(r.timesOff, r.gap.retimed > 0)
+	return nil
+}
+
+func streak(n int, goesOn bool) int {
+	if goesOn {
+		return n + 1
+	}
+	return 0
+}
+
+// lasted reports whether a gap has been seen often enough to act on.
+func (r *reconciler) lasted(times int) bool {
+	switch {
+	case r.t.hurried():
+		return times > 0
+	case r.t.discreet():
+		return times >= lastingGapLazy
+	default:
+		return times >= lastingGap
+	}
+}
+
+func (r *reconciler) scanDue() bool {
+	since := time.Since(r.scannedAt)
+	return !r.complete() || r.lasted(r.keysOff) && since >= r.rest || since >= routinePeriod && !r.t.discreet()
+}
+
+func (r *reconciler) refreshDue() bool {
+	rate := refreshRate
+	if r.t.hurried() {
+		rate = hurriedRefreshRate
+	}
+	var keys int64
+	for _, db := range r.table.Databases {
+		keys += db.Keys
+	}
+	return (r.surprised || r.lasted(r.timesOff) || r.t.asker.relented.Load()) &&
+		pace(r.refreshedAt, int(keys), rate) <= 0
+}
+
+// refresh puts every key in doubt.
+func (r *reconciler) refresh(ctx context.Context) {
+	r.t.asker.relented.Store(false)
+	r.surprised, r.timesOff, r.refreshedAt = false, 0, time.Now()
+	for cursor := r.t.keys.Doubt(0); cursor != 0 && ctx.Err() == nil; cursor = r.t.keys.Doubt(cursor) {
+		runtime.Gosched()
+	}
+}

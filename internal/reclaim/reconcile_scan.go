@@ -1,0 +1,121 @@
+package reclaim
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"runtime"
+	"slices"
+	"time"
+
+	"example.com/ebb/internal/backend"
+)
+
+const (
+	// scanCount keeps one SCAN to about half a millisecond of Redis's time.
+	scanCount = 500
+	// A scan lists scanRatePerKey keys a second for each key of the gap that it is
+	// after, within these bounds. The first, and one that victims wait for, runs
+	// one round trip at a time.
+	scanRatePerKey           = 100
+	minScanRate, maxScanRate = 10_000, 200_000
+	// replicaScanRate is the bound on a replica, where gaps never end.
+	replicaScanRate = 50_000
+)
+
+// errScanVoid ends a scan whose server has gone or been replaced.
+var errScanVoid = errors.New("the server changed during the scan")
+
+// A pass is one scan of every database.
+type pass struct {
+	era uint64
+	// gap is the widest that has been seen since it began.
+	gap     int64
+	changes int
+}
+
+// scan lists every key of Redis, and then drops the entries that it did not see.
+func (r *reconciler) scan(ctx context.Context) error {
+	p := pass{era: r.t.era.Load(), gap: r.gap.keys()}
+	r.searching.Store(r.gap.missing > 0)
+	defer r.searching.Store(false)
+
+	// The databases are listed after the start, so that a key in any other is newer
+	// than the scan and is not dropped.
+	began := r.t.keys.BeginScan()
+	if err := r.compare(ctx); err != nil {
+		return err
+	}
+	for _, db := range r.databases() {
+		err := r.scanDatabase(ctx, &p, db)
+		switch {
+		case errors.Is(err, errScanVoid):
+			return nil
+		case db != 0 && backend.Classify(err) == backend.Denied:
+			// Without SELECT, database 0 can still be managed.
+		case err != nil:
+			return err
+		}
+	}
+	for cursor, first := uint64(0), true; (first || cursor != 0) && ctx.Err() == nil; first = false {
+		var dropped int
+		cursor, dropped = r.t.keys.DropUnseen(cursor, began)
+		p.changes += dropped
+		runtime.Gosched()
+	}
+
+	r.rest = min(max(2*r.rest, minRest), maxRest)
+	if p.changes > 0 || p.gap == 0 {
+		r.rest = 0
+	}
+	r.scannedAt, r.keysOff, r.timesOff = time.Now(), 0, 0
+	r.scannedEra.Store(p.era)
+	return nil
+}
+
+// databases lists those that have keys on either side.
+func (r *reconciler) databases() []int {
+	all := slices.AppendSeq(slices.Collect(maps.Keys(r.redis)), maps.Keys(r.table.Databases))
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+func (r *reconciler) scanDatabase(ctx context.Context, p *pass, db int) error {
+	for cursor := uint64(0); ; {
+		v := r.t.view.Load()
+		if v == nil || r.t.era.Load() != p.era || ctx.Err() != nil {
+			return errScanVoid
+		}
+		asked := time.Now()
+		names, next, err := r.t.client.Scan(ctx, db, cursor, scanCount)
+		if err != nil {
+			return err
+		}
+		p.changes += r.t.keys.Found(db, names, asked)
+		r.listed.Add(uint64(len(names)))
+		if cursor = next; cursor == 0 {
+			return nil
+		}
+
+		// A slow scan takes minutes, and must notice if it becomes pressing.
+		if time.Since(r.compared) >= comparePeriod {
+			if err := r.compare(ctx); err != nil {
+				return err
+			}
+			p.gap = max(p.gap, r.gap.keys())
+			r.searching.Store(r.searching.Load() || r.gap.missing > 0)
+		}
+		r.alarm.sleep(ctx, r.pause(p, v, asked))
+	}
+}
+
+func (r *reconciler) pause(p *pass, v *view, asked time.Time) time.Duration {
+	if !r.complete() || r.t.hurried() && r.searching.Load() {
+		return 0
+	}
+	rate := min(max(p.gap*scanRatePerKey, minScanRate), maxScanRate)
+	if v.info.Replica {
+		rate = min(rate, replicaScanRate)
+	}
+	return pace(asked, scanCount, int(rate))
+}

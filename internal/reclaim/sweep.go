@@ -1,0 +1,73 @@
+package reclaim
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/policy"
+)
+
+// A sweeper reclaims expired keys. It never deletes one: it sends PTTL for each
+// key that the table holds to be due. Redis then either reclaims the key, with
+// its own "expired" event, or says how long it has left.
+type sweeper struct {
+	t       *tracker
+	failure failure
+	stats   atomic.Pointer[policy.CycleStats]
+
+	cycle     *policy.Cycle
+	questions []keyspace.Question
+}
+
+func (s *sweeper) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		pause, err := s.step(ctx)
+		if s.failure.set(err); err != nil {
+			pause = failurePause
+		}
+		alarm(nil).sleep(ctx, pause)
+	}
+}
+
+// step runs a cycle if one is due, and returns the time until the next.
+func (s *sweeper) step(ctx context.Context) (time.Duration, error) {
+	if err := s.configure(); err != nil {
+		return 0, fmt.Errorf("expire cycle: %w", err)
+	}
+	if s.primary() == nil {
+		return trackPeriod, nil
+	}
+	for s.cycle.Begin(time.Now()); s.cycle.Running() && ctx.Err() == nil; {
+		v := s.primary()
+		if v == nil {
+			break
+		}
+		s.questions = s.t.keys.Due(s.questions[:0], s.cycle)
+		if _, err := s.t.asker.ask(ctx, v, s.questions); err != nil {
+			return 0, err
+		}
+	}
+	stats := s.cycle.Stats()
+	s.stats.Store(&stats)
+	return s.cycle.Wait(time.Now()), nil
+}
+
+func (s *sweeper) configure() (err error) {
+	if s.cycle != nil {
+		return s.cycle.Configure(*s.t.expiry.Load())
+	}
+	s.cycle, err = policy.NewCycle(*s.t.expiry.Load(), rand.Uint64())
+	return err
+}
+
+// primary returns the view of the server if keys may be removed from it.
+func (s *sweeper) primary() *view {
+	if v := s.t.view.Load(); v != nil && v.manageable() {
+		return v
+	}
+	return nil
+}
