@@ -46,6 +46,9 @@ func (r simulateReport) printTable(out io.Writer) error {
 
 // warn points out results that are unlikely to be what the user meant to ask.
 func (r simulateReport) warn(stderr io.Writer) {
+	if r.sizeless > 0 {
+		fmt.Fprintf(stderr, "ebb: line %d has no size, unlike those before it; such keys count as %d bytes\n", r.sizeless, sim.DefaultSize)
+	}
 	if r.Requests == 0 {
 		fmt.Fprintln(stderr, "ebb: the trace has no reads, so nothing can miss")
 	}

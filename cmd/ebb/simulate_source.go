@@ -23,8 +23,9 @@ type traceSource struct {
 
 // A traceSummary is what reading a trace found out about it.
 type traceSummary struct {
-	Format  trace.Format `json:"format"`
-	Skipped int64        `json:"skipped_commands"`
+	Format   trace.Format `json:"format"`
+	Skipped  int64        `json:"skipped_commands"`
+	sizeless int
 }
 
 // isStream reports whether the trace can be read only once.
@@ -60,7 +61,7 @@ func (s traceSource) read(ctx context.Context, doing string, consume func([]trac
 	if err != nil {
 		return traceSummary{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return traceSummary{Format: reader.Format(), Skipped: reader.Skipped()}, nil
+	return traceSummary{Format: reader.Format(), Skipped: reader.Skipped(), sizeless: reader.Sizeless()}, nil
 }
 
 // newProgressBar counts bytes of the file, or spins if its size is -1.

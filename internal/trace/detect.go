@@ -5,6 +5,8 @@ import (
 	"strings"
 )
 
+const headerSeparators = " \t,;"
+
 // detect picks a parser from the first line of data, passing over a header.
 func (r *Reader) detect() error {
 	line, err := r.next()
@@ -12,8 +14,11 @@ func (r *Reader) detect() error {
 		return err
 	}
 	headerLine := r.line
-	if isHeader(line) {
-		r.header = bytes.Clone(line)
+	// A title or a row of units may stand beside the line that names the columns.
+	for isHeader(line) && (r.header == nil || namedColumns(line) > 0) {
+		if r.header == nil || namedColumns(line) >= namedColumns(r.header) {
+			r.header, headerLine = bytes.Clone(line), r.line
+		}
 		if line, err = r.next(); err != nil {
 			return err
 		}
@@ -42,11 +47,21 @@ func isHeader(line []byte) bool {
 	if bytes.ContainsAny(line, "0123456789") {
 		return false
 	}
-	if bytes.ContainsAny(line, " \t,;") {
+	if bytes.ContainsAny(line, headerSeparators) {
 		return true
 	}
 	// MONITOR's own reply comes before what it reports.
-	return strings.TrimPrefix(string(line), "+") == "OK" || namesKey(columnName(line))
+	return strings.TrimPrefix(string(line), "+") == "OK" || namedColumns(line) > 0
+}
+
+// namedColumns counts the words of a line that name a key or a size.
+func namedColumns(line []byte) (n int) {
+	for word := range bytes.FieldsFuncSeq(line, func(r rune) bool { return strings.ContainsRune(headerSeparators, r) }) {
+		if name := columnName(word); namesKey(name) || namesSize(name) {
+			n++
+		}
+	}
+	return n
 }
 
 func namesKey(name string) bool {
@@ -58,5 +73,5 @@ func namesKey(name string) bool {
 }
 
 func namesSize(name string) bool {
-	return strings.Contains(name, "size") || name == "bytes" || name == "length"
+	return strings.HasPrefix(name, "size") || strings.HasSuffix(name, "size") || name == "bytes" || name == "length"
 }

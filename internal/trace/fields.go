@@ -67,11 +67,6 @@ func wholeNumber(field []byte) (n int64, ok bool) {
 	return n, len(field) > 0
 }
 
-func isNumber(field []byte) bool {
-	_, ok := wholeNumber(field)
-	return ok
-}
-
 // number is wholeNumber with an error that names the column.
 func number(column string, field []byte) (int64, error) {
 	n, ok := wholeNumber(field)

@@ -126,11 +126,8 @@ func trimLine(line []byte) []byte {
 
 func isBlank(c byte) bool { return c == ' ' || c == '\t' }
 
-// isComment recognises "# text" and "#text", but not the key "#tag" with a size.
-func isComment(line []byte) bool {
-	if line[0] != '#' {
-		return false
-	}
-	fields := bytes.Fields(line)
-	return len(fields) != 2 || len(fields[0]) == 1 || !isNumber(fields[1])
+// isRemark recognises "# text", and the fence around a trace pasted from
+// Markdown. "#tag" is data, and so is a spreadsheet's "#DIV/0!".
+func isRemark(line []byte) bool {
+	return line[0] == '#' && (len(line) == 1 || isBlank(line[1])) || bytes.HasPrefix(line, []byte("```"))
 }

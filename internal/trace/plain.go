@@ -4,31 +4,44 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 )
 
-// plainParser reads KEY SIZE, where the size is optional.
+// plainParser reads KEY SIZE, where the size is optional. With a header that
+// names them, the two may be anywhere among other columns.
 type plainParser struct {
-	separator byte
-	// sizeFirst is set when a header puts the columns the other way round.
-	sizeFirst bool
-	fields    [][]byte
+	separator              byte
+	keyAt, sizeAt, columns int
+	// sized is set once a header or a line has had a size, and lostSize once a later line has not.
+	sized, lostSize bool
+	fields          [][]byte
 }
 
 func newPlainParser(first, header []byte) (*plainParser, error) {
-	p := &plainParser{separator: plainSeparator(first)}
-	if header == nil {
-		return p, nil
-	}
-	names := split(nil, header, p.separator)
-	if len(names) != 2 {
-		return p, nil
-	}
-	left, right := columnName(names[0]), columnName(names[1])
-	p.sizeFirst = namesSize(left) && !namesSize(right)
-	if namesKey(right) && !p.sizeFirst {
-		return nil, fmt.Errorf("the columns are %s and %s, but a trace wants KEY SIZE", quote(names[0]), quote(names[1]))
+	p := &plainParser{separator: plainSeparator(first), sizeAt: 1, columns: 2}
+	names := p.split(header)
+	keyAt := slices.IndexFunc(names, func(name []byte) bool { return namesKey(columnName(name)) })
+	sizeAt := slices.IndexFunc(names, func(name []byte) bool { return namesSize(columnName(name)) })
+	switch {
+	case keyAt >= 0 && sizeAt >= 0:
+		p.sized = true
+		// A heading such as "size in bytes" is more words than it is columns.
+		if keyAt > 0 || len(names) == len(p.split(first)) {
+			p.keyAt, p.sizeAt, p.columns = keyAt, sizeAt, len(names)
+		}
+	case sizeAt == 0, keyAt > 0:
+		return nil, fmt.Errorf("the columns are %s, but a trace wants KEY SIZE", quote(header))
 	}
 	return p, nil
+}
+
+// split lets the keys of a tab-separated file hold spaces.
+func (p *plainParser) split(line []byte) [][]byte {
+	p.fields = split(p.fields[:0], line, p.separator)
+	if len(p.fields) > p.columns && p.separator == blanks && bytes.IndexByte(line, '\t') >= 0 {
+		p.fields = split(p.fields[:0], line, '\t')
+	}
+	return p.fields
 }
 
 // plainSeparator prefers blanks, since a key may hold a comma.
@@ -46,17 +59,16 @@ func plainSeparator(line []byte) byte {
 }
 
 func (p *plainParser) parse(into []Request, line []byte) ([]Request, error) {
-	p.fields = split(p.fields[:0], line, p.separator)
-	if len(p.fields) > 2 {
+	fields := p.split(line)
+	if len(fields) > p.columns || len(fields) <= p.keyAt {
 		return nil, fmt.Errorf("%s has %d fields, but a trace has KEY SIZE, Twitter's seven columns or MONITOR output",
-			quote(line), len(p.fields))
+			quote(line), len(fields))
 	}
-	key, size := p.fields[0], []byte("0")
-	if len(p.fields) == 2 {
-		size = p.fields[1]
-	}
-	if p.sizeFirst && len(p.fields) == 2 {
-		key, size = size, key
+	key, size := fields[p.keyAt], []byte("0")
+	if p.sizeAt < len(fields) {
+		size, p.sized = fields[p.sizeAt], true
+	} else if p.sized {
+		p.lostSize = true
 	}
 	if len(key) == 0 {
 		return nil, errors.New("the key is empty")

@@ -44,6 +44,8 @@ type Reader struct {
 	// first is the line of data that revealed the format, until it is parsed.
 	first []byte
 	arena []byte
+	// sizeless is the first line that lacks the size which earlier lines have.
+	sizeless int
 
 	started      bool
 	origin, last time.Duration
@@ -77,6 +79,10 @@ func (r *Reader) Skipped() int64 {
 	return 0
 }
 
+// Sizeless is the first line so far with a key alone, in a trace that began
+// with sizes, or 0. It is read as a key of unknown size, but may be damage.
+func (r *Reader) Sizeless() int { return r.sizeless }
+
 // Read appends about limit requests to into. They stay valid after later
 // calls. At the end of the trace it returns those that remain, and io.EOF.
 func (r *Reader) Read(into []Request, limit int) ([]Request, error) {
@@ -88,6 +94,9 @@ func (r *Reader) Read(into []Request, limit int) ([]Request, error) {
 		parsed, err := r.parser.parse(into, line)
 		if err != nil {
 			return into, &LineError{Line: r.line, Err: err}
+		}
+		if plain, ok := r.parser.(*plainParser); ok && plain.lostSize && r.sizeless == 0 {
+			r.sizeless = r.line
 		}
 		for i := len(into); i < len(parsed); i++ {
 			r.settle(&parsed[i])
@@ -132,7 +141,7 @@ func (r *Reader) next() ([]byte, error) {
 	for r.lines.Scan() {
 		r.line++
 		line := trimLine(r.lines.Bytes())
-		if len(line) > 0 && !isComment(line) && !bytes.Equal(line, r.header) {
+		if len(line) > 0 && !isRemark(line) && !bytes.Equal(line, r.header) {
 			return line, nil
 		}
 	}

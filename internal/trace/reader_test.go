@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
 	"reflect"
 	"strings"
 	"testing"
@@ -86,7 +87,8 @@ func TestHowAFileWasSavedChangesNothing(t *testing.T) {
 			"padding":          strings.ReplaceAll(text, sample.separator, sample.separator+"  "),
 			"header":           header + text,
 			"repeated header":  header + text + "\ufeff" + header,
-			"comments":         "# taken on day 2\n" + text + "#end\n",
+			"comments":         "# taken on day 2\n" + text + "#\n",
+			"fenced":           "```text\n" + text + "```\n",
 			"gzip":             zipped(t, text),
 			"all at once":      zipped(t, everything),
 		} {
@@ -105,11 +107,16 @@ func TestHowAFileWasSavedChangesNothing(t *testing.T) {
 
 func TestOtherSpellingsOfTheSameColumns(t *testing.T) {
 	for text, same := range map[string]string{
-		"a,1\nb,2\n":                         "a 1\nb 2\n",
-		"\"key\";\"size\"\n\"a\";\"1\"\n;\n": "a 1\n",
-		"a, 1.0\n":                           "a 1\n",
-		"size key\n1 7\n":                    "7 1\n",
-		"key\na\nb\n":                        "a 0\nb 0\n",
+		"a,1\nb,2\n":                             "a 1\nb 2\n",
+		"\"key\";\"size\"\n\"a\";\"1\"\n;\n":     "a 1\n",
+		"a, 1.0\n":                               "a 1\n",
+		"My trace\n\nkey\tsize\n\tbytes\na\t1\n": "a 1\n",
+		"key size in bytes\na 1\n":               "a 1\n",
+		"time,key,size,note\n9,a,1,x\n9,b,2,\n":  "a 1\nb 2\n",
+		"a b\t1\n":                               "\"a b\" 1\n",
+		"sep=,\ntime,key,key size,value size,client,op,ttl,note\n5,k,1,2,9,get,0,x\n5,k,1,2,9,get,0,\n": "5,k,1,2,9,get,0\n5,k,1,2,9,get,0\n",
+		"size key\n1 7\n": "7 1\n",
+		"key\na\nb\n":     "a 0\nb 0\n",
 		"key,op,timestamp,key_size,value_size,client_id,ttl\nk,GET,5,1,2,9,0\n": "5,k,1,2,9,get,0\n",
 		"0,a,b,1,2,9,get,0\n": "0,\"a,b\",1,2,9,get,0\n",
 	} {
@@ -137,6 +144,9 @@ func TestABadLineIsNamedByNumber(t *testing.T) {
 		"a 1\nb 99999999999999999999\n":              "line 2: size",
 		"a 1\nb 1 2\n":                               `line 2: "b 1 2" has 3 fields`,
 		"a 1\nb \x1b[2J\n":                           `line 2: size "\x1b[2J"`,
+		"key size\na x\nb 1\n":                       `line 2: size "x"`,
+		"size\n1\n":                                  "line 1: the columns are",
+		"#DIV/0!,k,1,2,7,get,0\n":                    "line 1: timestamp",
 		"time key\n1 2\n":                            "line 1: the columns are",
 		twitterSample + "14,k,1,2,7,fetch,0\n":       `line 5: operation "fetch"`,
 		twitterSample + "14,k,1,2\n":                 `line 5: "14,k,1,2" has 4 fields`,
@@ -165,6 +175,18 @@ func TestACutGzipFileIsAnError(t *testing.T) {
 	whole := zipped(t, text.String())
 	if _, err := readAll(strings.NewReader(whole[:len(whole)/2])); err == nil || !strings.Contains(err.Error(), "cut short") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestALineThatLostItsSizeIsPointedOut(t *testing.T) {
+	for text, want := range map[string]int{"a\nb\n": 0, "a 1\n\nb\nc\n": 3} {
+		r, err := NewReader(strings.NewReader(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := r.Read(nil, 10); !errors.Is(err, io.EOF) || r.Sizeless() != want {
+			t.Errorf("%q: line %d, %v; want line %d", text, r.Sizeless(), err, want)
+		}
 	}
 }
 

@@ -43,12 +43,16 @@ type twitterParser struct {
 	separator byte
 	// position says where each column is on a line.
 	position [twitterColumns]int
+	columns  int
 	fields   [][]byte
 	written  writeLog
 }
 
 // twitterSeparator reports what splits a line into Twitter's columns, if anything does.
 func twitterSeparator(line []byte) (byte, bool) {
+	if len(split(nil, line, '\t')) == 2 {
+		return 0, false
+	}
 	for _, separator := range []byte{',', '\t', ';', blanks} {
 		if len(split(nil, line, separator)) >= twitterColumns-1 {
 			return separator, true
@@ -59,13 +63,13 @@ func twitterSeparator(line []byte) (byte, bool) {
 
 // newTwitterParser takes the order of the columns from a header that names them all.
 func newTwitterParser(separator byte, header []byte) (*twitterParser, error) {
-	p := &twitterParser{separator: separator}
+	p := &twitterParser{separator: separator, columns: twitterColumns}
 	names := split(nil, header, separator)
 	var found, moved int
 	for column, headings := range twitterHeadings {
 		p.position[column] = column
 		at := slices.IndexFunc(names, func(name []byte) bool { return slices.Contains(headings, columnName(name)) })
-		if at < 0 || len(names) != twitterColumns {
+		if at < 0 || separator == blanks {
 			continue
 		}
 		found++
@@ -76,6 +80,9 @@ func newTwitterParser(separator byte, header []byte) (*twitterParser, error) {
 	}
 	if moved > 0 && found < twitterColumns {
 		return nil, errors.New("the header does not match Twitter's columns: " + twitterLayout)
+	}
+	if found == twitterColumns {
+		p.columns = len(names)
 	}
 	return p, nil
 }
@@ -129,7 +136,10 @@ func (p *twitterParser) parse(into []Request, line []byte) ([]Request, error) {
 // any extra fields belong to the key.
 func (p *twitterParser) row(line []byte) (row [twitterColumns][]byte, err error) {
 	p.fields = split(p.fields[:0], line, p.separator)
-	extra := len(p.fields) - twitterColumns
+	extra := len(p.fields) - p.columns
+	if extra < 0 && len(p.fields) > slices.Max(p.position[:]) {
+		extra = 0
+	}
 	if extra < 0 {
 		return row, fmt.Errorf("%s has %d fields, but Twitter's format has %d: %s", quote(line), len(p.fields), twitterColumns, twitterLayout)
 	}
