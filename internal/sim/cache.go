@@ -68,6 +68,12 @@ func (c *Cache) Close() { c.engine.Clear() }
 // Len is the number of keys.
 func (c *Cache) Len() int { return c.table.Len() }
 
+// Bytes is the sum of the keys' costs.
+func (c *Cache) Bytes() int64 { return c.table.Totals().Bytes }
+
+// EvictableBytes is the part of Bytes that the policy may evict.
+func (c *Cache) EvictableBytes() int64 { return c.engine.Usage(policy.Overall).EvictableBytes }
+
 // MemoryBytes estimates what the cache itself takes.
 func (c *Cache) MemoryBytes() int64 { return c.table.MemoryBytes() + c.engine.MemoryBytes() }
 
@@ -167,7 +173,7 @@ func (c *Cache) Update(db int, name []byte, cost, deadline int64) {
 
 // refuses relies on the cache being over its budget only when it has nothing to evict.
 func (c *Cache) refuses(cost int64) bool {
-	if cost <= c.budget && c.table.Totals().Bytes <= c.budget {
+	if cost <= c.budget && c.Bytes() <= c.budget {
 		return false
 	}
 	c.counts.Refused++
@@ -181,7 +187,7 @@ func (c *Cache) store(e shadow.Entry, cost, deadline int64) {
 }
 
 func (c *Cache) evict() {
-	for c.table.Totals().Bytes > c.budget {
+	for c.Bytes() > c.budget {
 		victim, ok := c.engine.Victim(policy.Overall, c.clock)
 		if !ok {
 			return

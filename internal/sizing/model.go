@@ -37,6 +37,8 @@ type model struct {
 	// volatile is set when keys without a TTL are never evicted.
 	volatile bool
 	observed tally
+	// mismatch counts the middle miniature's extra misses while it ought to have none.
+	mismatch tally
 	pace     pace
 	recent   *recentWrites
 }
@@ -60,6 +62,9 @@ func (m *model) rebase(basis Basis, now time.Time) {
 	if m.base > 0 {
 		shift = int(math.Round(math.Log2(float64(base) / float64(m.base))))
 	}
+	if differs(base, m.base, jump) {
+		m.mismatch = tally{}
+	}
 	m.base = base
 	for i := range m.rows {
 		m.layOut(i, shift)
@@ -72,7 +77,7 @@ func (m *model) restart(policies []string, now time.Time) {
 		m.rows = append(m.rows, &row{policy: name})
 	}
 	m.volatile = strings.HasPrefix(policies[0], "volatile-")
-	m.observed = tally{}
+	m.observed, m.mismatch = tally{}, tally{}
 	m.recent = new(recentWrites)
 	m.pace.start(now)
 }
@@ -99,7 +104,7 @@ func (m *model) layOut(index, shift int) {
 			mini = old[from]
 		}
 		if mini == nil {
-			mini = newMiniature(r.policy, m.rateOf(index))
+			mini = newMiniature(r.policy, m.rateOf(index, i))
 		}
 		if differs(bytes, mini.bytes, jump) {
 			mini.tally = tally{}
@@ -147,12 +152,13 @@ func differs(a, b int64, share float64) bool {
 	return math.Abs(float64(a-b)) > share*float64(b)
 }
 
-// rateOf spends more of the work on the policy in force than on the others.
-func (m *model) rateOf(row int) rate {
-	if row == 0 {
+// rateOf spends most of the work where an answer is most likely to be acted
+// on: the policy in force, from half to twice the base.
+func (m *model) rateOf(row, size int) rate {
+	if row == 0 && size >= doublings-1 && size <= doublings+1 {
 		return min(m.pace.rate, 1)
 	}
-	return min(m.pace.rate/2, 1)
+	return min(m.pace.rate/fullRate, 1)
 }
 
 // highestRate is the rate that the data path has to sample at.

@@ -9,8 +9,9 @@ const (
 	burstSteps = 5 * stepsPerSecond
 	// coarsening is what a rate is multiplied by when it has to fall.
 	coarsening = 0.75
-	// fullRate leaves every row, even those that get half of it, unsampled.
-	fullRate   rate = 2
+	// fullRate is how much finer the foremost miniatures are than the rest, and
+	// so the rate at which all of them take every key.
+	fullRate   rate = 4
 	lowestRate rate = 1.0 / (1 << 20)
 	// A sample cannot grow without starting again, since the keys that join it
 	// have no history. That is worth it when for calmPeriod the work would have

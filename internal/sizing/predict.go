@@ -31,7 +31,7 @@ func (m *model) report(target float64) Report {
 		return report
 	}
 	for _, r := range m.rows {
-		curve := Curve{Policy: r.policy, Points: r.points()}
+		curve := Curve{Policy: r.policy, Points: r.points(m.knownError())}
 		if target > 0 {
 			curve.BytesNeeded = bytesNeeded(curve.Points, target)
 		}
@@ -41,11 +41,25 @@ func (m *model) report(target float64) Report {
 	return report
 }
 
+// knownError is how far the middle miniature is from the real cache, when the
+// two ought to agree. A sample with too many warm keys, or sizes that are
+// estimated too low, misleads its neighbours in the same way.
+func (m *model) knownError() float64 {
+	if m.mismatch.reads() < leastReads/2 {
+		return 0
+	}
+	return -m.mismatch.missRatio()
+}
+
+// errorShare is how much of that error each size is taken to share.
+var errorShare = [sizes]float64{0, 0.5, 1, 1, 0.75, 0.25, 0}
+
 // points smooths away sampling noise that would show more memory hitting less.
-func (r *row) points() []Point {
+func (r *row) points(knownError float64) []Point {
 	points := make([]Point, sizes)
 	for i, mini := range r.miniatures {
-		points[i] = Point{Bytes: mini.bytes, HitRatio: mini.tally.hitRatio(), Filled: mini.cache.Filled()}
+		ratio := min(max(mini.tally.hitRatio()-knownError*errorShare[i], 0), 1)
+		points[i] = Point{Bytes: mini.bytes, HitRatio: ratio, Filled: mini.cache.Filled()}
 	}
 	// After a change of budget, sizes new to the range have seen less than the rest.
 	first := slices.IndexFunc(r.miniatures[:], func(mini *miniature) bool { return mini.tally.total.reads >= leastReads })

@@ -25,6 +25,9 @@ func (m *model) replay(b batch, now time.Time) {
 			m.applyPace()
 		}
 	}
+	if m.atBudget() {
+		m.mismatch.add(float64(b.reads), m.rows[0].miniatures[doublings].extraMisses, now)
+	}
 	m.observed.add(float64(b.reads), float64(b.misses), now)
 	for _, r := range m.rows {
 		for _, mini := range r.miniatures {
@@ -77,10 +80,16 @@ func (m *model) broadcast(s *step) (steps int) {
 
 func (m *model) applyPace() {
 	for i, r := range m.rows {
-		for _, mini := range r.miniatures {
-			mini.limitRate(m.rateOf(i))
+		for size, mini := range r.miniatures {
+			mini.limitRate(m.rateOf(i, size))
 		}
 	}
+}
+
+// atBudget reports whether the real cache is what the middle miniature stands for.
+func (m *model) atBudget() bool {
+	const slack = 0.1
+	return m.basis.Enforced && m.rows[0].policy == m.basis.Policy && !differs(m.basis.Used, m.basis.Budget, slack)
 }
 
 // tooCoarse reports whether sampling has left the middle miniature few keys.

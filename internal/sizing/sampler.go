@@ -98,6 +98,7 @@ func (s *sampler) Accessed(now time.Time, accesses []event.Access) {
 		}
 		if rank(a.Hash) < limit {
 			s.sampleAccess(now, a)
+			limit = s.batch.rate.limit()
 		}
 	}
 }

@@ -35,6 +35,8 @@ type Basis struct {
 	Policy string
 	// Budget is maxmemory in bytes, or 0 for none.
 	Budget int64
+	// Enforced reports that ebb evicts to hold Budget, as it does unless paused or in a dry run.
+	Enforced bool
 	// Used is the memory that counts against the budget, or 0 if it is not yet
 	// known, and Idle what an empty Redis uses.
 	Used, Idle int64

@@ -27,9 +27,11 @@ func (t *tally) add(reads, misses float64, now time.Time) {
 
 func (t *tally) reads() float64 { return t.total.reads - t.older.reads }
 
+func (t *tally) missRatio() float64 { return (t.total.misses - t.older.misses) / max(t.reads(), 1) }
+
 func (t *tally) hitRatio() float64 {
 	if t.reads() == 0 {
 		return 0
 	}
-	return min(max(1-(t.total.misses-t.older.misses)/t.reads(), 0), 1)
+	return 1 - t.missRatio()
 }
