@@ -19,7 +19,8 @@ type Gate interface {
 // A Write is a command that waits for the Gate's verdict.
 type Write struct {
 	DB int
-	// Args is as in Call. For EXEC it is the transaction's first write.
+	// Args is as in Call. For EXEC it has only the first key that the
+	// transaction writes.
 	Args []Arg
 	// Bytes is the size of the request, or for EXEC of all its writes.
 	Bytes int64

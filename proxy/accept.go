@@ -1,0 +1,72 @@
+package proxy
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"net/netip"
+	"time"
+)
+
+// handshakeTimeout bounds a TLS handshake, and the sending of a refusal.
+const handshakeTimeout = 10 * time.Second
+
+const errMaxClients = "ERR max number of clients reached"
+
+// welcome hands a new connection to a loop, without waiting for its peer.
+func (s *Server) welcome(conn net.Conn) {
+	if s.counts.clients.Add(1) > int64(s.options.MaxClients) {
+		s.counts.clients.Add(-1)
+		s.noteDrop(droppedMaxClients, conn.RemoteAddr().String(), nil)
+		go refuse(conn, errMaxClients)
+		return
+	}
+	if secure, ok := conn.(*tls.Conn); ok {
+		go s.handshake(secure)
+		return
+	}
+	s.assign(conn)
+}
+
+func refuse(conn net.Conn, message string) {
+	_ = conn.SetDeadline(time.Now().Add(handshakeTimeout))
+	_, _ = conn.Write(errorReply(message))
+	_ = conn.Close()
+}
+
+func (s *Server) handshake(conn *tls.Conn) {
+	ctx, cancel := context.WithTimeout(s.stopping, handshakeTimeout)
+	defer cancel()
+	if err := conn.HandshakeContext(ctx); err != nil {
+		s.noteDrop(droppedHandshake, conn.RemoteAddr().String(), err)
+		s.abandon(conn)
+		return
+	}
+	s.assign(conn)
+}
+
+func (s *Server) assign(conn net.Conn) {
+	l := s.loops[s.counts.accepted.Add(1)%uint64(len(s.loops))]
+	if !l.sockets.Post(func() { l.addClient(conn) }) {
+		s.abandon(conn)
+	}
+}
+
+// abandon closes a counted connection that never became a client.
+func (s *Server) abandon(conn net.Conn) {
+	_ = conn.Close()
+	s.counts.clients.Add(-1)
+}
+
+// describePeer names a client as Redis would, and tells whether it is on this
+// host. Only 127.0.0.1 and ::1 count, as in Redis 7.0: a service mesh delivers
+// outside traffic from other loopback addresses.
+func describePeer(conn net.Conn) (address string, local bool) {
+	if socket, ok := conn.LocalAddr().(*net.UnixAddr); ok {
+		return socket.Name + ":0", true
+	}
+	address = conn.RemoteAddr().String()
+	peer, err := netip.ParseAddrPort(address)
+	ip := peer.Addr().Unmap()
+	return address, err == nil && (ip == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || ip == netip.IPv6Loopback())
+}

@@ -1,0 +1,88 @@
+package proxy
+
+import (
+	"time"
+
+	"example.com/ebb/internal/command"
+)
+
+// admit puts a request to the guards and the Gate, which may give it a refusal
+// or a ticket. It reports false if the request has to wait.
+func (c *client) admit(o *op, words [][]byte) bool {
+	if !c.local && o.spec.Role != command.Plain {
+		if o.refusal = c.loop.server.backend.Load().forbids(o, words); o.refusal != "" {
+			return true
+		}
+	}
+	l := c.loop
+	switch {
+	case l.options.Gate == nil || !o.spec.Fits(o.count):
+		return true
+	case o.spec.Grows || o.spec.Script:
+		if c.session.standing == standingUnknown && !c.own.tunnel {
+			// A client that is not logged in must hear that from Redis, not a refusal.
+			c.probe()
+			return false
+		}
+		c.describeWrite(&l.write, o, len(words))
+	case o.spec.Role == command.Exec && c.ahead.multi && c.ahead.writes.Bytes > 0:
+		l.write = c.ahead.writes
+	default:
+		return true
+	}
+	return c.askGate(&l.write, o)
+}
+
+func (c *client) describeWrite(w *Write, o *op, known int) {
+	*w = Write{
+		DB:     c.ahead.db,
+		Args:   o.args,
+		Bytes:  o.call.RequestBytes,
+		Queued: c.ahead.multi,
+		Refusable: o.spec.Grows && !o.spec.Script && o.spec.Role != command.RestoreAsking &&
+			c.session.standing == standingIn && (!c.ahead.subscribed || c.session.login.resp3),
+	}
+	for _, run := range c.loop.runs {
+		if run.Written {
+			w.Keys += run.Len()
+			w.Refusable = w.Refusable && run.First+(run.Len()-1)*run.Step < known
+		}
+	}
+}
+
+func (c *client) askGate(w *Write, o *op) bool {
+	l := c.loop
+	if !c.heldSince.IsZero() {
+		w.Waited = l.now.Sub(c.heldSince)
+	}
+	verdict := l.options.Gate.Admit(w)
+	refused := verdict.Refusal != "" && w.Refusable
+	held := verdict.Hold && !refused && !w.Queued
+	if o.ticket = verdict.Ticket; o.ticket != 0 && (held || w.Queued || o.spec.Blocking) {
+		l.tickets, o.ticket = append(l.tickets, o.ticket), 0
+	}
+	switch {
+	case held:
+		c.hold()
+		return false
+	case refused:
+		o.refusal = verdict.Refusal
+		l.server.counts.refused.Add(1)
+	case w.Queued:
+		c.ahead.addWrite(w)
+	}
+	c.heldSince = time.Time{}
+	return true
+}
+
+func (c *client) hold() {
+	l := c.loop
+	if c.heldSince.IsZero() {
+		c.heldSince = l.now
+		l.server.counts.held.Add(1)
+	}
+	if !c.listedHeld {
+		c.listedHeld = true
+		l.held = append(l.held, c)
+	}
+}

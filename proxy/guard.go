@@ -1,0 +1,46 @@
+package proxy
+
+import (
+	"fmt"
+
+	"example.com/ebb/internal/command"
+	"example.com/ebb/internal/wire"
+)
+
+// To Redis, every client of a sidecar seems to be on its own host. So the proxy
+// itself applies the rules that depend on where a client is.
+
+const errProtectedMode = "DENIED ebb is in protected mode and Redis asks for no password, so only clients on " +
+	"this host may connect. Either give Redis's default user a password, or start ebb with " +
+	"--protected-mode no once you are sure that no stranger can reach it."
+
+// Clients and tests match on the start of these errors, which is Redis's.
+const (
+	errLocalCommand = "ERR %s command not allowed. ebb passes it from other hosts only when it can read " +
+		"that Redis has %s set to yes."
+	errProtectedConfig = "ERR CONFIG SET failed (possibly related to argument '%s') - can't set protected config"
+)
+
+// protectedConfigs are the settings that enable-protected-configs guards.
+var protectedConfigs = []string{"dir", "dbfilename"}
+
+// forbids returns the error for a request that a client on another host may
+// not make, given its leading words, or "".
+func (b *backendFacts) forbids(o *op, words [][]byte) string {
+	switch role := o.spec.Role; {
+	case role == command.Debug && !b.RemoteDebug:
+		return fmt.Sprintf(errLocalCommand, "DEBUG", "enable-debug-command")
+	case role == command.Module && !b.RemoteModule:
+		return fmt.Sprintf(errLocalCommand, "MODULE", "enable-module-command")
+	case role == command.ConfigSet && !b.RemoteProtectedConfigs:
+		for i := 2; i < o.count; i += 2 {
+			for _, name := range protectedConfigs {
+				// A name that has not arrived yet could be any.
+				if i >= len(words) || wire.Is(words[i], name) {
+					return fmt.Sprintf(errProtectedConfig, name)
+				}
+			}
+		}
+	}
+	return ""
+}

@@ -1,0 +1,225 @@
+package proxy
+
+import (
+	"bytes"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/internal/buffer"
+	"example.com/ebb/internal/command"
+	"example.com/ebb/internal/netloop"
+	"example.com/ebb/internal/wire"
+)
+
+const (
+	// clientRead and linkRead bound one read, and so one socket's share of a turn.
+	clientRead = 64 << 10
+	linkRead   = 256 << 10
+	// tickPeriod is the precision of the loop's timers.
+	tickPeriod = 100 * time.Millisecond
+	// holdRetry is how often held writes are offered to the Gate again.
+	holdRetry = time.Millisecond
+)
+
+// A loop serves a set of clients on one goroutine, in turns: read what has
+// arrived, write all that it gave rise to, then report what was learned.
+// Writing once per turn is what batches many clients' commands into one write.
+type loop struct {
+	server  *Server
+	options *Options
+	limits  wire.Limits
+	sockets *netloop.Loop
+
+	clients map[*client]struct{}
+	pools   map[login]*pool
+	links   map[*link]struct{}
+	// watched has the clients that a timer may apply to.
+	watched map[*client]struct{}
+
+	// Work for the rest of this turn.
+	woken, held  []*client
+	dirtyClients []*client
+	dirtyLinks   []*link
+	finished     []*op
+
+	now                        time.Time
+	unixNow                    int64
+	lastTick, lastHoldRetry    time.Time
+	lastIdleCheck              time.Time
+	draining, aborted, stopped bool
+
+	// inputBytes and opBytes complete, with chunks, what is held for clients.
+	chunks              buffer.Pool
+	inputBytes, opBytes int64
+	reportedBytes       atomic.Int64
+
+	// Kept so that no command allocates.
+	scratch    []byte
+	words      [][]byte
+	runs       []command.KeyRun
+	calls      []*Call
+	tickets    []uint64
+	write      Write
+	freeOps    opQueue
+	freeInputs []*bytes.Buffer
+}
+
+func newLoop(s *Server) (*loop, error) {
+	sockets, err := netloop.New()
+	if err != nil {
+		return nil, err
+	}
+	return &loop{
+		server:  s,
+		options: &s.options,
+		limits:  wire.Limits{Word: s.options.MaxValueBytes, Whole: maxWholeRequest},
+		sockets: sockets,
+		clients: make(map[*client]struct{}),
+		pools:   make(map[login]*pool),
+		links:   make(map[*link]struct{}),
+		watched: make(map[*client]struct{}),
+		scratch: make([]byte, linkRead),
+	}, nil
+}
+
+func (l *loop) run() {
+	for !l.aborted && (!l.draining || len(l.clients) > 0) {
+		l.sockets.Wait(l.patience())
+		l.readClock()
+		l.sockets.Dispatch()
+		l.runTimers()
+		l.resumeClients()
+		l.flush()
+		l.report()
+	}
+	l.disconnect(droppedShutdown)
+	l.report()
+	l.reportedBytes.Store(0)
+	l.stopped = true
+	l.sockets.Close()
+}
+
+// patience is how long the loop may sleep.
+func (l *loop) patience() time.Duration {
+	switch {
+	case len(l.woken) > 0 || len(l.dirtyClients) > 0 || len(l.dirtyLinks) > 0:
+		return 0
+	case len(l.held) > 0:
+		return holdRetry
+	}
+	return tickPeriod
+}
+
+func (l *loop) readClock() {
+	l.now = time.Now()
+	l.unixNow = l.now.UnixNano()
+}
+
+func (l *loop) runTimers() {
+	if len(l.held) > 0 && l.now.Sub(l.lastHoldRetry) >= holdRetry/2 {
+		l.lastHoldRetry = l.now
+		for _, c := range l.held {
+			c.listedHeld = false
+			c.wake()
+		}
+		l.held = emptied(l.held)
+	}
+	if l.now.Sub(l.lastTick) < tickPeriod {
+		return
+	}
+	l.lastTick = l.now
+	l.reportedBytes.Store(l.bufferedBytes())
+	for c := range l.watched {
+		c.tick()
+	}
+	for _, p := range l.pools {
+		p.tick()
+	}
+	l.closeIdleClients()
+}
+
+func (l *loop) closeIdleClients() {
+	if l.options.IdleTimeout == 0 || l.now.Sub(l.lastIdleCheck) < time.Second {
+		return
+	}
+	l.lastIdleCheck = l.now
+	for c := range l.clients {
+		if l.now.Sub(c.lastActive) > l.options.IdleTimeout && !c.awaitsAnything() {
+			c.drop(droppedIdle, nil)
+		}
+	}
+}
+
+// resumeClients lets stalled clients try again. That may wake others.
+func (l *loop) resumeClients() {
+	for i := 0; i < len(l.woken); i++ { //nolint:intrange // the list grows
+		c := l.woken[i]
+		c.listedWoken = false
+		c.advance()
+	}
+	l.woken = emptied(l.woken)
+}
+
+// flush writes to Redis first, so that it works while clients are written to.
+func (l *loop) flush() {
+	for _, k := range l.dirtyLinks {
+		k.dirty = false
+		k.Writable()
+	}
+	l.dirtyLinks = emptied(l.dirtyLinks)
+	for i := 0; i < len(l.dirtyClients); i++ { //nolint:intrange // the list grows
+		c := l.dirtyClients[i]
+		c.dirty = false
+		c.Writable()
+	}
+	l.dirtyClients = emptied(l.dirtyClients)
+	l.enforceTotalBuffer()
+}
+
+// report tells the Observer and the Gate of the ops finished in this turn.
+func (l *loop) report() {
+	for _, o := range l.finished {
+		if o.reported {
+			l.calls = append(l.calls, &o.call)
+		}
+		if o.ticket != 0 {
+			l.tickets = append(l.tickets, o.ticket)
+		}
+	}
+	if len(l.calls) > 0 && l.options.Observer != nil {
+		l.options.Observer.Observe(l.calls)
+	}
+	if len(l.tickets) > 0 {
+		l.options.Gate.Settle(l.tickets)
+	}
+	for _, o := range l.finished {
+		l.recycle(o)
+	}
+	l.finished, l.calls, l.tickets = emptied(l.finished), emptied(l.calls), l.tickets[:0]
+}
+
+func (l *loop) drain() {
+	l.draining = true
+	for c := range l.clients {
+		c.graceBytes = c.inputLen()
+		c.advance()
+	}
+}
+
+func (l *loop) abort() { l.aborted = true }
+
+// disconnect closes all clients and links at once.
+func (l *loop) disconnect(reason dropReason) {
+	for c := range l.clients {
+		c.drop(reason, nil)
+	}
+	for k := range l.links {
+		k.lose(reason, nil)
+	}
+}
+
+// emptied returns list with no length, and with nothing kept alive behind it.
+func emptied[T any](list []*T) []*T {
+	clear(list)
+	return list[:0]
+}

@@ -1,0 +1,187 @@
+package proxy
+
+import (
+	"unsafe"
+
+	"example.com/ebb/internal/command"
+)
+
+const (
+	// maxKeptWord and maxKeptKey bound the words whose text a Call keeps.
+	maxKeptWord = 64
+	maxKeptKey  = 1 << 20
+	// maxOpBytes bounds one op. A Call that would need more is Partial.
+	maxOpBytes = 16 << 20
+	// A loop keeps up to maxFreeOps ops of up to maxFreeOpBytes for reuse.
+	maxFreeOps     = 8192
+	maxFreeOpBytes = 16 << 10
+)
+
+// opKind says whose an op's reply is.
+type opKind uint8
+
+const (
+	// opRequest is a client's request.
+	opRequest opKind = iota
+	// opSilent gets no reply: a blank request, or an EXEC whose elements have
+	// become ops of their own.
+	opSilent
+	// opTunnel is a request after which replies no longer pair with requests.
+	opTunnel
+	// opProbe asks whether a client's own link is logged in.
+	opProbe
+	// opLogin restores a login on a new link, and opNote a name or the like,
+	// whose failure does not matter.
+	opLogin
+	opNote
+	// opWaitSlice is one stretch of a WAIT, on a link that carried the client's writes.
+	opWaitSlice
+)
+
+// An op is a request that has gone to Redis and awaits its reply.
+type op struct {
+	next   *op
+	kind   opKind
+	client *client
+	spec   *command.Spec
+	call   Call
+	// reported is set once call is ready for the Observer.
+	reported bool
+
+	args []Arg
+	text []byte // what args point into
+	// count is the number of words in the request.
+	count int
+	// weight is what the op was charged to its client.
+	weight int64
+
+	ticket uint64
+	// refusal replaces the error that Redis gives to the stand-in for a refused request.
+	refusal string
+	// replyMode is what a CLIENT REPLY asks for.
+	replyMode replyMode
+	// ceiling bounds the counts in the reply to a WAIT.
+	ceiling []int64
+	// confirmed counts the confirmations that a pub/sub command has had.
+	confirmed int
+	// repeats is how many further commands of a huge transaction the op stands for.
+	repeats int
+	// inExec marks a command whose reply is an element of EXEC's.
+	inExec bool
+}
+
+func (l *loop) newOp(kind opKind, c *client, spec *command.Spec) *op {
+	o := l.freeOps.pop()
+	if o == nil {
+		o = new(op)
+	}
+	o.kind, o.client, o.spec = kind, c, spec
+	return o
+}
+
+func (l *loop) recycle(o *op) {
+	if l.freeOps.size >= maxFreeOps || cap(o.args)*argBytes+cap(o.text) > maxFreeOpBytes {
+		return
+	}
+	clear(o.args)
+	args, text, lengths := o.args[:0], o.text[:0], o.call.Reply.Lengths[:0]
+	*o = op{}
+	o.args, o.text, o.call.Reply.Lengths = args, text, lengths
+	l.freeOps.pushFront(o)
+}
+
+const argBytes = int(unsafe.Sizeof(Arg{}))
+
+// bytes is the memory that the op takes.
+func (o *op) bytes() int64 {
+	return int64(int(unsafe.Sizeof(*o)) + len(o.args)*argBytes + len(o.text))
+}
+
+// record keeps what the Observer, the Gate and the session need of a request:
+// its leading words out of count, with keys where runs says.
+func (o *op) record(words [][]byte, count int, runs []command.KeyRun) {
+	o.count = count
+	visible := len(runs) > 0 || o.spec.Write
+	if !visible && o.spec.Role == command.Plain {
+		return
+	}
+	for _, word := range words {
+		if o.addArg(len(word), runs) {
+			o.addText(word)
+		}
+	}
+	if visible {
+		o.call.Args = o.args
+	}
+}
+
+// addArg notes the next word, and reports whether its text is wanted.
+func (o *op) addArg(length int, runs []command.KeyRun) bool {
+	arg := Arg{Len: length}
+	for _, run := range runs {
+		if run.Has(len(o.args)) {
+			arg.Key = true
+			arg.Written = arg.Written || run.Written
+		}
+	}
+	o.args = append(o.args, arg)
+	return length <= maxKeptWord || length <= maxKeptKey && (arg.Key || o.spec.Sharing == command.Greeting)
+}
+
+// addText adds to the text of the latest word.
+func (o *op) addText(part []byte) {
+	arg := &o.args[len(o.args)-1]
+	o.text = append(o.text, part...)
+	end := len(o.text)
+	arg.Text = o.text[end-len(arg.Text)-len(part) : end : end]
+}
+
+// word returns the text of word i, or nil if there is none.
+func (o *op) word(i int) []byte {
+	if i >= len(o.args) {
+		return nil
+	}
+	return o.args[i].Text
+}
+
+// An opQueue is a list of ops, linked through their next fields.
+type opQueue struct {
+	head, tail *op
+	size       int
+}
+
+func (q *opQueue) push(o *op) {
+	if q.tail == nil {
+		q.head = o
+	} else {
+		q.tail.next = o
+	}
+	q.tail = o
+	q.size++
+}
+
+func (q *opQueue) pushFront(o *op) { q.prepend(opQueue{o, o, 1}) }
+
+func (q *opQueue) prepend(front opQueue) {
+	if front.head == nil {
+		return
+	}
+	if front.tail.next = q.head; q.tail == nil {
+		q.tail = front.tail
+	}
+	q.head, q.size = front.head, q.size+front.size
+}
+
+// pop returns nil when the queue is empty.
+func (q *opQueue) pop() *op {
+	o := q.head
+	if o == nil {
+		return nil
+	}
+	if q.head = o.next; q.head == nil {
+		q.tail = nil
+	}
+	o.next = nil
+	q.size--
+	return o
+}

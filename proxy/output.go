@@ -1,0 +1,178 @@
+package proxy
+
+import "time"
+
+// Replies that a client has not read are best left with Redis, as they would be
+// without a proxy, so a link is paused while its client is behind. Two things
+// forbid that: other clients whose replies come later on a shared link, and a
+// client that will not read until more of its own pipeline has been taken. For
+// those the proxy buffers, up to the client's limit.
+
+const (
+	// privateBacklog and sharedBacklog are how many unsent bytes count as behind.
+	privateBacklog = 256 << 10
+	sharedBacklog  = 4 << 20
+	// inputBacklog is how much a stalled client is read ahead, while it keeps up.
+	inputBacklog = 256 << 10
+	// A client is slow once it has not taken paceBytes within paceWindow.
+	paceBytes  = 4 << 20
+	paceWindow = 200 * time.Millisecond
+	// lingerTimeout bounds the wait for a client that has hung up or lost its link.
+	lingerTimeout = 30 * time.Second
+)
+
+// pace tells a client that is working through a backlog from one that is not.
+type pace struct {
+	since time.Time // zero without a backlog
+	sent  int64
+	slow  bool
+}
+
+func (c *client) deliver(data []byte) {
+	if !c.deaf && c.phase < phaseClosing {
+		c.out.Append(data)
+		c.markDirty()
+	}
+}
+
+// markDirty has Writable called at the end of the turn.
+func (c *client) markDirty() {
+	if !c.dirty {
+		c.dirty = true
+		c.loop.dirtyClients = append(c.loop.dirtyClients, c)
+	}
+}
+
+// Writable sends what is queued, and sets who is read from until the next call.
+func (c *client) Writable() {
+	if c.phase == phaseClosed {
+		return
+	}
+	sent, err := pour(&c.out, c.sock)
+	if err != nil {
+		// The requests that it sent before leaving still run, as they would on Redis.
+		c.deaf = true
+		c.out.Clear()
+	}
+	backlog := c.out.Len()
+	switch {
+	case c.phase == phaseClosing && backlog == 0:
+		c.close()
+		return
+	case c.bufferedBytes() > c.loop.options.MaxClientBuffer:
+		c.dropForBuffer(droppedBuffer, "client-buffer-limit")
+		return
+	case backlog == 0:
+		c.pace = pace{}
+	case c.pace.since.IsZero() || c.pace.sent+sent >= paceBytes:
+		c.pace = pace{since: c.loop.now}
+	default:
+		c.pace.sent += sent
+	}
+	if sent > 0 {
+		c.lastActive = c.loop.now
+	}
+	// Many clients write a whole pipeline before they read, so one with unread
+	// replies is always read from.
+	c.sock.Want(!c.hungUp && (!c.stalled || backlog > 0 || c.inputLen() < inputBacklog), backlog > 0)
+	if !c.watched && (backlog > 0 || c.hungUp) {
+		c.watched = true
+		c.loop.watched[c] = struct{}{}
+	}
+	if backlog > privateBacklog || c.paused != nil {
+		c.throttle()
+	}
+}
+
+// throttle pauses or resumes the link that the client's next reply comes from.
+func (c *client) throttle() {
+	k := c.own
+	if c.inflight > 0 {
+		k = c.link
+	}
+	c.unpause()
+	if k == nil || k.closed || k.sock == nil || c.phase >= phaseClosing {
+		return
+	}
+	if k.owner == nil && c.out.Len() > sharedBacklog {
+		c.pinned = true
+		c.leavePool()
+		k.retire()
+	}
+	if c.mustPause(k) {
+		c.paused = k
+		k.setPaused(true)
+	}
+}
+
+func (c *client) mustPause(k *link) bool {
+	backlog, limit := c.out.Len(), c.loop.options.MaxClientBuffer
+	switch {
+	case k.owner != nil && backlog <= privateBacklog:
+		return false
+	case k.owner == nil && (backlog <= min(sharedBacklog, limit/4) || k.queue.head.client != c):
+		return false
+	case k.owner == nil && k.queue.size > c.inflight:
+		return !c.pace.slow && backlog > limit/4
+	case c.stalled && c.inflight > 0 && c.pace.slow:
+		return backlog > limit/2 || c.loop.bufferedBytes() > c.loop.bufferLimit()/2
+	}
+	return true
+}
+
+func (c *client) unpause() {
+	if c.paused != nil {
+		c.paused.setPaused(false)
+		c.paused = nil
+	}
+}
+
+// setPaused takes effect when the link is next flushed.
+func (k *link) setPaused(paused bool) {
+	k.paused = paused
+	k.write(nil)
+}
+
+func (c *client) tick() {
+	quiet := c.loop.now.Sub(c.lastActive)
+	switch {
+	case quiet > lingerTimeout && (c.hungUp || c.phase == phaseClosing):
+		c.close()
+	case c.out.Len() > 0:
+		c.pace.slow = !c.pace.since.IsZero() && c.loop.now.Sub(c.pace.since) > paceWindow
+		c.markDirty()
+	case !c.hungUp:
+		c.watched = false
+		delete(c.loop.watched, c)
+	}
+}
+
+func (c *client) bufferedBytes() int64 { return c.out.Len() + c.inputLen() }
+
+func (l *loop) bufferedBytes() int64 { return l.chunks.Queued() + l.inputBytes + l.opBytes }
+
+func (l *loop) bufferLimit() int64 { return l.options.MaxTotalBuffer / int64(l.options.Threads) }
+
+// enforceTotalBuffer closes the clients with the most buffered until the rest fit.
+func (l *loop) enforceTotalBuffer() {
+	for l.bufferedBytes() > l.bufferLimit() {
+		var worst *client
+		for c := range l.clients {
+			if worst == nil || c.bufferedBytes() > worst.bufferedBytes() {
+				worst = c
+			}
+		}
+		if worst == nil || worst.bufferedBytes() == 0 {
+			return
+		}
+		worst.dropForBuffer(droppedTotalBuffer, "total-buffer-limit")
+	}
+}
+
+// dropForBuffer closes a client, and says why if no reply is owed before that.
+func (c *client) dropForBuffer(reason dropReason, setting string) {
+	if c.out.Len() == 0 && c.inflight == 0 && (c.own == nil || !c.own.reply.open && !c.own.tunnel) {
+		_, _ = c.sock.Write(errorReply("ERR ebb closed the connection: " + setting + " is reached"))
+	}
+	c.drop(reason, nil)
+}

@@ -1,0 +1,68 @@
+package proxy
+
+import (
+	"time"
+
+	"example.com/ebb/internal/command"
+	"example.com/ebb/internal/wire"
+)
+
+// poolLinger is how long a pool keeps its link after its last client has left.
+const poolLinger = 5 * time.Second
+
+// A pool is the clients with one login, and the link that they share.
+type pool struct {
+	loop     *loop
+	login    login
+	link     *link
+	members  map[*client]struct{}
+	lastLeft time.Time
+}
+
+func (l *loop) poolFor(who login) *pool {
+	p := l.pools[who]
+	if p == nil {
+		p = &pool{loop: l, login: who, members: make(map[*client]struct{})}
+		p.link = l.dial(nil, p)
+		l.pools[who] = p
+	}
+	return p
+}
+
+// reselects reports whether a request selects the database that the pool is in.
+func (p *pool) reselects(spec *command.Spec, words [][]byte) bool {
+	if spec.Role != command.Select || !spec.Fits(len(words)) {
+		return false
+	}
+	db, ok := wire.ParseInt(words[1])
+	return ok && db == int64(p.login.db)
+}
+
+func (p *pool) tick() {
+	if len(p.members) == 0 && p.loop.now.Sub(p.lastLeft) > poolLinger {
+		p.link.retire()
+	}
+}
+
+// retire takes a shared link out of its pool, which gets another if it has
+// members. The link lives on until its replies are in and no WAIT may need it.
+func (k *link) retire() {
+	p := k.pool
+	if p == nil {
+		return
+	}
+	k.pool = nil
+	if len(p.members) > 0 {
+		p.link = k.loop.dial(nil, p)
+	} else {
+		delete(k.loop.pools, p.login)
+	}
+	k.wakeWaiters()
+	k.closeIfSpent()
+}
+
+func (k *link) closeIfSpent() {
+	if k.owner == nil && k.pool == nil && k.queue.size == 0 && k.witnessed == 0 {
+		k.close()
+	}
+}

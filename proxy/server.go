@@ -1,0 +1,152 @@
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/command"
+)
+
+// The defaults of Options.
+const (
+	defaultMaxClients      = 20_000
+	defaultMaxValueBytes   = 512 << 20
+	defaultMaxClientBuffer = 256 << 20
+	defaultMaxTotalBuffer  = 1 << 30
+)
+
+// logBurst bounds the lines logged per second, since each is about one client
+// and clients fail by the thousand.
+const logBurst = 5
+
+// A Server is a proxy in front of one Redis. Its methods may be called from
+// any goroutine.
+type Server struct {
+	options Options
+	log     zerolog.Logger
+	loops   []*loop
+	backend atomic.Pointer[backendFacts]
+	counts  counters
+
+	// stopping ends when Shutdown is called, and stopped when the loops have ended.
+	stopping, stopped context.Context
+	beginStop, stop   context.CancelFunc
+	running           sync.WaitGroup
+}
+
+// backendFacts is a Backend, digested.
+type backendFacts struct {
+	Backend
+	table *command.Table
+}
+
+// New starts a Server's event loops. Shutdown ends them.
+func New(options Options) (*Server, error) {
+	if options.Dial == nil {
+		return nil, errors.New("proxy: Options.Dial is not set")
+	}
+	if min(int64(options.Threads), int64(options.MaxClients), int64(options.IdleTimeout),
+		options.MaxValueBytes, options.MaxClientBuffer, options.MaxTotalBuffer) < 0 {
+		return nil, errors.New("proxy: a limit in Options is negative")
+	}
+	options.Threads = cmp.Or(options.Threads, 1)
+	options.MaxClients = cmp.Or(options.MaxClients, defaultMaxClients)
+	options.MaxValueBytes = cmp.Or(options.MaxValueBytes, defaultMaxValueBytes)
+	options.MaxClientBuffer = cmp.Or(options.MaxClientBuffer, defaultMaxClientBuffer)
+	options.MaxTotalBuffer = cmp.Or(options.MaxTotalBuffer, defaultMaxTotalBuffer)
+
+	s := &Server{options: options, log: options.Logger.Sample(&zerolog.BurstSampler{Burst: logBurst, Period: time.Second})}
+	s.backend.Store(&backendFacts{table: command.Builtin()})
+	s.stopping, s.beginStop = context.WithCancel(context.Background())
+	s.stopped, s.stop = context.WithCancel(context.Background())
+	for range options.Threads {
+		l, err := newLoop(s)
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("start an event loop: %w", err), s.Shutdown(context.Background()))
+		}
+		s.loops = append(s.loops, l)
+		s.running.Go(l.run)
+	}
+	return s, nil
+}
+
+// SetBackend tells the proxy about the server behind it. If b.Commands cannot
+// be read, the error says why and the built-in table serves.
+func (s *Server) SetBackend(b Backend) error {
+	facts := &backendFacts{Backend: b, table: command.Builtin()}
+	facts.Commands = nil
+	defer s.backend.Store(facts)
+	if len(b.Commands) == 0 {
+		return nil
+	}
+	table, err := command.Learn(b.Commands)
+	if err != nil {
+		return fmt.Errorf("learn the backend's commands: %w", err)
+	}
+	facts.table = table
+	return nil
+}
+
+// Serve accepts clients from listener, and closes it before it returns. It
+// returns nil after Shutdown, and otherwise only if the listener fails for good.
+func (s *Server) Serve(listener net.Listener) error {
+	const firstPause, longestPause = 5 * time.Millisecond, time.Second
+	defer listener.Close()
+	defer context.AfterFunc(s.stopping, func() { _ = listener.Close() })()
+	for pause := firstPause; ; {
+		conn, err := listener.Accept()
+		switch {
+		case err == nil:
+			pause = firstPause
+			s.welcome(conn)
+			continue
+		case s.stopping.Err() != nil:
+			return nil
+		case errors.Is(err, net.ErrClosed):
+			return fmt.Errorf("accept on %s: %w", listener.Addr(), err)
+		}
+		s.log.Warn().Err(err).Msg("cannot accept a client; trying again")
+		select {
+		case <-time.After(pause):
+			pause = min(2*pause, longestPause)
+		case <-s.stopping.Done():
+		}
+	}
+}
+
+// Disconnect closes every client and backend connection, as a restart of Redis
+// would. Call it when Dial has begun to lead to another server.
+func (s *Server) Disconnect() {
+	for _, l := range s.loops {
+		l.sockets.Post(func() { l.disconnect(droppedFailover) })
+	}
+}
+
+// Shutdown stops accepting, lets each client finish the commands and the
+// transaction that it has begun, and closes it. If ctx ends first, Shutdown
+// closes the rest at once and returns ctx's error.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.beginStop()
+	for _, l := range s.loops {
+		l.sockets.Post(l.drain)
+	}
+	patient := context.AfterFunc(ctx, func() {
+		for _, l := range s.loops {
+			l.sockets.Post(l.abort)
+		}
+	})
+	s.running.Wait()
+	s.stop()
+	if !patient() {
+		return fmt.Errorf("drain clients: %w", ctx.Err())
+	}
+	return nil
+}

@@ -1,0 +1,215 @@
+package proxy
+
+import (
+	"bytes"
+	"slices"
+
+	"example.com/ebb/internal/command"
+	"example.com/ebb/internal/wire"
+)
+
+// A session mirrors the state that Redis keeps for one client. It does no I/O,
+// and changes only on replies: a command that Redis refused changed nothing.
+type session struct {
+	who      *Client
+	login    login
+	standing standing
+	// notes are the commands that gave the client its name and the like.
+	notes []note
+	// unsure means that login may be wrong, so the client must keep its link.
+	unsure bool
+
+	multi       bool
+	transaction transaction
+
+	channels, patterns, shardChannels int64
+
+	// Redis is never told to stop replying, since then there would be nothing
+	// to learn from. The proxy drops the replies instead.
+	repliesOff, skipThis, skipNext bool
+
+	monitoring, noTouch, quit bool
+}
+
+// standing is whether Redis takes a client to be logged in.
+type standing uint8
+
+const (
+	standingUnknown standing = iota
+	standingIn
+	standingOut
+)
+
+// A note is a command to repeat on a new link. A later one replaces it if it
+// has the same topic.
+type note struct {
+	topic string
+	words []string
+}
+
+// fate is what becomes of an op and its reply.
+type fate uint8
+
+const (
+	fateDone fate = iota
+	// fateHide is done too, with a reply that Redis would not have sent.
+	fateHide
+	// fateQueue awaits EXEC.
+	fateQueue
+	// fateUnpack is an EXEC whose elements answer the queued commands.
+	fateUnpack
+)
+
+type replyMode uint8
+
+const (
+	replyUnchanged replyMode = iota
+	replyOn
+	replyOff
+	replySkip
+)
+
+func parseReplyMode(o *op) replyMode {
+	switch mode := o.word(2); {
+	case !o.spec.Fits(o.count):
+	case wire.Is(mode, "on"):
+		return replyOn
+	case wire.Is(mode, "off"):
+		return replyOff
+	case wire.Is(mode, "skip"):
+		return replySkip
+	}
+	return replyUnchanged
+}
+
+func (s *session) muted() bool { return s.repliesOff || s.skipThis }
+
+// nextCommand marks the end of a command, or of a whole transaction.
+func (s *session) nextCommand() { s.skipThis, s.skipNext = s.skipNext, false }
+
+// observe takes the head of the reply to o.
+func (s *session) observe(o *op, h *wire.Head) fate {
+	if h.Failed() {
+		s.observeError(o, h)
+		return fateDone
+	}
+	s.standing = standingIn
+	if s.multi && h.Type == '+' && h.HasPrefix("QUEUED") {
+		return fateQueue
+	}
+	if o.spec.Role == command.Plain {
+		return fateDone
+	}
+	return s.apply(o, h)
+}
+
+func (s *session) observeError(o *op, h *wire.Head) {
+	if h.HasPrefix("NOAUTH") {
+		s.standing = standingOut
+	}
+	switch o.spec.Role {
+	case command.Exec:
+		s.endTransaction()
+	case command.Hello:
+		// Some servers log in, and only then find fault with a later option.
+		s.unsure = s.unsure || o.count > 2 && !h.HasPrefix("WRONGPASS") && !h.HasPrefix("NOPROTO")
+	}
+}
+
+func (s *session) apply(o *op, h *wire.Head) fate {
+	switch o.spec.Role {
+	case command.Auth:
+		s.setCredentials(o, 1, o.count-1)
+	case command.Hello:
+		s.applyHello(o, h)
+	case command.Select:
+		db, _ := wire.ParseInt(o.word(1))
+		s.login.db = int(db)
+	case command.SetName:
+		s.setName(o.word(2), "CLIENT", "SETNAME")
+	case command.SetInfo:
+		s.applyInfo(o)
+	case command.Reset:
+		*s = session{who: &Client{Address: s.who.Address}, skipThis: s.skipThis}
+	case command.Multi:
+		s.multi = true
+	case command.Exec:
+		if s.multi = false; h.N > 0 && h.N == int64(s.transaction.commands) {
+			return fateUnpack
+		}
+		s.endTransaction()
+	case command.Discard:
+		s.endTransaction()
+	case command.ClientReply:
+		return s.applyReplyMode(o.replyMode)
+	case command.Monitor:
+		s.monitoring = true
+	case command.NoTouch:
+		s.noTouch = wire.Is(o.word(2), "on")
+	case command.Quit:
+		s.quit = true
+	}
+	return fateDone
+}
+
+func (s *session) applyReplyMode(mode replyMode) fate {
+	switch mode {
+	case replyOff:
+		s.repliesOff = true
+		return fateHide
+	case replySkip:
+		s.skipNext = !s.repliesOff
+		return fateHide
+	case replyOn:
+		s.repliesOff, s.skipThis = false, false
+	case replyUnchanged:
+	}
+	return fateDone
+}
+
+// setCredentials takes the user and the password from the given words, which
+// are the same word when AUTH names no user.
+func (s *session) setCredentials(o *op, user, password int) {
+	s.login.user, s.login.password = "default", string(o.word(password))
+	if user != password {
+		s.login.user = string(o.word(user))
+		s.unsure = s.unsure || s.login.user == ""
+	}
+}
+
+func (s *session) applyHello(o *op, h *wire.Head) {
+	s.login.resp3 = h.Type == '%'
+	for i := 2; i < len(o.args); i++ {
+		switch {
+		case wire.Is(o.word(i), "auth"):
+			s.setCredentials(o, i+1, i+2)
+			i += 2
+		case wire.Is(o.word(i), "setname"):
+			i++
+			// Through HELLO again, since the user may not be allowed CLIENT SETNAME.
+			s.setName(o.word(i), "HELLO", "2", "SETNAME")
+		default:
+			s.unsure = true
+		}
+	}
+}
+
+func (s *session) setName(name []byte, prefix ...string) {
+	s.who = &Client{Address: s.who.Address, Name: string(name)}
+	s.remember(note{topic: "name", words: append(prefix, s.who.Name)})
+}
+
+func (s *session) applyInfo(o *op) {
+	n := note{topic: o.spec.Name}
+	if o.spec.Name == "client|setinfo" {
+		n.topic = string(bytes.ToLower(wire.CString(o.word(2))))
+	}
+	for _, arg := range o.args {
+		n.words = append(n.words, string(arg.Text))
+	}
+	s.remember(n)
+}
+
+func (s *session) remember(n note) {
+	s.notes = append(slices.DeleteFunc(s.notes, func(old note) bool { return old.topic == n.topic }), n)
+}

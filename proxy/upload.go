@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"slices"
+
+	"example.com/ebb/internal/command"
+	"example.com/ebb/internal/wire"
+)
+
+// An upload is a request too large to gather. It flows to the client's own link
+// as it arrives, or nowhere if it was refused.
+type upload struct {
+	op     *op
+	stream wire.Stream
+	runs   []command.KeyRun
+	// keeping is set while the current word's text is wanted.
+	keeping bool
+}
+
+func (c *client) beginUpload(o *op, start []byte) {
+	c.upload = &upload{op: o, stream: c.request.Rest(), runs: slices.Clone(c.loop.runs)}
+	o.call.RequestBytes = 0
+	c.passOn(start)
+}
+
+func (c *client) passOn(part []byte) {
+	o := c.upload.op
+	o.call.RequestBytes += int64(len(part))
+	if o.refusal == "" {
+		c.own.write(part)
+	}
+}
+
+func (c *client) continueUpload(data []byte) (int, error) {
+	u := c.upload
+	if c.ownLink() == nil {
+		c.stalled = true
+		return 0, nil
+	}
+	piece, err := u.stream.Next(data, c.loop.limits)
+	if piece.Size == 0 {
+		return 0, err
+	}
+	u.record(piece)
+	c.passOn(data[:piece.Size])
+	if u.stream.Done() {
+		var last []byte
+		if u.op.refusal != "" {
+			last = standIn
+		}
+		c.upload = nil
+		c.ahead.expect(u.op)
+		c.own.send(u.op, last)
+	}
+	return piece.Size, nil
+}
+
+func (u *upload) record(piece wire.Piece) {
+	o := u.op
+	if piece.Starts {
+		o.call.Partial = o.bytes() > maxOpBytes
+		u.keeping = o.call.Args != nil && !o.call.Partial && o.addArg(int(piece.Len), u.runs)
+		if o.call.Args != nil {
+			o.call.Args = o.args
+		}
+	} else if u.keeping {
+		o.addText(piece.Text)
+	}
+}
