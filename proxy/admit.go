@@ -19,8 +19,8 @@ func (c *client) admit(o *op, words [][]byte) bool {
 	case l.options.Gate == nil || !o.spec.Fits(o.count):
 		return true
 	case o.spec.Grows || o.spec.Script:
-		if c.session.standing == standingUnknown && !c.own.tunnel {
-			// A client that is not logged in must hear that from Redis, not a refusal.
+		// A client that is not logged in must hear that from Redis, not a refusal.
+		if s := c.session.standing; s != standingIn && !c.own.tunnel && (s == standingUnknown || c.inflight > 0) {
 			c.probe()
 			return false
 		}

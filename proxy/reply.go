@@ -71,7 +71,8 @@ func (k *link) receive(buf []byte) ([]byte, error) {
 func (k *link) beginFrame(h *wire.Head, after []byte) bool {
 	r, o := &k.reply, k.queue.head
 	r.confirms = command.Plain
-	if k.owner != nil {
+	switch {
+	case k.owner != nil:
 		pushed, confirms, whole := k.owner.session.classify(h, after, o)
 		if !whole {
 			return false
@@ -79,8 +80,10 @@ func (k *link) beginFrame(h *wire.Head, after []byte) bool {
 		if r.confirms = confirms; pushed {
 			o = nil
 		}
-	} else if h.Type == '>' {
+	case h.Type == '>':
 		o = nil
+	case h.Type == '$' && h.N > sharedBacklog:
+		k.retire() // no new command should queue behind so large a value
 	}
 	r.open, r.op, r.to, r.fate, r.bytes = true, o, nil, fateDone, 0
 	record := false

@@ -1,0 +1,168 @@
+package proxy_test
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+
+	"example.com/ebb/internal/testconn"
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/proxy"
+)
+
+func TestClientsShareOnlyWithTheSameLogin(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	r.redis.Do("ACL", "SETUSER", "reader", "on", ">pw", "~*", "+@read", "+@connection")
+	for i := range 3 {
+		r.dialShared(fmt.Sprintf("CLIENT SETNAME app%d", i)).Want("SET k 0", "+OK")
+		r.dialShared("SELECT 1").Want("GET k", "$-1")
+		r.dialShared("HELLO 3").Want("GET none", "_")
+		r.dialShared("AUTH reader pw").Want("SET k 1", "-NOPERM")
+	}
+	r.awaitLinks(4, 0)
+}
+
+func TestGreetingsOfClientLibrariesKeepSharing(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	c := r.dial()
+	c.Send("HELLO 3 SETNAME app", "CLIENT SETINFO LIB-NAME t", "CLIENT MAINT_NOTIFICATIONS on", "SELECT 2", "PING")
+	c.Expect("%", "", "-ERR", "+OK", "+PONG")
+	for range 20 {
+		c.Want("SELECT 2", "+OK")
+		c.Want("XREAD STREAMS s 0", "_")
+	}
+	r.awaitLinks(1, 0)
+}
+
+func TestOwnLinkGetsTheClientsState(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	r.redis.Do("ACL", "SETUSER", "app", "on", ">pw", "~*", "+@all", "-client|setname")
+	c := r.dialShared("HELLO 3 AUTH app pw SETNAME worker", "SELECT 5")
+	r.awaitLinks(1, 0)
+	info := c.Do("CLIENT INFO")
+	for _, want := range []string{"=", " name=worker ", " db=5 ", " user=app ", " resp=3"} {
+		if !strings.Contains(info, want) {
+			t.Errorf("CLIENT INFO lacks %q: %s", want, info)
+		}
+	}
+}
+
+func TestNewcomerCannotRideOnAnOldLogin(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	anonymous := r.dialShared()
+	r.redis.Do("CONFIG", "SET", "requirepass", "first")
+	anonymous.Want("SET k 1", "+OK")
+	r.dial().Want("GET k", "-NOAUTH")
+
+	early := r.dialShared("AUTH first")
+	r.redis.Do("CONFIG", "SET", "requirepass", "second")
+	late := r.dial()
+	late.Send("AUTH first", "GET k")
+	late.Expect("-WRONGPASS", "-NOAUTH")
+
+	// Neither login can be repeated on a link of the client's own.
+	for _, c := range []*testconn.Conn{anonymous, early} {
+		c.Send("MULTI")
+		c.ExpectClosed()
+	}
+}
+
+func TestDeletedUserLosesEvenIdleClients(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	r.redis.Do("ACL", "SETUSER", "app", "on", ">pw", "~*", "+@all")
+	idle, other := r.dialShared("AUTH app pw"), r.dialShared()
+	r.redis.Do("ACL", "DELUSER", "app")
+	idle.ExpectClosed()
+	other.Want("PING", "+PONG")
+}
+
+func TestOneClientsInputCostsNoOtherItsConnection(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{}, "--proto-max-bulk-len", "1mb")
+	bystander := r.dialShared()
+	for input, reply := range map[string]string{
+		"*1\r\n+PING\r\n":                       "-ERR Protocol error: expected '$', got '+'",
+		"*x\r\n":                                "-ERR Protocol error: invalid multibulk length",
+		"*2\r\n$3\r\nGET\r\n$2000000\r\n":       "-ERR Protocol error: invalid bulk length",
+		"*2\r\n$3\r\nGET\r\n$600000000\r\n":     "-ERR Protocol error: invalid bulk length",
+		"GET \"k\r\n":                           "-ERR Protocol error: unbalanced quotes",
+		"POST / HTTP/1.1\r\nHost: x\r\n\r\n":    "",
+		"QUIT\r\nPING\r\n":                      "+OK",
+		"*2\r\n$4\r\nECHO\r\n$1\r\naXYQUIT\r\n": "any",
+	} {
+		c := r.dialShared()
+		c.SendRaw(input)
+		if reply == "any" { // servers differ on whether this is an error
+			for open := true; open; {
+				_, open = c.Next()
+			}
+		} else if reply != "" {
+			c.Expect(reply)
+		}
+		c.ExpectClosed()
+		bystander.Want("PING", "+PONG")
+	}
+}
+
+func TestBlockedClientHoldsUpNobody(t *testing.T) {
+	inEachVariant(t, func(t *testing.T, v variant) {
+		r := v.start(t, proxy.Options{})
+		waiter, leaver, other := r.dialShared(), r.dialShared(), r.dialShared()
+		leaver.Send("BLPOP q 0")
+		awaitInfo(t, r, "blocked_clients", 1)
+		_ = leaver.Close()
+		awaitInfo(t, r, "blocked_clients", 0)
+
+		waiter.Send("GET k", "XREAD BLOCK 0 STREAMS s $", "PING")
+		awaitInfo(t, r, "blocked_clients", 1)
+		other.Want("XADD s 1-1 f v", "$3")
+		waiter.Expect("$-1", "*1", "+PONG")
+	})
+}
+
+func TestBusyScriptCanBeKilled(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{}, "--busy-reply-threshold", "10")
+	looper, other, patient := r.dialShared("SELECT 1"), r.dialShared("SELECT 1"), r.dialShared("SELECT 1")
+	looper.SendRaw("EVAL 'while true do end' 0\r\n")
+	testredis.Eventually(t, "Redis to say that it is busy", func() bool { return strings.HasPrefix(other.Do("GET k"), "-BUSY") })
+	patient.Send("CLIENT INFO") // its own link cannot select a database yet
+	r.awaitLinks(1, 2)
+	r.dial().Want("SCRIPT KILL", "+OK")
+	looper.Expect("-ERR")
+	if info := patient.Reply(); !strings.Contains(info, " db=1 ") {
+		t.Errorf("CLIENT INFO is %q, want database 1", info)
+	}
+}
+
+func TestEveryClientGetsItsOwnRepliesInOrder(t *testing.T) {
+	inEachVariant(t, func(t *testing.T, v variant) {
+		const clients, rounds, depth = 20, 30, 8
+		r := v.start(t, proxy.Options{Threads: 2, Observer: deaf{}})
+		var all sync.WaitGroup
+		for i := range clients {
+			c := r.dial()
+			all.Go(func() {
+				for round := range rounds {
+					var lines, want []string
+					if round == i { // each changes links at a different moment
+						lines, want = []string{"CLIENT ID"}, []string{":"}
+					}
+					for j := range depth {
+						lines = append(lines, fmt.Sprintf("INCRBY n%d %d", i, i))
+						want = append(want, fmt.Sprintf(":%d\r\n", i*(round*depth+j+1)))
+					}
+					c.Send(lines...)
+					c.Expect(want...)
+				}
+			})
+		}
+		all.Wait()
+	})
+}
