@@ -257,12 +257,12 @@ func (k *Keyspace) describe(s *step) {
 	k.mark(e, raised, settled)
 }
 
-// inherit gives a renamed or copied key what is known of its source.
+// inherit gives a renamed or copied key what is known of its source. It is probed
+// all the same, as a change to the source may yet be heard of over another link.
 func (k *Keyspace) inherit(s *step) {
-	hash := k.table.Hash(s.SourceDB, s.Source)
-	source, ok := k.table.Lookup(s.SourceDB, s.Source, hash)
-	if !ok || flagsOf(source)&(unconfirmed|unmeasured) != 0 || k.journal.overlaps(hash, s.span) {
-		k.mark(s.entry, doubts, 0)
+	k.mark(s.entry, doubts, 0)
+	source, ok := k.table.Find(s.SourceDB, s.Source)
+	if !ok {
 		return
 	}
 	renamed := k.cost.allocation(int64(len(s.Key))) - k.cost.allocation(int64(len(s.Source)))
@@ -270,7 +270,6 @@ func (k *Keyspace) inherit(s *step) {
 	k.table.SetDeadline(s.entry, source.Deadline())
 	s.entry.SetType(source.Type())
 	s.entry.SetCounter(source.Counter())
-	k.mark(s.entry, flagsOf(source)&doubts, doubts)
 }
 
 // estimate is the key's size if the effect is all that is known of it.
