@@ -162,7 +162,7 @@ func (s *sampler) add(next sample) {
 		}
 		b.rate, b.overflowed = b.rate/2, true
 		b.samples = slices.DeleteFunc(b.samples, func(s sample) bool { return rank(s.hash) >= b.rate.limit() })
-		if len(b.samples) == queueSamples {
+		if len(b.samples) == queueSamples || rank(next.hash) >= b.rate.limit() {
 			return
 		}
 	}
