@@ -20,7 +20,7 @@ import (
 const budget = 64 * units.MiB
 
 // fivefold is five times the budget.
-var fivefold = flood.Flood{Prefix: "cache:", Keys: 5 * budget / 1024, Size: 1024}
+var fivefold = flood.Flood{Prefix: "cache:", Keys: int(5 * budget / 1024), Size: 1024}
 
 // startBackend starts a Redis as recommended: with a backstop, never evicting.
 func startBackend(tb testing.TB) *testredis.Server {
@@ -138,7 +138,7 @@ func TestATenantStaysWithinItsQuota(t *testing.T) {
 	neighbour.Write(t, e.Addr)
 	before := flood.Used(t, s)
 	watch := flood.Watch(t, s)
-	flood.Flood{Prefix: "a:", Keys: 10 * quota / 1024, Size: 1024}.Write(t, e.Addr)
+	flood.Flood{Prefix: "a:", Keys: int(10 * quota / 1024), Size: 1024}.Write(t, e.Addr)
 	peak, end := flood.Percent(watch()-before, quota), flood.Percent(flood.Used(t, s)-before, quota)
 	t.Logf("peaked at %.1f%% of the quota, ended at %.1f%%", peak, end)
 	if left := neighbour.Left(t, s); peak > 110 || end < 90 || left != neighbour.Keys {

@@ -37,7 +37,7 @@ func (l setLoad) rate(b *testing.B, addr string) float64 {
 // compare reports the median, over interleaved rounds, of the rate at addr to
 // the rate at the peer's. Both are filled to the budget first.
 func (l setLoad) compare(b *testing.B, addr, peer, unit string) {
-	fill := flood.Flood{Prefix: "cache:", Keys: budget / 1024, Size: 1024}
+	fill := flood.Flood{Prefix: "cache:", Keys: int(budget / 1024), Size: 1024}
 	fill.Write(b, addr)
 	fill.Write(b, peer)
 	var ratios, rates []float64

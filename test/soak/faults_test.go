@@ -1,0 +1,108 @@
+//go:build slow
+
+package soak
+
+import (
+	"net"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/test/flood"
+	"example.com/ebb/test/harness"
+)
+
+// Each fault strikes, lasts a while, and is undone.
+var faults = []struct {
+	name   string
+	strike func(*rig)
+}{
+	{"crash and slow load", func(r *rig) {
+		r.redis.Kill()
+		r.linger()
+		r.redis.Restart("--key-load-delay", "-50")
+		r.grant("")
+	}},
+	{"freeze", func(r *rig) {
+		r.redis.Freeze()
+		r.ebb.AwaitStatus("the freeze is noticed", func(s harness.Status) bool { return s.Warns("frozen") })
+		r.redis.Thaw()
+	}},
+	{"CLIENT PAUSE", func(r *rig) {
+		r.redis.Do("client", "pause", r.random.IntN(3000)+1, []string{"write", "all"}[r.random.IntN(2)])
+		r.redis.Do("del", "none") // waits it out
+	}},
+	{"busy script", func(r *rig) {
+		client := r.redis.NewClient(0)
+		defer client.Close()
+		var script sync.WaitGroup
+		script.Go(func() { client.Eval(r.t.Context(), "while true do end", nil) })
+		r.linger()
+		testredis.Until(r.t, "the script is killed", func() error { return r.redis.Client.ScriptKill(r.t.Context()).Err() })
+		script.Wait()
+	}},
+	{"demotion and promotion", func(r *rig) {
+		r.redis.Do("replicaof", "127.0.0.1", r.mute.Port())
+		r.linger()
+		r.redis.Do("replicaof", "no", "one")
+	}},
+	{"denied commands", func(r *rig) {
+		r.grant([]string{"-unlink", "-evalsha", "-info", "-scan -pttl"}[r.random.IntN(4)])
+		r.linger()
+		r.grant("")
+	}},
+	{"connections killed", func(r *rig) {
+		for range 20 {
+			r.redis.Do("client", "kill", "type", "normal")
+			time.Sleep(time.Duration(r.random.IntN(50)) * time.Millisecond)
+		}
+		r.redis.Do("script", "flush")
+	}},
+	{"clients that never read", func(r *rig) {
+		r.redis.Do("set", "keep:large", strings.Repeat("v", 10_000))
+		for _, addr := range []string{r.addr, r.redis.Addr()} {
+			conn, err := net.Dial("tcp", addr)
+			if err != nil {
+				r.t.Fatal(err)
+			}
+			defer conn.Close()
+			if _, err := conn.Write([]byte(strings.Repeat("GET keep:large\r\n", 2000))); err != nil {
+				r.t.Fatal(err)
+			}
+		}
+		r.linger()
+	}},
+	{"writes around ebb", func(r *rig) {
+		flood.Flood{Prefix: "around:", Keys: 2000, Size: 8000, TTL: time.Hour, DB: 1}.Write(r.t, r.redis.Addr())
+	}},
+	{"flush around ebb", func(r *rig) {
+		flood.Pipe(r.t, r.redis.Addr(), 1, 1, func(int) []string { return []string{"FLUSHDB", "ASYNC"} })
+	}},
+	{"pause and resume", func(r *rig) {
+		r.ebb.Post("/pause")
+		r.linger()
+		r.ebb.Post("/resume")
+	}},
+	{"reloads", func(r *rig) {
+		for _, bytes := range []int64{budget / 2, budget} {
+			r.configure(bytes, []string{"volatile-lru", "volatile-lfu", "volatile-random", "volatile-adaptive"}[r.random.IntN(4)])
+			r.ebb.Signal(syscall.SIGHUP)
+			r.ebb.AwaitStatus("the budget has changed", func(s harness.Status) bool { return s.BudgetBytes == bytes })
+			r.linger()
+		}
+	}},
+}
+
+// linger lets a fault last.
+func (r *rig) linger() {
+	time.Sleep(time.Duration(200+r.random.IntN(1000)) * time.Millisecond)
+}
+
+func words(line string) (args []any) {
+	for word := range strings.FieldsSeq(line) {
+		args = append(args, word)
+	}
+	return args
+}

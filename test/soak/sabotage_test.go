@@ -1,0 +1,77 @@
+//go:build slow
+
+package soak
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// A sabotage takes one safeguard out of a copy of one source file.
+type sabotage struct {
+	file, safeguard, replacement string
+	// complaint is what the soak must then fail with.
+	complaint string
+}
+
+var sabotages = map[string]sabotage{
+	"TTL check": {
+		"internal/backend/evict.lua", "if volatile == 1 and", "if false and", "a key without a TTL was lost",
+	},
+	"protection": {
+		"policy/rules.go", "match.Protected, match.ProtectedBy = true, i", "_ = i", "a protected key was lost",
+	},
+	"retry after a failure": {
+		"internal/reclaim/keeper.go", "k.failure != nil && time.Since(k.failedAt) < retryPause", "k.failedAt != (time.Time{})", "the budget returns",
+	},
+	"goroutine clean-up": {
+		"internal/backend/client.go", "host, err := c.locate(ctx)", "go func() { select {} }(); host, err := c.locate(ctx)", "has leaked",
+	},
+}
+
+// TestSabotage shows that the soak can fail: it must, for an ebb that is built
+// with a safeguard taken out. The go command's -overlay swaps the file, so
+// neither the product nor the checkout changes.
+func TestSabotage(t *testing.T) {
+	for name, s := range sabotages {
+		t.Run(name, func(t *testing.T) {
+			soak := exec.CommandContext(t.Context(), "go", "test", "-tags", "slow", "-count=1", "-run", "^TestSoak$", ".")
+			soak.Env = append(os.Environ(), "GOFLAGS="+os.Getenv("GOFLAGS")+" -overlay="+s.overlay(t), "EBB_SOAK_TIME=0s")
+			output, err := soak.CombinedOutput()
+			for line := range strings.Lines(string(output)) {
+				if err != nil && strings.Contains(line, s.complaint) {
+					t.Logf("caught: %.200s", strings.TrimSpace(line))
+					return
+				}
+			}
+			t.Errorf("the soak did not fail with %q:\n%s", s.complaint, output)
+		})
+	}
+}
+
+// overlay writes the changed file, and returns the path of an overlay for it.
+func (s sabotage) overlay(t *testing.T) string {
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	original, err := filepath.Abs(filepath.Join("..", "..", s.file))
+	must(err)
+	source, err := os.ReadFile(original)
+	must(err)
+	if strings.Count(string(source), s.safeguard) != 1 {
+		t.Fatalf("%s no longer has %q exactly once", s.file, s.safeguard)
+	}
+	changed, overlay := filepath.Join(t.TempDir(), "changed"), filepath.Join(t.TempDir(), "overlay.json")
+	must(os.WriteFile(changed, []byte(strings.Replace(string(source), s.safeguard, s.replacement, 1)), 0o600))
+	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {original: changed}})
+	must(err)
+	must(os.WriteFile(overlay, mapping, 0o600))
+	return overlay
+}

@@ -1,0 +1,186 @@
+//go:build slow
+
+// Package soak runs ebb under a mixed load while one fault follows another, and
+// checks the promises of docs/safety.md.
+//
+// EBB_SOAK_TIME (default 1m) and EBB_SOAK_SEED (default 1) set the run. The seed
+// fixes the order and length of the faults and what each client sends, though
+// not how they interleave.
+package soak
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/test/flood"
+	"example.com/ebb/test/harness"
+)
+
+const (
+	budget = 16 * units.MiB
+	// spareGoroutines allows for those that are on their way out, and spareHeap
+	// for bounded structures that were not yet full at the start.
+	spareGoroutines = 8
+	spareHeap       = 32 * units.MiB
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+// A rig is a Redis that keeps its data across a crash, and an ebb before it.
+type rig struct {
+	t      *testing.T
+	seed   uint64
+	random *rand.Rand
+	redis  *testredis.Server
+	// mute is a frozen server, for Redis to be a replica of without losing its data.
+	mute *testredis.Server
+	ebb  *harness.Ebb
+	// addr is ebb's, and stays the same when it is replaced.
+	addr, configFile string
+	ledgers          []*ledger
+}
+
+func newRig(t *testing.T, seed uint64) *rig {
+	r := &rig{
+		t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 0)),
+		redis: testredis.Start(t, "--appendonly", "yes", "--appendfsync", "no", "--busy-reply-threshold", "100",
+			"--loading-process-events-interval-bytes", "1024", "--lazyfree-lazy-expire", "yes"),
+		mute:       testredis.Start(t),
+		addr:       fmt.Sprint("127.0.0.1:", testredis.FreePort(t)),
+		configFile: filepath.Join(t.TempDir(), "ebb.yaml"),
+	}
+	r.mute.Freeze()
+	r.grant("")
+	r.configure(budget, "volatile-lru")
+	r.startEbb()
+	return r
+}
+
+// grant gives ebb's user its rights, changed by further rules.
+func (r *rig) grant(rules string) {
+	r.redis.Do(words("acl setuser ebb on >pw " + backend.ACLRules + " " + rules)...)
+}
+
+func (r *rig) configure(bytes int64, policy string) {
+	text := fmt.Sprintf("maxmemory: %d\nmaxmemory-policy: %s\nprotect: ['keep:*']\nquota: ['tenant:*=2mb']\n", bytes, policy)
+	if err := os.WriteFile(r.configFile+".new", []byte(text), 0o600); err != nil {
+		r.t.Fatal(err)
+	}
+	if err := os.Rename(r.configFile+".new", r.configFile); err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+func (r *rig) startEbb() {
+	r.ebb = harness.Start(r.t, harness.Options{Args: []string{
+		"--config", r.configFile, "--listen", r.addr, "--backend", "redis://ebb:pw@" + r.redis.Addr(), "--share-connections", "yes",
+	}})
+}
+
+// under runs a function while the clients are at work.
+func (r *rig) under(run func()) {
+	ctx, stop := context.WithCancel(r.t.Context())
+	var clients sync.WaitGroup
+	defer clients.Wait()
+	defer stop()
+	r.startClients(ctx, &clients)
+	run()
+}
+
+// recovered waits, with the load still on, until ebb manages Redis again.
+func (r *rig) recovered() {
+	r.t.Helper()
+	r.ebb.AwaitReady()
+	evicted := r.ebb.Status().EvictedKeys
+	testredis.Until(r.t, "the budget returns", func() error {
+		r.stopIfFailed()
+		status, used := r.ebb.Status(), flood.Percent(flood.Used(r.t, r.redis), budget)
+		if used > 105 || used < 90 || status.EvictedKeys == evicted || len(status.Warnings) > 0 {
+			return fmt.Errorf("memory is at %.0f%%, and the status is %+v", used, status)
+		}
+		return nil
+	})
+}
+
+// stopIfFailed ends the run once a client has reported a broken promise.
+func (r *rig) stopIfFailed() {
+	if r.t.Failed() {
+		r.t.FailNow()
+	}
+}
+
+func (r *rig) process() api.Process {
+	var status api.Status
+	r.ebb.GetJSON("/status", &status)
+	return status.Process
+}
+
+func settings(t *testing.T) (length time.Duration, seed uint64) {
+	length, err := time.ParseDuration(cmp.Or(os.Getenv("EBB_SOAK_TIME"), "1m"))
+	if err != nil {
+		t.Fatalf("EBB_SOAK_TIME: %v", err)
+	}
+	if seed, err = strconv.ParseUint(cmp.Or(os.Getenv("EBB_SOAK_SEED"), "1"), 10, 64); err != nil {
+		t.Fatalf("EBB_SOAK_SEED: %v", err)
+	}
+	return length, seed
+}
+
+func TestSoak(t *testing.T) {
+	length, seed := settings(t)
+	r := newRig(t, seed)
+	end := time.Now().Add(length)
+
+	// Killing ebb would hide a leak, so that fault comes before the baseline.
+	r.under(func() {
+		r.recovered()
+		r.ebb.Kill()
+		r.startEbb()
+		r.recovered()
+	})
+	baseline := r.process()
+
+	var order []int
+	struck := 0
+	r.under(func() {
+		// Every fault strikes at least once, however slow the machine.
+		for ; struck < len(faults) || time.Now().Before(end); struck++ {
+			if struck%len(faults) == 0 {
+				order = r.random.Perm(len(faults))
+			}
+			fault, start := faults[order[struck%len(faults)]], time.Now()
+			fault.strike(r)
+			r.recovered()
+			t.Logf("%s: over in %.1fs", fault.name, time.Since(start).Seconds())
+		}
+	})
+
+	flood.AwaitBudget(t, r.redis, budget)
+	var acknowledged int64
+	for _, l := range r.ledgers {
+		acknowledged += l.audit(r)
+	}
+	r.stopIfFailed()
+	testredis.Until(t, "no goroutine or memory has leaked", func() error {
+		r.ebb.Get("/metrics") // The heap is measured when garbage, such as this, is collected.
+		if now := r.process(); now.Goroutines > baseline.Goroutines+spareGoroutines || now.HeapBytes > baseline.HeapBytes+uint64(spareHeap) {
+			return fmt.Errorf("ebb went from %+v to %+v", baseline, now)
+		}
+		return nil
+	})
+	t.Logf("seed %d: %d faults, %d acknowledged writes kept, %d keys evicted; ebb went from %+v to %+v",
+		seed, struck, acknowledged, r.ebb.Status().EvictedKeys, baseline, r.process())
+	r.ebb.Stop()
+}
