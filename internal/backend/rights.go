@@ -35,7 +35,7 @@ const (
 )
 
 // ACLRules grants everything that ebb's own connection ever does.
-const ACLRules = "~* &__key* +ping +info +command +config|get +select +scan +exists +type +pttl " +
+const ACLRules = "~* &__key* +ping +info +command +config|get +select +readonly +scan +exists +type +pttl " +
 	"+memory|usage +memory|stats +object|idletime +object|freq +unlink +del " +
 	"+evalsha +script|load +watch +unwatch +multi +exec +publish"
 

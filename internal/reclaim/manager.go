@@ -53,6 +53,7 @@ type Manager struct {
 	gate    *gate
 	watcher *watcher
 	keeper  *keeper
+	tracker *tracker
 
 	settings atomic.Pointer[Settings]
 	paused   atomic.Bool
@@ -69,8 +70,9 @@ type Manager struct {
 func New(opts Options) *Manager {
 	m := &Manager{opts: opts, gate: newGate(opts.Keys)}
 	m.settings.Store(&opts.Settings)
-	m.watcher = &watcher{client: opts.Backend, found: opts.OnBackend, report: m.report}
-	m.keeper = &keeper{keys: opts.Keys, client: opts.Backend, gate: m.gate, scanner: noScanner{}, shortages: map[int]*shortage{}}
+	m.tracker = newTracker(opts.Keys, opts.Backend, opts.Settings)
+	m.watcher = &watcher{client: opts.Backend, found: opts.OnBackend, report: m.tracker.report, changed: m.gate.wake}
+	m.keeper = &keeper{keys: opts.Keys, client: opts.Backend, gate: m.gate, scanner: m.tracker, shortages: map[int]*shortage{}}
 	return m
 }
 
@@ -84,6 +86,7 @@ func (m *Manager) Run(ctx context.Context) {
 	loops.Go(func() { m.opts.Backend.Follow(ctx, m.failedOver) })
 	loops.Go(func() { m.watcher.watch(ctx) })
 	loops.Go(func() { m.watcher.survey(ctx) })
+	loops.Go(func() { m.tracker.run(ctx) })
 	loops.Go(func() { m.keep(ctx) })
 	loops.Go(func() { m.journal(ctx) })
 	loops.Wait()
@@ -93,11 +96,6 @@ func (m *Manager) failedOver() {
 	if m.opts.OnFailover != nil {
 		m.opts.OnFailover()
 	}
-}
-
-// report passes on each new view of the server.
-func (m *Manager) report(*view) {
-	m.gate.wake()
 }
 
 // keep runs the keeper's rounds, each when the gate or the last round asks for it.
@@ -178,6 +176,7 @@ func (m *Manager) Reconfigure(settings Settings, rules func() error) error {
 	if old := m.settings.Swap(&settings); old.DryRun && !settings.DryRun {
 		m.opts.Keys.EndDryRun()
 	}
+	m.tracker.reconfigure(settings)
 	m.gate.overall.refusal.Store(nil)
 	m.keeper.forgetShortages()
 	return nil

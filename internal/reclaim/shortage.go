@@ -22,11 +22,6 @@ type scanner interface {
 	scanned() bool
 }
 
-type noScanner struct{}
-
-func (noScanner) Hurry()        {}
-func (noScanner) scanned() bool { return true }
-
 // A shortage is a spell in which a scope is over its limit with nothing to evict.
 type shortage struct {
 	since time.Time
@@ -59,7 +54,7 @@ func (k *keeper) endure(ctx context.Context, o orders, s scope, t *trouble) (tim
 			k.scanner.Hurry()
 		}
 		patient := time.Since(short.since) < searchPatience
-		short.proven = known || o.Policy == "noeviction" || !patient && k.scanner.scanned() && !stats.Full
+		short.proven = known || s.index == keyspace.Overall && o.Policy == "noeviction" || !patient && k.scanner.scanned() && !stats.Unsettled && !stats.Full
 		if !short.proven && patient && !stats.Full {
 			k.grant(s, 0)
 			return busyPause, nil
@@ -82,8 +77,11 @@ func (k *keeper) endure(ctx context.Context, o orders, s scope, t *trouble) (tim
 }
 
 // knowsEveryKey reports whether the keyspace counts as many keys as Redis has,
-// of those that could be victims.
+// of those that could be victims, and has made up its mind about each.
 func (k *keeper) knowsEveryKey(ctx context.Context, s scope, stats keyspace.Stats) (bool, error) {
+	if stats.Unsettled {
+		return false, nil
+	}
 	info, err := k.client.Info(ctx)
 	if err != nil {
 		return false, err

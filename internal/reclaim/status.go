@@ -41,6 +41,7 @@ func (m *Manager) Status() api.Status {
 			s.Warnings = append(s.Warnings, f.String())
 		}
 	}
+	m.tracker.describe(&s)
 	if v := m.watcher.view.Load(); v != nil {
 		describeServer(&s, v, settings)
 	}
@@ -94,6 +95,7 @@ func (m *Manager) findings(stats keyspace.Stats) []checkup.Finding {
 	default:
 		findings = m.keeper.trouble.Load().findings()
 	}
+	findings = append(findings, m.tracker.findings(stats)...)
 	var survey checkup.Survey
 	if s := m.watcher.surveyed.Load(); s != nil {
 		survey = *s

@@ -43,9 +43,11 @@ func (v *view) manageable() bool {
 // A watcher keeps a view of the server and a survey of it.
 type watcher struct {
 	client *backend.Client
-	// found is told of each new server, and report of each new view.
-	found  func(proxy.Backend)
-	report func(*view)
+	// found is told of each new server, and report of each new view. changed is
+	// called once that view is the current one.
+	found   func(proxy.Backend)
+	report  func(*view)
+	changed func()
 
 	// view and surveyed are nil until there has been a first.
 	view     atomic.Pointer[view]
@@ -62,8 +64,9 @@ func (w *watcher) watch(ctx context.Context) {
 	every(ctx, watchPeriod, func() {
 		v := w.look(ctx)
 		if ctx.Err() == nil {
-			w.view.Store(v)
 			w.report(v)
+			w.view.Store(v)
+			w.changed()
 		}
 	})
 }
