@@ -1,0 +1,101 @@
+//go:build slow
+
+package load
+
+import (
+	"math"
+	"net/url"
+	"slices"
+	"testing"
+
+	"example.com/ebb/internal/adminclient"
+	"example.com/ebb/internal/sizing"
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/internal/trace"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/internal/workload"
+	"example.com/ebb/test/hits/live"
+)
+
+const (
+	sizingBudget = 8 * units.MiB
+	// sizingRate keeps a fast machine from thinning the sample of so small a
+	// cache further than a slow one does, in requests a second.
+	sizingRate = 40_000
+)
+
+// warmHitRatio replays requests, and counts their latter half.
+func warmHitRatio(t *testing.T, rig *live.Rig, requests []trace.Request, rate float64) float64 {
+	t.Helper()
+	var outcome live.Outcome
+	for half := range slices.Chunk(requests, len(requests)/2) {
+		var err error
+		if outcome, err = rig.Replay(t.Context(), half, rate); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return 1 - outcome.MissRatio()
+}
+
+func awaitSizing(t *testing.T, rig *live.Rig, target string) (report sizing.Report) {
+	t.Helper()
+	testredis.Eventually(t, "a sizing curve", func() bool {
+		var err error
+		report, err = adminclient.Get[sizing.Report](t.Context(), rig.Admin, "/sizing", url.Values{"hit_ratio": {target}})
+		return err == nil && report.Ready
+	})
+	return report
+}
+
+func predictedAt(t *testing.T, report sizing.Report, bytes int64) float64 {
+	t.Helper()
+	i := slices.IndexFunc(report.Points, func(p sizing.Point) bool { return p.Bytes == bytes })
+	if i < 0 {
+		t.Fatalf("no point for %d bytes in %+v", bytes, report.Points)
+	}
+	return report.Points[i].HitRatio
+}
+
+func TestSizingPredictsRealRuns(t *testing.T) {
+	requests := workload.Zipf(1, 15_000).Requests[:400_000]
+	// Protected keys take a share of every budget, as Redis's idle size does.
+	var jobs []trace.Request
+	for _, r := range workload.Loop(1, 1000).Requests[:1000] {
+		jobs = append(jobs, trace.Request{Key: append([]byte("job:"), r.Key...), Size: 1000})
+	}
+	run := func(budget int64, rate float64, flags ...string) (*live.Rig, float64) {
+		rig := startRig(t, budget, append(flags, "--protect", "job:*")...)
+		if _, err := rig.Replay(t.Context(), jobs, 0); err != nil {
+			t.Fatal(err)
+		}
+		return rig, warmHitRatio(t, rig, requests, rate)
+	}
+	rig, atBudget := run(sizingBudget, sizingRate)
+	enforced := awaitSizing(t, rig, "0.5")
+	rig, _ = run(sizingBudget, sizingRate, "--dry-run")
+	dry := awaitSizing(t, rig, "0.5")
+	_, atHalf := run(sizingBudget/2, 0)
+	_, atTwice := run(sizingBudget*2, 0)
+
+	for bytes, really := range map[int64]float64{sizingBudget / 2: atHalf, sizingBudget: atBudget, sizingBudget * 2: atTwice} {
+		for mode, report := range map[string]sizing.Report{"enforced": enforced, "dry run": dry} {
+			predicted := predictedAt(t, report, bytes)
+			t.Logf("%s, %s: predicted %.1f%%, really %.1f%%", mode, units.Bytes(bytes), 100*predicted, 100*really)
+			if math.Abs(predicted-really) > 0.02 {
+				t.Error("that is more than 2 points off")
+			}
+		}
+	}
+	if gain := predictedAt(t, enforced, sizingBudget*2) - predictedAt(t, enforced, sizingBudget); gain < 0.05 {
+		t.Errorf("twice the memory should help Zipf traffic, but gains %.3f", gain)
+	}
+}
+
+func TestSizingKnowsThatMemoryDoesNotHelpOneTimeKeys(t *testing.T) {
+	rig := startRig(t, sizingBudget)
+	really := warmHitRatio(t, rig, workload.OneTime(1, 15_000).Requests[:120_000], sizingRate)
+	report := awaitSizing(t, rig, "0.6")
+	if most := predictedAt(t, report, 8*sizingBudget); math.Abs(most-really) > 0.01 || report.BytesNeeded != nil {
+		t.Errorf("%.3f now, %.3f predicted for eight times the memory, and 60%% needs %v", really, most, report.BytesNeeded)
+	}
+}
