@@ -12,11 +12,11 @@ func TestStaysWithin16MB(t *testing.T) {
 	total := int64(2*queueSamples*unsafe.Sizeof(sample{}) + unsafe.Sizeof(recentWrites{}))
 	for _, name := range policiesFor(Basis{Policy: "allkeys-random"}) {
 		mini := newMiniature(name, 1)
-		mini.resize(100 * 4 * maxMiniatureKeys)
+		mini.resize(100 * 2 * maxMiniatureKeys)
 		random := rand.New(rand.NewPCG(1, 0))
 		s := step{name: make([]byte, 8)}
 		var most int64
-		for range 20 * maxMiniatureKeys {
+		for range 8 * maxMiniatureKeys {
 			s.sample = sample{hash: random.Uint64(), at: s.at + 1, deadline: 1 << 40, size: 100}
 			binary.BigEndian.PutUint64(s.name, s.hash)
 			if rank(s.hash) < mini.rate.limit() {

@@ -42,8 +42,6 @@ func (m *miniature) replay(s *step) {
 	switch s.kind {
 	case kindRead:
 		m.compare(s, m.cache.Read(db, s.name))
-	case kindPeek:
-		m.compare(s, m.cache.Has(db, s.name))
 	case kindUpdate:
 		m.cache.Update(db, s.name, s.size, s.deadline)
 	case kindWrite:

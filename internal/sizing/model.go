@@ -19,7 +19,7 @@ const (
 	jump = 0.2
 	// Redis's real use per estimated byte is believed between these bounds.
 	// What they leave unexplained is taken to be fixed.
-	lowestScale, highestScale = 0.6, 1.5
+	lowestScale, highestScale = 0.5, 2.5
 )
 
 // A row is one policy's miniatures, smallest first.

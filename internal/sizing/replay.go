@@ -47,7 +47,7 @@ func (m *model) prepare(next *step, s sample) bool {
 	binary.BigEndian.PutUint64(next.name, s.hash)
 	pinned := m.volatile && s.deadline == 0
 	switch s.kind {
-	case kindRead, kindPeek:
+	case kindRead:
 		if s.missed {
 			m.recent.missed(s.hash)
 			return true

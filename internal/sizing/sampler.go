@@ -21,8 +21,6 @@ type kind uint8
 
 const (
 	kindRead kind = iota
-	// kindPeek is a read, such as EXISTS, that is not a use of the key.
-	kindPeek
 	kindWrite
 	// kindUpdate is a write, such as INCR, that also reads.
 	kindUpdate
@@ -90,7 +88,7 @@ func (s *sampler) Accessed(now time.Time, accesses []event.Access) {
 	limit := s.batch.rate.limit()
 	for i := range accesses {
 		a := &accesses[i]
-		if a.Read && !a.Write {
+		if a.Read && !a.Write && !a.Peek {
 			s.batch.reads++
 			if a.Miss {
 				s.batch.misses++
@@ -112,10 +110,8 @@ func (s *sampler) sampleAccess(now time.Time, a *event.Access) {
 		next.kind = kindUpdate
 	case a.Write:
 		next.kind = kindWrite
-	case !a.Read:
+	case !a.Read || a.Peek:
 		return
-	case a.Peek:
-		next.kind = kindPeek
 	}
 	if !s.repeated(a.Hash, a.Size > 0) && (s.protected == nil || !s.protected(a.DB, a.Key)) {
 		s.add(next)

@@ -49,6 +49,18 @@ func TestWhatIsSampled(t *testing.T) {
 	}
 }
 
+func TestHeavyTrafficThinsTheSample(t *testing.T) {
+	load := workload.Zipf(1, 1000)
+	w := newWorld(t, policy.AllKeysLRU, load.Budget)
+	w.step(w.now)
+	w.model.pace.credit = 0
+	before := w.Report(0).SampleRate
+	w.play(load.Requests[:20_000], true)
+	if after := w.Report(0).SampleRate; after >= before || float64(w.take(nil).rate) != after {
+		t.Errorf("the rate went from %v to %v, and the data path should follow", before, after)
+	}
+}
+
 func TestPaceRecoversAfterAFlood(t *testing.T) {
 	var p pace
 	now := time.Now()

@@ -42,7 +42,8 @@ type Basis struct {
 	Used, Idle int64
 	// Keys counts the keys tracked, and KeyBytes sums their estimated costs.
 	Keys, KeyBytes int64
-	// EvictableBytes is the part of KeyBytes that Policy may evict.
+	// EvictableBytes is the part of KeyBytes that Policy may evict, with what a
+	// dry run would have evicted already.
 	EvictableBytes int64
 }
 
