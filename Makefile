@@ -13,7 +13,7 @@ SLOW_TEST := go test -tags slow -count=1 -timeout 20m
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build run test lint test-servers clean
+.PHONY: help build run test lint test-servers test-load soak soak-sabotage bench-hits bench-budget clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -39,6 +39,26 @@ test-servers: ## Run the end-to-end tests on Redis 8 and Valkey 9 (needs microma
 	@scripts/provide redis servers
 	EBB_TEST_SERVER='$(TOOLS)/redis8/bin/redis-server' go test -count=1 ./test/e2e $(ARGS)
 	EBB_TEST_SERVER='$(TOOLS)/valkey9/bin/valkey-server' go test -count=1 ./test/e2e $(ARGS)
+
+test-load: ## Run the floods and the million-key tests
+	@scripts/provide redis
+	$(SLOW_TEST) ./test/load $(ARGS)
+
+soak: ## Mix faults under load; EBB_SOAK_TIME and EBB_SOAK_SEED choose the run
+	@scripts/provide redis
+	$(SLOW_TEST) -timeout 0 -v -run '^TestSoak$$' ./test/soak $(ARGS)
+
+soak-sabotage: ## Show that the soak fails when a safeguard is taken out
+	@scripts/provide redis
+	$(SLOW_TEST) -timeout 0 -v -run '^TestSabotage' ./test/soak $(ARGS)
+
+bench-hits: ## Compare hit ratios with Redis's, on the traces in EBB_TRACES
+	@scripts/provide redis
+	go run ./test/hits $(ARGS)
+
+bench-budget: ## Measure eviction, expiry and recovery against the clock
+	@scripts/provide redis
+	$(SLOW_TEST) -run '^$$' -bench . ./test/load $(ARGS)
 
 clean: ## Remove what was built; .tools stays
 	rm -rf bin dist

@@ -28,7 +28,12 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate(versionLine() + "\n")
+	root.SetFlagErrorFunc(explainFlagError)
 	root.AddCommand(
+		newCheckCommand(),
+		newDemoCommand(),
+		newHealthCommand(),
+		newServeCommand(),
 		newTopCommand(),
 		newHotKeysCommand(),
 		newWhyCommand(),
@@ -57,7 +62,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if err == nil {
 		return exitDone
 	}
-	fmt.Fprintf(stderr, "ebb: %v\n", err)
+	fmt.Fprintf(stderr, "ebb: %s\n", errorText(err))
 	if _, usage := errors.AsType[usageError](err); started && !usage {
 		return exitFailed
 	}

@@ -14,9 +14,13 @@ import (
 	"testing"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 
 	"example.com/ebb/internal/redisproc"
 )
+
+// go-redis would print every failed dial, which in these tests are expected.
+func init() { logging.Disable() }
 
 // Options describe a server.
 type Options struct {

@@ -19,7 +19,7 @@ func TestCommandLine(t *testing.T) {
 		{"completion bash", 0, "__start_ebb"},
 		{"completion zsh", 0, "#compdef ebb"},
 		{"verson", 2, "Did you mean this?\n\tversion"},
-		{"version --loud", 2, "unknown flag: --loud"},
+		{"version --loud", 2, "unknown flag: --loud\n"},
 		{"version now", 2, "ebb version --help"},
 	} {
 		got := harness.Run(t, strings.Fields(c.args)...)

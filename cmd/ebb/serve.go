@@ -1,0 +1,66 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ebb/internal/app"
+	"example.com/ebb/internal/config"
+)
+
+const settingsHelp = `Each flag is also an environment variable (--maxmemory-policy is
+EBB_MAXMEMORY_POLICY) and a key of the YAML file that --config names. A flag
+beats the environment, which beats the file.`
+
+func newServeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the proxy",
+		Long: "Run the proxy in front of one Redis. SIGHUP or a change to the file reloads the\n" +
+			"budget, the policy and the rules; SIGTERM drains and exits.\n\n" + settingsHelp,
+		Example: "  ebb serve --maxmemory 1gb --maxmemory-policy allkeys-adaptive --protect 'queue:*'",
+		Args:    onlyFlags,
+	}
+	sources := config.AddFlags(cmd, os.Environ())
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reload := make(chan os.Signal, 1)
+		signal.Notify(reload, syscall.SIGHUP)
+		// Traffic must not stop because the reader of the log has gone.
+		signal.Ignore(syscall.SIGPIPE)
+
+		c, err := sources.Load()
+		if err != nil {
+			return usageError{err}
+		}
+		ebb, err := app.New(app.Options{
+			Config: c, Sources: *sources, Reload: reload,
+			Version: buildVersion(), Logger: app.NewLogger(cmd.ErrOrStderr(), c),
+		})
+		if err != nil {
+			return blameSettings(err)
+		}
+		return ebb.Run(cmd.Context())
+	}
+	return cmd
+}
+
+// blameSettings makes a usage error of a fault in a file that a setting names.
+func blameSettings(err error) error {
+	if _, ok := errors.AsType[app.SettingsError](err); ok {
+		return usageError{err}
+	}
+	return err
+}
+
+// onlyFlags is cobra.NoArgs, but does not repeat a word that may be a password.
+func onlyFlags(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	return usageErrorf("%s takes only flags, but was given other words: name a file with --config, "+
+		"quote each glob so that the shell leaves it alone, and write --dry-run without a value", cmd.Name())
+}

@@ -1,0 +1,186 @@
+// Package app assembles ebb from its parts and runs it: listeners, TLS,
+// reloading and the drain at shutdown.
+package app
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+
+	"example.com/ebb/internal/admin"
+	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/insight"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/metrics"
+	"example.com/ebb/internal/reclaim"
+	"example.com/ebb/internal/sizing"
+	"example.com/ebb/proxy"
+)
+
+// Options configure an App.
+type Options struct {
+	// Config is what Sources gave at the start.
+	Config  *config.Config
+	Sources config.Sources
+	// Reload makes the App read its files again at once. It may be nil.
+	Reload  <-chan os.Signal
+	Version string
+	Logger  zerolog.Logger
+}
+
+// A SettingsError is a fault in the settings, or in a file that they name.
+type SettingsError struct{ error }
+
+func (e SettingsError) Unwrap() error { return e.error }
+
+// An App is one ebb.
+type App struct {
+	opts   Options
+	log    zerolog.Logger
+	config atomic.Pointer[config.Config]
+
+	credentials *credentials
+	backend     *backend.Client
+	keys        *keyspace.Keyspace
+	manager     *reclaim.Manager
+	proxy       *proxy.Server
+	insight     *insight.Insight
+	sizer       *sizing.Sizer // nil if sizing is off
+	admin       *admin.Server
+
+	listeners     []net.Listener
+	adminListener net.Listener
+
+	warnings   warnings
+	forwarding forwardCheck
+	draining   atomic.Bool
+}
+
+// New assembles an App and binds its addresses. The caller must then Run it.
+func New(opts Options) (*App, error) {
+	a := &App{opts: opts, log: opts.Logger, warnings: warnings{log: opts.Logger}}
+	c := opts.Config
+	a.config.Store(c)
+	var err error
+	if a.credentials, a.backend, err = connect(c, a.log); err != nil {
+		return nil, err
+	}
+	if err := a.listen(c); err != nil {
+		return nil, err
+	}
+	if err := a.assemble(c); err != nil {
+		a.closeListeners()
+		return nil, err
+	}
+	a.warnings.set(aboutSettings, c.Notices...)
+	return a, nil
+}
+
+func (a *App) assemble(c *config.Config) error {
+	settings, err := keyspaceSettings(c)
+	if err == nil {
+		a.keys, err = keyspace.New(keyspace.Options{Settings: settings})
+	}
+	if err != nil {
+		return SettingsError{err}
+	}
+	a.manager = reclaim.New(reclaim.Options{
+		Keys: a.keys, Backend: a.backend, Settings: reclaimSettings(c), Logger: a.log,
+		OnBackend: a.describeBackend, OnFailover: func() { a.proxy.Disconnect() },
+	})
+	a.insight = insight.New(insight.Options{Table: a.keys, HistorySize: c.HistorySize, Thresholds: thresholds(c), Logger: a.log})
+	a.keys.Listen(a.insight)
+
+	commands := new(metrics.Commands)
+	adminOptions := admin.Options{
+		Status: a.Status, Ready: a.Ready, Manager: a.manager, Insight: a.insight, Commands: commands,
+		Token: a.credentials.adminToken, Logger: a.log,
+	}
+	if c.Sizing {
+		a.sizer = sizing.New(sizing.Options{Basis: a.sizingBasis, Protected: a.protected})
+		a.keys.Listen(a.sizer)
+		adminOptions.Sizing = a.sizer.Report
+	}
+	a.admin = admin.New(adminOptions)
+
+	options := proxyOptions(c)
+	options.Dial, options.Gate, options.Frequency = a.backend.Dial, a.manager.Gate(), a.keys.Frequency
+	options.Observer, options.Logger = observers{a.keys, commands}, a.log
+	options.MaxClients = fitClients(c, a.log)
+	a.proxy, err = proxy.New(options)
+	return err
+}
+
+type observers []proxy.Observer
+
+func (all observers) Observe(calls []*proxy.Call) {
+	for _, observer := range all {
+		observer.Observe(calls)
+	}
+}
+
+func (a *App) describeBackend(b proxy.Backend) {
+	if err := a.proxy.SetBackend(b); err != nil {
+		a.warnings.set(aboutCommands, "ebb cannot read the backend's list of commands, and goes by its own: "+err.Error())
+	} else {
+		a.warnings.set(aboutCommands)
+	}
+}
+
+// Run serves until ctx ends, then drains. It returns an error only if a
+// listener fails.
+func (a *App) Run(ctx context.Context) error {
+	c := a.config.Load()
+	a.log.Info().Str("version", a.opts.Version).Str("listen", a.Addr()).Str("admin", a.AdminAddr()).
+		Str("backend", a.backend.Address()).Bool("tls", c.TLS.CertFile != "").Func(describeBudget(c)).Msg("listening")
+
+	// The parts outlive ctx: the budget must hold, and /readyz answer, during the drain.
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	parts, failed := errgroup.WithContext(running)
+	loops := []func(context.Context){a.manager.Run, a.insight.Run, a.watchFiles, a.watchForwarding}
+	if a.sizer != nil {
+		loops = append(loops, a.sizer.Run)
+	}
+	for _, loop := range loops {
+		parts.Go(func() error { loop(running); return nil })
+	}
+	parts.Go(func() error { return a.admin.Serve(running, a.adminListener) })
+	for _, listener := range a.listeners {
+		parts.Go(func() error { return a.proxy.Serve(listener) })
+	}
+
+	select {
+	case <-ctx.Done():
+	case <-failed.Done():
+	}
+	a.drain(running)
+	stop()
+	_ = a.backend.Close() // This spares the loops waiting for a frozen server.
+	err := parts.Wait()
+	a.keys.Close()
+	a.log.Info().Msg("stopped")
+	return err
+}
+
+func (a *App) drain(ctx context.Context) {
+	c := a.config.Load()
+	a.draining.Store(true)
+	a.log.Info().Stringer("shutdown_delay", c.ShutdownDelay).Stringer("shutdown_timeout", c.ShutdownTimeout).Msg("draining")
+	time.Sleep(c.ShutdownDelay)
+
+	ctx, cancel := context.WithTimeout(ctx, c.ShutdownTimeout)
+	defer cancel()
+	if err := a.proxy.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
+		a.log.Warn().Msg("shutdown-timeout has passed; closing the clients that still wait for a reply")
+	} else if err != nil {
+		a.log.Warn().Err(err).Msg("the drain did not finish")
+	}
+}

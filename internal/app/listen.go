@@ -1,0 +1,112 @@
+package app
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"example.com/ebb/internal/config"
+)
+
+// listen binds every address, or none.
+func (a *App) listen(c *config.Config) (err error) {
+	if a.adminListener, err = net.Listen("tcp", c.Admin); err != nil {
+		return bindError("admin", c.Admin, err)
+	}
+	for _, address := range c.Listen {
+		listener, err := a.bind(c, address)
+		if err != nil {
+			a.closeListeners()
+			return bindError("listen", address.String(), err)
+		}
+		a.listeners = append(a.listeners, listener)
+	}
+	return nil
+}
+
+func (a *App) bind(c *config.Config, address config.Address) (net.Listener, error) {
+	if address.Network == "unix" {
+		return listenUnix(address.Addr, c.SocketMode)
+	}
+	listener, err := net.Listen("tcp", address.Addr)
+	if err != nil || c.TLS.CertFile == "" {
+		return listener, err
+	}
+	clients := map[string]tls.ClientAuthType{
+		"yes": tls.RequireAndVerifyClientCert, "optional": tls.VerifyClientCertIfGiven, "no": tls.NoClientCert,
+	}
+	return tls.NewListener(listener, a.credentials.server.ServerConfig(clients[c.TLSAuthClients])), nil
+}
+
+func bindError(setting, address string, err error) error {
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("%s %q is already in use: stop what listens there, or choose another address with --%[1]s", setting, address)
+	}
+	return fmt.Errorf("cannot bind %s %q: %w", setting, address, err)
+}
+
+func listenUnix(path string, mode fs.FileMode) (net.Listener, error) {
+	if err := removeStaleSocket(path); err != nil {
+		return nil, err
+	}
+	if mode == 0 {
+		return net.Listen("unix", path)
+	}
+	// With chmod alone, anyone could connect in the moment before it.
+	defer syscall.Umask(syscall.Umask(int(fs.ModePerm &^ mode)))
+	listener, err := net.Listen("unix", path)
+	if err != nil {
+		return nil, err
+	}
+	// A folder's default ACL overrides the umask.
+	if err := os.Chmod(path, mode); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	return listener, nil
+}
+
+// removeStaleSocket removes the socket of a process that was killed, and nothing else.
+func removeStaleSocket(path string) error {
+	info, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if info.Mode().Type() != fs.ModeSocket {
+		return errors.New("a file that is not a socket is in the way")
+	}
+	conn, err := net.DialTimeout("unix", path, time.Second)
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return os.Remove(path)
+	}
+	if err == nil {
+		_ = conn.Close()
+	}
+	return syscall.EADDRINUSE
+}
+
+func (a *App) closeListeners() {
+	for _, listener := range append([]net.Listener{a.adminListener}, a.listeners...) {
+		_ = listener.Close() // The error that led here matters more.
+	}
+}
+
+// Addr returns where applications connect, with the ports actually bound, and
+// with commas between several addresses.
+func (a *App) Addr() string {
+	var all []string
+	for _, listener := range a.listeners {
+		all = append(all, config.Address{Network: listener.Addr().Network(), Addr: listener.Addr().String()}.String())
+	}
+	return strings.Join(all, ",")
+}
+
+// AdminAddr returns the host:port that the HTTP endpoint is bound to.
+func (a *App) AdminAddr() string { return a.adminListener.Addr().String() }

@@ -1,0 +1,80 @@
+package app
+
+import (
+	"fmt"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/checkup"
+	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/insight"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/reclaim"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/policy"
+	"example.com/ebb/proxy"
+)
+
+// This file translates the settings into each part's own terms.
+
+func keyspaceSettings(c *config.Config) (keyspace.Settings, error) {
+	var protect []policy.Pattern
+	for _, rule := range c.Protect {
+		protect = append(protect, pattern(rule))
+	}
+	var quotas []policy.Quota
+	for _, rule := range c.Quotas {
+		quotas = append(quotas, policy.Quota{Pattern: pattern(rule), Bytes: rule.Bytes, Policy: policy.Policy(rule.Policy)})
+	}
+	rules, err := policy.NewRules(protect, quotas)
+	return keyspace.Settings{MaxKeys: c.MaxTrackedKeys, Policy: policy.Config{
+		Policy: policy.Policy(c.Policy), Samples: c.Samples, Rules: rules,
+		LFULogFactor: c.LFULogFactor, LFUDecayMinutes: c.LFUDecayMinutes,
+	}}, err
+}
+
+func pattern(rule config.Rule) policy.Pattern {
+	if rule.DB == config.AnyDB {
+		return policy.Pattern{Glob: rule.Pattern}
+	}
+	return policy.Pattern{Glob: rule.Pattern, DB: &rule.DB}
+}
+
+func plan(c *config.Config) checkup.Plan {
+	return checkup.Plan{
+		MaxMemory: c.Budget.Bytes, MaxMemoryPercent: 100 * c.Budget.Share, Policy: c.Policy,
+		Protects: len(c.Protect) > 0, Quotas: len(c.Quotas) > 0, Blocking: !c.Unlink, Notify: c.NotifyEvictions,
+	}
+}
+
+func reclaimSettings(c *config.Config) reclaim.Settings {
+	return reclaim.Settings{Plan: plan(c), DryRun: c.DryRun, ExpireStrategy: c.ExpireStrategy, Hz: c.Hz, Effort: c.ExpireEffort}
+}
+
+func thresholds(c *config.Config) insight.Thresholds {
+	return insight.Thresholds{Rate: c.HotKeyRate, Share: c.HotKeyShare}
+}
+
+func proxyOptions(c *config.Config) proxy.Options {
+	return proxy.Options{
+		PrivateConnections: !c.ShareConnections,
+		Unprotected:        !c.ProtectedMode,
+		Threads:            c.Threads,
+		MaxValueBytes:      c.MaxValueBytes,
+		MaxClientBuffer:    c.ClientBufferLimit,
+		MaxTotalBuffer:     c.TotalBufferLimit,
+		IdleTimeout:        c.IdleTimeout,
+	}
+}
+
+// describeBudget adds to a log line what ebb has been told to hold.
+func describeBudget(c *config.Config) func(*zerolog.Event) {
+	budget := units.Exact(c.Budget.Bytes)
+	if c.Budget.Share > 0 {
+		budget = fmt.Sprintf("%.4g%%", 100*c.Budget.Share)
+	}
+	return func(line *zerolog.Event) {
+		line.Str("maxmemory", budget).Str("policy", c.Policy).
+			Int("protect_rules", len(c.Protect)).Int("quotas", len(c.Quotas)).Bool("dry_run", c.DryRun)
+	}
+}

@@ -1,0 +1,103 @@
+package app
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/textfile"
+)
+
+// Files are polled, and compared by content. That follows a ConfigMap's swapped
+// symlink, an editor's rename and a network file system alike.
+const filePeriod = 500 * time.Millisecond
+
+// watchFiles reloads the settings and the credentials until ctx ends.
+func (a *App) watchFiles(ctx context.Context) {
+	ticker := time.NewTicker(filePeriod)
+	defer ticker.Stop()
+	file := fileWatch{loaded: a.opts.Config.File}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			if path := a.opts.Config.File.Path; path != "" && textfile.Rereadable(path) && file.settled(config.ReadFile(path)) {
+				a.reload(file.loaded)
+			}
+		case <-a.opts.Reload:
+			if path := a.opts.Config.File.Path; path != "" && textfile.Rereadable(path) {
+				file.loaded = config.ReadFile(path)
+				a.reload(file.loaded)
+			} else {
+				a.log.Info().Msg("there is no config file to reload")
+			}
+		}
+		changed, problems := a.credentials.refresh()
+		a.warnings.set(aboutCredentials, problems...)
+		if changed {
+			a.log.Info().Msg("certificates reloaded")
+		}
+	}
+}
+
+// A fileWatch tells when a file has changed and come to rest. A file caught
+// half-written may be valid, and lack its protect rules.
+type fileWatch struct {
+	loaded, previous config.File
+}
+
+func (w *fileWatch) settled(now config.File) bool {
+	atRest := now == w.previous
+	w.previous = now
+	if !atRest || now == w.loaded {
+		return false
+	}
+	w.loaded = now
+	return true
+}
+
+func (a *App) reload(file config.File) {
+	next, err := a.opts.Sources.Reload(file)
+	if err == nil {
+		err = a.adopt(next)
+	}
+	if err != nil {
+		a.warnings.set(aboutReload, "the config file was not reloaded, and the old settings stay: "+oneLine(err))
+	}
+}
+
+func (a *App) adopt(next *config.Config) error {
+	c, changed, waiting := a.config.Load().Reloaded(next)
+	if len(changed) > 0 {
+		if err := a.apply(c); err != nil {
+			return err
+		}
+	}
+	a.config.Store(c)
+	a.warnings.set(aboutReload)
+	a.warnings.set(aboutSettings, c.Notices...)
+	if len(waiting) > 0 {
+		a.warnings.set(aboutRestart, "these changed settings take effect only after a restart: "+strings.Join(waiting, ", "))
+	} else {
+		a.warnings.set(aboutRestart)
+	}
+	a.log.Info().Strs("changed", changed).Func(describeBudget(c)).Msg("settings reloaded")
+	return nil
+}
+
+func (a *App) apply(c *config.Config) error {
+	settings, err := keyspaceSettings(c)
+	if err != nil {
+		return err
+	}
+	if err := a.manager.Reconfigure(reclaimSettings(c), func() error { return a.keys.Reconfigure(settings) }); err != nil {
+		return err
+	}
+	a.insight.SetThresholds(thresholds(c))
+	zerolog.SetGlobalLevel(c.LogLevel)
+	return nil
+}

@@ -1,0 +1,121 @@
+package demo
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/units"
+)
+
+// hotShare is the share of the traffic from which the hottest key is called hot.
+const hotShare = 0.1
+
+// Terminal controls. Lines that wrapped would throw off the count of those to redraw.
+const (
+	wrapOff, wrapOn = "\x1b[?7l", "\x1b[?7h"
+	upAndClear      = "\r\x1b[%dA\x1b[J"
+)
+
+// A screen tells the story: redrawn in place on a terminal, line by line elsewhere.
+type screen struct {
+	out      io.Writer
+	terminal bool
+	// drawn is the height of the table now on the terminal.
+	drawn int
+}
+
+func (s *screen) introduce(addr, admin string, duration time.Duration) {
+	_, port, _ := net.SplitHostPort(addr)
+	until := "until Ctrl-C"
+	if duration > 0 {
+		until = fmt.Sprintf("for %v (--for 0 runs until Ctrl-C)", duration)
+	}
+	fmt.Fprintf(s.out, `Three private Redis servers get %s each and the same traffic: %s queued
+jobs, then far more pages than fit. Two evict by themselves; the first is behind
+  ebb serve --maxmemory %s --maxmemory-policy %s --protect '%s*'
+
+This runs %s. Meanwhile, try:
+  redis-cli -p %s
+  ebb top --admin %s
+  http://%[8]s/
+
+`, units.Bytes(budget), units.Count(jobs), units.Exact(budget), ebbPolicy, jobPrefix, until, port, admin)
+}
+
+func (s *screen) show(f frame) error {
+	if s.terminal {
+		return s.draw(f)
+	}
+	line := fmt.Sprintf("%3.0fs", f.elapsed.Seconds())
+	for _, side := range f.sides {
+		line += fmt.Sprintf(" | %s: hits %s, jobs %s", side.name, hitRatio(side), units.Count(side.jobs))
+	}
+	if f.hottest != nil && f.hottest.Share >= hotShare {
+		line += " | hot key " + f.hottest.Key.Label()
+	}
+	_, err := fmt.Fprintln(s.out, line)
+	return err
+}
+
+func (s *screen) draw(f frame) error {
+	text := table(f)
+	erase := ""
+	if s.drawn > 0 {
+		erase = fmt.Sprintf(upAndClear, s.drawn)
+	}
+	s.drawn = strings.Count(text, "\n")
+	_, err := io.WriteString(s.out, erase+wrapOff+text+wrapOn)
+	return err
+}
+
+func (s *screen) conclude(f frame) {
+	if s.terminal {
+		_ = s.draw(f) // Any failure was reported while the demo ran.
+	} else {
+		fmt.Fprint(s.out, "\n"+table(f))
+	}
+}
+
+func (s *screen) goodbye() {
+	fmt.Fprintln(s.out, "\nThe servers are stopped and their files removed. Next: ebb serve --help")
+}
+
+func table(f frame) string {
+	var text strings.Builder
+	row := func(label string, cell func(figures) string) {
+		fmt.Fprintf(&text, "%-22s", label)
+		for _, side := range f.sides {
+			fmt.Fprintf(&text, "%14s", cell(side))
+		}
+		text.WriteByte('\n')
+	}
+	row(fmt.Sprintf("after %.0fs", f.elapsed.Seconds()), func(s figures) string { return s.name })
+	row("reads", func(s figures) string { return units.Count(s.reads) })
+	row("hit ratio", hitRatio)
+	row("jobs left of "+units.Count(jobs), func(s figures) string { return units.Count(s.jobs) })
+	row("keys evicted", func(s figures) string { return units.Count(s.evicted) })
+	row("Redis's memory", func(s figures) string { return units.Bytes(s.bytes) })
+	return text.String() + "\n" + describeHottest(f.hottest) + "\n"
+}
+
+func hitRatio(s figures) string {
+	if s.reads == 0 {
+		return "-"
+	}
+	return fmt.Sprintf("%.1f%%", 100*float64(s.hits)/float64(s.reads))
+}
+
+func describeHottest(key *api.HotKey) string {
+	if key == nil || key.Share < hotShare {
+		return "ebb sees no hot key."
+	}
+	text := fmt.Sprintf("ebb sees a hot key: %s, %.0f%% of all traffic", key.Key.Label(), 100*key.Share)
+	if len(key.Clients) > 0 && key.Clients[0].Name != "" {
+		text += ", from " + api.Inert(key.Clients[0].Name)
+	}
+	return text + "."
+}

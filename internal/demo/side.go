@@ -1,0 +1,112 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/internal/redisproc"
+)
+
+const patience = 30 * time.Second
+
+var filler = strings.Repeat("x", largestItem)
+
+// A side is one contender: a Redis, and the application that uses it.
+type side struct {
+	name   string
+	server *redisproc.Server
+	// direct looks at Redis without being traffic. The other two are the
+	// application's, and on ebb's side go through ebb.
+	direct, cache, hot *redis.Client
+
+	mu          sync.Mutex
+	reads, hits int64
+}
+
+func newClient(addr, name string) *redis.Client {
+	return redis.NewClient(&redis.Options{Addr: addr, ClientName: name, ReadTimeout: patience, MaxRetries: -1})
+}
+
+// connect points the application at addr, and queues its jobs.
+func (s *side) connect(ctx context.Context, addr string) error {
+	s.direct, s.cache, s.hot = newClient(s.server.Addr(), "demo"), newClient(addr, "catalog"), newClient(addr, hotClient)
+	writes := s.cache.Pipeline()
+	for _, key := range jobKeys() {
+		writes.Set(ctx, key, "send the receipt", 0)
+	}
+	return s.exec(ctx, writes)
+}
+
+// read reads the items as a cache's user does, writing those that are missing.
+// It returns the number of hits.
+func (s *side) read(ctx context.Context, client *redis.Client, items []item) (hits int64, err error) {
+	reads, writes := client.Pipeline(), client.Pipeline()
+	replies := make([]*redis.StringCmd, len(items))
+	for i, item := range items {
+		replies[i] = reads.Get(ctx, item.key)
+	}
+	if err := s.exec(ctx, reads); err != nil {
+		return 0, err
+	}
+	for i, item := range items {
+		if replies[i].Err() == nil {
+			hits++
+		} else {
+			writes.Set(ctx, item.key, filler[:item.bytes], 0)
+		}
+	}
+	return hits, s.exec(ctx, writes)
+}
+
+func (s *side) exec(ctx context.Context, pipeline redis.Pipeliner) error {
+	if _, err := pipeline.Exec(ctx); err != nil && !errors.Is(err, redis.Nil) {
+		return fmt.Errorf("%s: %w", s.name, err)
+	}
+	return nil
+}
+
+// send plays one batch. The hot key's reads would flatter every side's hit
+// ratio, and are left out of it.
+func (s *side) send(ctx context.Context, batch, hot []item) error {
+	hits, err := s.read(ctx, s.cache, batch)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	s.reads, s.hits = s.reads+int64(len(batch)), s.hits+hits
+	s.mu.Unlock()
+	_, err = s.read(ctx, s.hot, hot)
+	return err
+}
+
+func (s *side) measure(ctx context.Context) (figures, error) {
+	s.mu.Lock()
+	f := figures{name: s.name, reads: s.reads, hits: s.hits}
+	s.mu.Unlock()
+
+	info := s.direct.InfoMap(ctx)
+	f.bytes, _ = strconv.ParseInt(info.Item("Memory", "used_memory"), 10, 64)
+	f.evicted, _ = strconv.ParseInt(info.Item("Stats", "evicted_keys"), 10, 64)
+	// EXISTS is not a use, so counting the jobs does not keep them alive.
+	var err error
+	f.jobs, err = s.direct.Exists(ctx, jobKeys()...).Result()
+	if err = errors.Join(err, info.Err()); err != nil {
+		return f, fmt.Errorf("%s: %w", s.name, err)
+	}
+	return f, nil
+}
+
+func (s *side) disconnect() {
+	for _, client := range []*redis.Client{s.direct, s.cache, s.hot} {
+		if client != nil {
+			_ = client.Close() // The server is about to go as well.
+		}
+	}
+}

@@ -1,0 +1,70 @@
+package e2e
+
+import (
+	"net"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/test/harness"
+)
+
+func launchDemo(t *testing.T, duration string, env ...string) (demo *harness.Process, dir string) {
+	t.Helper()
+	dir = t.TempDir()
+	return harness.Launch(t, harness.Options{Args: []string{"demo", "--for", duration}, Env: append(env, "TMPDIR="+dir)}), dir
+}
+
+func expectCleanDemo(t *testing.T, got harness.Result, dir string) {
+	t.Helper()
+	if left, _ := os.ReadDir(dir); got.Code != 0 || len(left) > 0 || strings.Contains(got.Stdout, "\x1b") {
+		t.Errorf("the demo left %v after %+v", left, got)
+	}
+}
+
+func TestDemoTellsItsStoryAndCleansUpOnInterrupt(t *testing.T) {
+	demo, dir := launchDemo(t, "0", "EBB_MAXMEMORY=nonsense")
+	// A line on which ebb has every job, a plain Redis has lost some, and the hot key shows.
+	story := regexp.MustCompile(`ebb: hits [\d.]+%, jobs 2,000 .* jobs (\d+|1,\d+) .*hot key banner:flash-sale`)
+	testredis.Eventually(t, "the story is told", func() bool { return story.MatchString(demo.Stdout()) || demo.Exited() })
+	port := regexp.MustCompile(`redis-cli -p (\d+)`).FindStringSubmatch(demo.Stdout())
+	if port == nil || demo.Exited() {
+		t.Fatalf("the demo ended early, or never said how to connect: %s", demo.Stdout())
+	}
+	addr := net.JoinHostPort("127.0.0.1", port[1])
+	info := testredis.Connect(t, &redis.Options{Addr: addr}).InfoMap(t.Context(), "server")
+	pid, err := strconv.Atoi(info.Item("Server", "process_id"))
+	if err != nil {
+		t.Fatalf("INFO through the demo's ebb: %v", info.Err())
+	}
+
+	demo.Signal(os.Interrupt)
+	got := demo.Wait()
+	expectCleanDemo(t, got, dir)
+	if !regexp.MustCompile(`jobs left of 2,000 +2,000 `).MatchString(got.Stdout) {
+		t.Errorf("the closing table does not show ebb with every job:\n%s", got.Stdout)
+	}
+	if syscall.Kill(pid, 0) == nil {
+		t.Errorf("Redis, process %d, outlived the demo", pid)
+	}
+}
+
+func TestDemoEndsByItself(t *testing.T) {
+	t.Parallel()
+	demo, dir := launchDemo(t, "200ms")
+	expectCleanDemo(t, demo.Wait(), dir)
+}
+
+func TestDemoWithoutRedisSaysHowToGetOne(t *testing.T) {
+	t.Parallel()
+	demo, _ := launchDemo(t, "1s", "PATH="+t.TempDir())
+	if got := demo.Wait(); got.Code != 1 || !strings.Contains(got.Stderr, "install one") {
+		t.Errorf("got %+v", got)
+	}
+}
