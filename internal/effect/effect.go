@@ -19,8 +19,8 @@ type Effect struct {
 	SourceDB int
 	// Bytes is read as Size says.
 	Bytes int64
-	// Deadline is in Unix milliseconds, if TTL is TTLSet. It may be a little
-	// later than Redis's own, but never earlier.
+	// Deadline is in Unix milliseconds, if TTL is TTLSet. It is off from Redis's
+	// own by up to a round trip.
 	Deadline int64
 
 	Fate  Fate

@@ -36,8 +36,8 @@ func (r *Reader) timeOption(i int) (timeUnit, bool) {
 	}
 }
 
-// now is when the reply came, in Unix milliseconds. Redis ran the command no
-// later, so a TTL counted from here never ends early.
+// now is when the reply came, in Unix milliseconds. A TTL is counted from here,
+// since a deadline that is a little late costs nothing and an early one a probe.
 func (r *Reader) now() int64 { return r.call.Done / int64(time.Millisecond) }
 
 func (r *Reader) deadline(n int64, unit timeUnit) int64 {

@@ -62,7 +62,7 @@ func (k *Keyspace) applyRead(s *step) (exists bool) {
 		k.sawPresent(s)
 		exists = true
 	case effect.Absent, effect.NoString:
-		if s.tracked && (s.Fate == effect.Absent || s.entry.Type() == shadow.TypeString) {
+		if s.tracked && (s.Fate == effect.Absent || isString(s.entry)) {
 			k.sawAbsent(s, k.journal.overlaps(s.hash, s.span))
 		}
 	default:
@@ -71,6 +71,8 @@ func (k *Keyspace) applyRead(s *step) (exists bool) {
 	k.use(s, exists)
 	return exists
 }
+
+func isString(e shadow.Entry) bool { return e.Type() == shadow.TypeString && flagsOf(e)&doubtType == 0 }
 
 func (k *Keyspace) sawPresent(s *step) {
 	if !s.tracked {

@@ -61,7 +61,7 @@ type Keyspace struct {
 	maxKeys int
 	random  *rand.PCG
 	// now is when the lock was taken, in Unix milliseconds.
-	now int64
+	now, nowNanoseconds int64
 
 	reader   effect.Reader
 	cost     costModel
@@ -170,7 +170,7 @@ func (k *Keyspace) Traffic() (added, freed int64) { return k.added.Load(), k.fre
 func (k *Keyspace) lock() {
 	k.mu.Lock()
 	k.events.now = k.clock()
-	k.now = k.events.now.UnixMilli()
+	k.now, k.nowNanoseconds = k.events.now.UnixMilli(), k.events.now.UnixNano()
 }
 
 func (k *Keyspace) unlock() {
@@ -179,10 +179,7 @@ func (k *Keyspace) unlock() {
 }
 
 // ownSpan dates a change that ebb's own connection has just made or found.
-func (k *Keyspace) ownSpan() span {
-	now := k.events.now.UnixNano()
-	return span{ownLink, now, now}
-}
+func (k *Keyspace) ownSpan() span { return span{ownLink, k.nowNanoseconds, k.nowNanoseconds} }
 
 // bytesOf returns a name as bytes that are good until the next call.
 func (k *Keyspace) bytesOf(name string) []byte {

@@ -42,7 +42,9 @@ func (k *Keyspace) prefetch(calls []*proxy.Call) {
 }
 
 func (k *Keyspace) observe(call *proxy.Call) {
-	s := step{call: call, span: span{uint32(call.Link), call.Sent, call.Done}}
+	// The proxy reads its clock once for many replies, so Done can lie before the
+	// command ran. The present cannot.
+	s := step{call: call, span: span{uint32(call.Link), call.Sent, k.nowNanoseconds}}
 	effects := k.reader.Read(call)
 	if len(effects) == 0 {
 		k.observeDatabases(effect.OnDatabases(call), s.span)

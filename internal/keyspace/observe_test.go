@@ -20,6 +20,7 @@ func TestTheTableFollowsReplies(t *testing.T) {
 		"PTTL completes it":          {"GET ?a => $3; PTTL ?a => :9000", "a 9s", ""},
 		"a miss drops one":           {"SET !a v => +; GET ?a => _", "", "a vanished"},
 		"MGET misses only strings":   {"SET !a v => +; RPUSH !b v => :1; MGET ?a ?b => *2 -1 -1", "b ?", "a vanished"},
+		"and only certain ones":      {"SET !a v => +; EVAL s 1 !a => _; MGET ?a => *1 -1", "a ?", ""},
 		"DEL":                        {"MSET !a v !b v => +; DEL !a !c => :1", "b", "a deleted"},
 		"a deadline in the past":     {"MSET !a v !b v => +; EXPIRE !a -1 => :1; GETEX !b PXAT 1 => $1", "", "a deleted, b deleted"},
 		"a miss after the deadline":  {"SET !a v EX 1 => +; wait; GET ?a => _", "", "a expired"},

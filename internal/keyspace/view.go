@@ -44,6 +44,8 @@ type Stats struct {
 	Volatile bool
 	// VolatileKeys counts the keys with a TTL.
 	VolatileKeys int64
+	// WrittenOffBytes is the part of Bytes that a dry run would have evicted.
+	WrittenOffBytes int64
 	// StaleKeys counts the keys that wait for a probe.
 	StaleKeys int64
 	// Unsettled reports that some keys are not evictable yet but soon may be: they
@@ -75,7 +77,7 @@ func (k *Keyspace) Stats() Stats {
 		Counters:     k.counters,
 	}
 	s.Keys, s.Bytes = int64(totals.Keys)-k.allPending().unconfirmed, totals.Bytes
-	s.WouldEvictBytes = footprintOf(overall.WrittenOff)
+	s.WouldEvictBytes, s.WrittenOffBytes = footprintOf(overall.WrittenOff), overall.WrittenOff.Bytes
 	for i, q := range config.Rules.Quotas() {
 		s.Quotas = append(s.Quotas, Quota{Pattern: q.Glob, DB: q.DB, Limit: q.Bytes, Usage: usageOf(k.engine.Usage(i))})
 	}
