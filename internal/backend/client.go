@@ -55,6 +55,7 @@ type Options struct {
 type Client struct {
 	opts    Options
 	address Address
+	denials denialCounter
 
 	mu sync.Mutex
 	// host is where Redis is now. It is empty until a Sentinel has said.
@@ -106,6 +107,7 @@ func (c *Client) DB(db int) *redis.Client {
 	opts.DB = db
 	opts.CredentialsProviderContext = c.credentials
 	client := redis.NewClient(opts)
+	client.AddHook(&c.denials)
 	if c.closed {
 		_ = client.Close() // so that every use of it fails
 	}

@@ -3,7 +3,9 @@ package backend
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -106,4 +108,38 @@ func (c *Client) Denied(ctx context.Context) ([]Right, error) {
 func abort(ctx context.Context, conn *redis.Conn) {
 	_ = conn.Do(ctx, "exists").Err()
 	_ = conn.Do(ctx, "exec").Err()
+}
+
+// Denials counts the calls that the server has denied, whoever made them.
+func (c *Client) Denials() uint64 { return c.denials.count.Load() }
+
+// A denialCounter is a go-redis hook.
+type denialCounter struct{ count atomic.Uint64 }
+
+func (d *denialCounter) DialHook(next redis.DialHook) redis.DialHook { return next }
+
+func (d *denialCounter) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+	return func(ctx context.Context, cmd redis.Cmder) error {
+		err := next(ctx, cmd)
+		d.note(err)
+		return err
+	}
+}
+
+func (d *denialCounter) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+	return func(ctx context.Context, cmds []redis.Cmder) error {
+		err := next(ctx, cmds)
+		if err != nil {
+			for _, cmd := range cmds {
+				d.note(cmd.Err())
+			}
+		}
+		return err
+	}
+}
+
+func (d *denialCounter) note(err error) {
+	if err != nil && !errors.Is(err, redis.Nil) && Classify(err) == Denied {
+		d.count.Add(1)
+	}
 }

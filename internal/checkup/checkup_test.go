@@ -90,7 +90,7 @@ func TestTheGivenACLLineMendsMissingRights(t *testing.T) {
 	if ids(findings) != "rights no-config" || !Failed(findings) {
 		t.Fatalf("with no rights, the findings are %v", findings)
 	}
-	command(s, findings[0].Fix[strings.Index(findings[0].Fix, "ACL"):])
+	command(s, strings.TrimPrefix(findings[0].Fix, "on the backend, run "))
 	if findings := run(t, address, plan); len(findings) > 0 {
 		t.Errorf("after the fix, the findings are %v", findings)
 	}

@@ -103,7 +103,8 @@ func TestGateCountsScripts(t *testing.T) {
 	g, _ := activeGate()
 	g.scripts.grant(0, 2)
 	script := gateWrite("EVALSHA", "k")
-	if g.Admit(script).Hold || g.Admit(script).Hold || !g.Admit(script).Hold || g.Admit(gateWrite("SET", "k")).Hold {
+	first, second, third := g.Admit(script), g.Admit(script), g.Admit(script)
+	if first.Hold || second.Hold || !third.Hold || g.Admit(gateWrite("SET", "k")).Hold {
 		t.Error("a window of two must hold the third script, and nothing else")
 	}
 }

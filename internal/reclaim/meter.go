@@ -65,7 +65,7 @@ type meter struct {
 	// freesSince is when background frees were last absent or making headway,
 	// and freesPeak the most counted memory since.
 	freesSince time.Time
-	freesPeak   int64
+	freesPeak  int64
 
 	scripts scriptGauge
 }

@@ -16,6 +16,8 @@ const (
 	// surveyPeriod is how often its settings are read again, and ebb's rights
 	// tried again while some are missing.
 	surveyPeriod = 5 * time.Second
+	// surveySpacing is the least time between surveys that a denial sets off.
+	surveySpacing = time.Second
 )
 
 // A view is what was last heard from the server. It never changes.
@@ -105,31 +107,30 @@ func (w *watcher) describe(ctx context.Context, runID string) {
 // survey runs apart from watch, because trying a write waits out CLIENT PAUSE
 // WRITE while INFO still answers.
 func (w *watcher) survey(ctx context.Context) {
-	var next time.Time
+	var last time.Time
+	var denials uint64
 	every(ctx, watchPeriod, func() {
 		v, old := w.view.Load(), w.surveyed.Load()
 		if v == nil || v.loading() || v.err != nil && backend.Classify(v.err) != backend.Denied {
 			return
 		}
-		doubt := w.doubt.Swap(false) || old == nil
-		if !doubt && time.Now().Before(next) {
-			return
-		}
-		next = time.Now().Add(surveyPeriod)
-		if doubt || len(old.Denied) > 0 {
-			if survey, err := checkup.TakeSurvey(ctx, w.client); err == nil {
-				w.surveyed.Store(&survey)
-			} else if doubt {
+		// Trying the rights shows in Redis's statistics, so it takes a reason.
+		due, lacking := time.Since(last) > surveyPeriod, old != nil && len(old.Denied) > 0
+		surprised := w.client.Denials() != denials && time.Since(last) > surveySpacing
+		switch {
+		case w.doubt.Swap(false), old == nil, lacking && due, !lacking && surprised:
+			survey, err := checkup.TakeSurvey(ctx, w.client)
+			if err != nil {
 				w.doubt.Store(true)
+				return
 			}
-			return
-		}
-		survey := *old
-		var err error
-		if survey.Config, err = w.client.Config(ctx); err == nil {
 			w.surveyed.Store(&survey)
-		} else {
-			w.doubt.Store(true)
+			last, denials = time.Now(), w.client.Denials()
+		case due:
+			if config, err := w.client.Config(ctx); err == nil {
+				w.surveyed.Store(&checkup.Survey{User: old.User, Config: config})
+			}
+			last = time.Now()
 		}
 	})
 }
