@@ -9,6 +9,7 @@ import (
 
 	"example.com/ebb/internal/sim"
 	"example.com/ebb/internal/units"
+	"example.com/ebb/policy"
 	"example.com/ebb/test/hits/corpus"
 	"example.com/ebb/test/hits/live"
 )
@@ -26,6 +27,9 @@ type liveCase struct {
 	// budget is the simulator's, and full the real Redis that holds as much.
 	budget int64
 	full   live.Memory
+	// maxmemory is what Redis gets by itself: all that it used behind ebb,
+	// the buffers of ebb's connections included.
+	maxmemory int64
 
 	ebb, lfu  live.Outcome
 	simulated sim.Comparison
@@ -93,13 +97,23 @@ func (c *liveCase) measure(ctx context.Context, t *corpus.Trace, rate float64, e
 	if err := c.replayEbb(ctx, t, rate, ebb); err != nil {
 		return fmt.Errorf("through ebb: %w", err)
 	}
+	c.maxmemory = max(c.full.Used, c.ebb.Memory.Used)
 	if err := c.replayRedis(ctx, t, rate); err != nil {
 		return fmt.Errorf("into Redis: %w", err)
 	}
-	if c.simulated, err = sim.Compare(t.Requests, c.budget); err != nil {
+	if c.simulated.Adaptive, err = sim.Run(sim.NewConfig(policy.AllKeysAdaptive, c.budget), t.Requests); err != nil {
+		return err
+	}
+	if c.simulated.Redis, err = sim.RunRedis(t.Requests, c.simulatorBudget(c.maxmemory)); err != nil {
 		return err
 	}
 	return c.extrapolate(t)
+}
+
+// simulatorBudget converts real memory to the simulator's, which knows no allocator and no idle size.
+func (c *liveCase) simulatorBudget(maxmemory int64) int64 {
+	worth := float64(c.budget) / float64(c.full.Used-c.full.Idle-c.full.Clients)
+	return c.budget + int64(worth*float64(maxmemory-c.full.Used))
 }
 
 func (c *liveCase) replayEbb(ctx context.Context, t *corpus.Trace, rate float64, ebb string) error {
@@ -108,7 +122,7 @@ func (c *liveCase) replayEbb(ctx context.Context, t *corpus.Trace, rate float64,
 		return err
 	}
 	defer rig.Close()
-	// Redis counts its clients' buffers against maxmemory, and ebb does not.
+	// ebb's budget leaves out clients' buffers.
 	if err := rig.StartEbb(ctx, ebb, c.full.Used-c.full.Clients, "allkeys-adaptive"); err != nil {
 		return err
 	}
@@ -130,7 +144,7 @@ func (c *liveCase) replayRedis(ctx context.Context, t *corpus.Trace, rate float6
 		return err
 	}
 	defer rig.Close()
-	if err := rig.Limit(ctx, c.full.Used, "allkeys-lfu", redisSamples); err != nil {
+	if err := rig.Limit(ctx, c.maxmemory, "allkeys-lfu", redisSamples); err != nil {
 		return err
 	}
 	c.lfu, err = rig.Replay(ctx, t.Requests, rate)
@@ -139,37 +153,34 @@ func (c *liveCase) replayRedis(ctx context.Context, t *corpus.Trace, rate float6
 
 // extrapolate simulates Redis with more memory than it had.
 func (c *liveCase) extrapolate(t *corpus.Trace) (err error) {
-	misses := func(budget float64) int64 {
-		redis, runErr := sim.RunRedis(t.Requests, int64(budget))
+	misses := func(budget int64) int64 {
+		redis, runErr := sim.RunRedis(t.Requests, budget)
 		err = errors.Join(err, runErr)
 		return min(redis.Better().Misses, c.redis().Misses)
 	}
-	// Real bytes are worth fewer of the simulator's, which know no allocator.
-	worth := float64(c.budget) / float64(c.full.Used-c.full.Idle)
-	c.missesWithTable = misses(float64(c.budget) + worth*float64(c.tableBytes))
-	c.missesWithResident = misses(float64(c.budget) + worth*float64(c.residentBytes))
+	c.missesWithTable = misses(c.simulatorBudget(c.maxmemory + c.tableBytes))
+	c.missesWithResident = misses(c.simulatorBudget(c.maxmemory + c.residentBytes))
 
 	// Step up until Redis does as well, then interpolate within the last step.
-	const step = 1.15
-	factor, before := 1.0, c.redis().Misses
-	for before > c.ebb.Misses && err == nil && factor*float64(c.budget) < float64(t.Footprint.Bytes) {
-		after := misses(factor * step * float64(c.budget))
-		factor *= math.Pow(step, float64(before-max(after, c.ebb.Misses))/float64(max(before-after, 1)))
-		if after >= before {
-			factor *= step
+	const step = 1.2
+	given := float64(c.simulatorBudget(c.maxmemory))
+	needed, before := given, c.redis().Misses
+	for before > c.ebb.Misses && err == nil && needed < float64(t.Footprint.Bytes) {
+		after, part := misses(int64(needed*step)), 1.0
+		if after < c.ebb.Misses {
+			part = float64(before-c.ebb.Misses) / float64(before-after)
 		}
-		before = min(before, after)
+		needed, before = needed*math.Pow(step, part), after
 	}
-	c.moreMemory = factor - 1
+	c.moreMemory = needed/given - 1
 	return err
 }
 
 func printLive(cases []*liveCase) {
-	printHeader("Trace", "maxmemory", "Used with ebb", "Used alone", "Redis LFU, live", "Redis LFU, simulated", "Redis LRU, simulated",
+	printHeader("Trace", "Redis's memory", "Redis LFU, live", "Redis LFU, simulated", "Redis LRU, simulated",
 		"ebb, live", "ebb, simulated")
 	for _, c := range cases {
-		printRow(c.name, units.Bytes(c.full.Used),
-			percent(float64(c.ebb.Memory.Used)/float64(c.full.Used)), percent(float64(c.lfu.Memory.Used)/float64(c.full.Used)),
+		printRow(c.name, units.Bytes(c.maxmemory),
 			percent(c.lfu.MissRatio()), percent(c.simulated.LFU.MissRatio), percent(c.simulated.LRU.MissRatio),
 			percent(c.ebb.MissRatio()), percent(c.simulated.Adaptive.MissRatio))
 	}

@@ -15,7 +15,7 @@ import (
 const (
 	// ClassicKeys is how many keys fill the cache in the classic experiment.
 	ClassicKeys       = 20_000
-	classicValueBytes = 1000
+	classicValueBytes = 240
 	// classicSlack keeps buffers and scripts from evicting during the fill.
 	classicSlack = 0.01
 )

@@ -16,7 +16,7 @@ import (
 const (
 	// A pipeline holds at most this many reads, and about this many bytes of
 	// values, so that its buffers take little of Redis's memory.
-	windowReads = 32
+	windowReads = 64
 	windowBytes = 16 << 10
 	// memorySamples is how often in a replay Redis's memory is read.
 	memorySamples = 200
