@@ -100,10 +100,10 @@ func (p plot) draw(width, height int) ([]byte, error) {
 			}
 		}
 	}
-	grid := chartdraw.Style{ClassName: "grid", StrokeColor: drawing.ColorBlack, StrokeWidth: 1}
+	grid := chartdraw.Style{StrokeColor: drawing.ColorBlack, StrokeWidth: 1}
 	chart := chartdraw.Chart{
 		Width: width, Height: height, Series: series,
-		Font:       new(truetype.Font), // Keeps the library from loading one: see plainText.
+		Font:       new(truetype.Font), // Keeps the library from loading one: see MeasureText.
 		Background: chartdraw.Style{ClassName: "blank", Padding: chartdraw.Box{Top: 4, Left: 2, Right: 2, Bottom: 2, IsSet: true}},
 		Canvas:     chartdraw.Style{ClassName: "blank"},
 		XAxis:      chartdraw.XAxis{Style: chartdraw.Style{ClassName: "axis"}, Ticks: p.xTicks(width)},
@@ -119,7 +119,7 @@ func (p plot) draw(width, height int) ([]byte, error) {
 	}
 
 	var svg bytes.Buffer
-	renderer := func(width, height int) chartdraw.Renderer { return plainText{chartdraw.SVG(width, height)} }
+	renderer := func(width, height int) chartdraw.Renderer { return pageRenderer{chartdraw.SVG(width, height)} }
 	if err := chart.Render(renderer, &svg); err != nil {
 		return nil, fmt.Errorf("draw chart: %w", err)
 	}
@@ -159,11 +159,17 @@ func (l line) pieces() []chartdraw.ContinuousSeries {
 	return pieces
 }
 
-// plainText measures labels by their length. The browser sets them in a font of
-// its own, so measuring with the library's would be no more exact, and would
-// cost ebb megabytes of memory.
-type plainText struct{ chartdraw.Renderer }
+// A pageRenderer leaves fonts and colours to the page.
+type pageRenderer struct{ chartdraw.Renderer }
 
-func (plainText) MeasureText(text string) chartdraw.Box {
+// ResetStyle gives a class to the one thing that the library draws without.
+func (r pageRenderer) ResetStyle() {
+	r.Renderer.ResetStyle()
+	r.SetClassName("grid")
+}
+
+// MeasureText goes by length. The browser sets labels in a font of its own, so
+// measuring with the library's would be no more exact, and would cost megabytes.
+func (pageRenderer) MeasureText(text string) chartdraw.Box {
 	return chartdraw.Box{Right: int(charWidth * float64(utf8.RuneCountInString(text))), Bottom: charHeight, IsSet: true}
 }

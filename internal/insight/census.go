@@ -53,8 +53,8 @@ type count struct {
 
 // A tableVersion differs whenever the table's keys or sizes do.
 type tableVersion struct {
-	keys, bytes, added, freed int64
-	upheavals                 uint64
+	keys, bytes, stale, added, freed int64
+	upheavals                            uint64
 }
 
 type bigKey struct {
@@ -73,7 +73,7 @@ func newCount() *count { return &count{prefixes: new(prefixNode), superseded: ma
 func (c *census) version() tableVersion {
 	stats := c.table.Stats()
 	added, freed := c.table.Traffic()
-	return tableVersion{stats.Keys, stats.Bytes, added, freed, c.upheavals.Load()}
+	return tableVersion{stats.Keys, stats.Bytes, stats.StaleKeys, added, freed, c.upheavals.Load()}
 }
 
 func (c *census) last() *count {
@@ -119,13 +119,7 @@ func (c *census) walk(ctx context.Context) *count {
 	var big bigKeys
 	visit := func(key *keyspace.Info) {
 		big.offer(key)
-		for _, node := range result.prefixes.path(key.Key) {
-			if node == nil {
-				break
-			}
-			node.keys++
-			node.bytes += key.Size
-		}
+		result.prefixes.addKey(key.Key, key.Size)
 	}
 	var rested int64
 	for cursor := c.table.Walk(0, visit); cursor != 0; cursor = c.table.Walk(cursor, visit) {

@@ -49,7 +49,7 @@ func (p *prefixTraffic) accessed(batch []event.Access) {
 }
 
 func (p *prefixTraffic) count(a *event.Access, weight uint64) {
-	if !a.Read || a.Write {
+	if !a.Read || a.Write || a.Peek {
 		return
 	}
 	p.spent = min(p.spent+1, exactReadsBurst)

@@ -73,6 +73,17 @@ func (t *tally) weight() uint64 {
 	return t.events() + uint64(t.bytes)/bytesPerKey
 }
 
+// addKey counts a key that a walk has found.
+func (n *prefixNode) addKey(key []byte, size int64) {
+	for _, node := range n.path(key) {
+		if node == nil {
+			break
+		}
+		node.keys++
+		node.bytes += size
+	}
+}
+
 // path returns the nodes that count key, the root first; the others may be nil.
 func (n *prefixNode) path(key []byte) [3]*prefixNode {
 	path := [3]*prefixNode{n}

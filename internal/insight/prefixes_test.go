@@ -1,0 +1,150 @@
+package insight
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+)
+
+func TestPrefixOfAKey(t *testing.T) {
+	for key, want := range map[string]string{
+		"user:123":                     "user:",
+		"user:123:profile":             "user:",
+		"app:user:123":                 "app:user:",
+		"a:b:c:d":                      "a:b:",
+		"tenant-17:cart:9":             "tenant-17:cart:",
+		"v2:item":                      "v2:",
+		":1:views.cache":               ":1:",
+		"{user}:1":                     "{user}:",
+		"/img/small/1.png":             "/img/small/",
+		"session_8f3a":                 "session_",
+		"user:ann@example.com:profile": "user:",
+		"stats:2030-01-01:hits":        "stats:",
+		"9f8c1e0a-4b2d-4c6e:state":     "",
+		"12:name":                      "",
+		"\x01\x02:x":                   "",
+		"plain":                        "",
+		":":                            "",
+		"":                             "",
+	} {
+		got := ""
+		for _, node := range new(prefixNode).path([]byte(key)) {
+			if node != nil {
+				got += node.part
+			}
+		}
+		if got != want {
+			t.Errorf("the prefix of %q is %q, want %q", key, got, want)
+		}
+	}
+}
+
+// stockOf is the tree that a walk over names would leave.
+func stockOf(names []string) *prefixNode {
+	root := new(prefixNode)
+	for _, name := range names {
+		root.addKey([]byte(name), 100)
+	}
+	return root
+}
+
+func prefixNames(prefixes []api.Prefix) (names []string) {
+	for _, prefix := range prefixes {
+		names = append(append(names, prefix.Prefix), prefixNames(prefix.Children)...)
+	}
+	return names
+}
+
+func TestIDsThatLookLikeWordsAreNotPrefixes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	word := func() string {
+		letters := make([]byte, 10)
+		for i := range letters {
+			letters[i] = byte('a' + random.IntN(26))
+		}
+		return string(letters)
+	}
+	// The real prefixes come last, when the ids have taken all the room.
+	var names []string
+	for range 5000 {
+		id := word()
+		names = append(names, id+":name", id+":mail", "user:"+id+":profile")
+	}
+	for i := range 12_000 {
+		names = append(names, "order:"+strconv.Itoa(i), "user:index:"+strconv.Itoa(i))
+	}
+
+	for _, order := range []string{"ids first", "shuffled"} {
+		var traffic prefixTraffic
+		for _, name := range names {
+			traffic.accessed([]event.Access{readOf(name), readOf(names[0])})
+		}
+		report := traffic.report(stockOf(names), 100)
+		if got, want := prefixNames(report.Prefixes), []string{"user:", "user:index:", "order:"}; !slices.Equal(got, want) {
+			t.Fatalf("%s: prefixes = %q, want %q", order, got, want)
+		}
+		user, order := report.Prefixes[0].Keys, report.Prefixes[1].Keys
+		if user != 17_000 || order < 11_000 || user+order+report.Other.Keys != int64(len(names)) {
+			t.Errorf("user: has %d keys, order: %d and the rest %d", user, order, report.Other.Keys)
+		}
+		random.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+	}
+}
+
+func TestPrefixCounters(t *testing.T) {
+	var traffic prefixTraffic
+	miss := readOf("user:2")
+	miss.Miss = true
+	traffic.accessed([]event.Access{readOf("user:1"), readOf("user:1"), readOf("user:1"), miss, writeOf("user:1"), readOf("plain")})
+	traffic.removed([]event.Removal{
+		{Key: []byte("page:1"), Cause: event.Evicted, Idle: 10 * time.Second},
+		{Key: []byte("page:2"), Cause: event.Evicted, Idle: 30 * time.Second},
+		{Key: []byte("page:3"), Cause: event.Expired, Idle: time.Hour},
+		{Key: []byte("page:4"), Cause: event.Deleted},
+	})
+	report := traffic.report(stockOf([]string{"user:1", "plain"}), 100)
+
+	if user := report.Prefixes[0]; user.Prefix != "user:" || user.Keys != 1 || user.Bytes != 100 || *user.HitRatio != 0.75 {
+		t.Errorf("first = %+v, want user: with one key and three hits in four", user)
+	}
+	if page := report.Prefixes[1]; page.EvictedKeys != 2 || page.ExpiredKeys != 1 || *page.EvictedIdleSeconds != 20 || page.HitRatio != nil {
+		t.Errorf("second = %+v, want two evictions after 20 s on average, and one expiry", page)
+	}
+	if report.Other.Keys != 1 || report.Other.Hits != 1 {
+		t.Errorf("other = %+v, want one key and one hit", report.Other)
+	}
+}
+
+func TestSampledReadsKeepTheirProportions(t *testing.T) {
+	traffic, batch := prefixTraffic{spent: exactReadsBurst}, make([]event.Access, sampleEvery)
+	for i := range batch {
+		batch[i] = readOf(fmt.Sprintf("%c:1", 'a'+i)) // In step with a naive sampler.
+	}
+	const rounds = 100_000
+	for range rounds {
+		traffic.accessed(batch)
+	}
+	prefixes := traffic.report(new(prefixNode), 100).Prefixes
+	if len(prefixes) != len(batch) {
+		t.Fatalf("%d prefixes, want %d", len(prefixes), len(batch))
+	}
+	for _, prefix := range prefixes {
+		if math.Abs(float64(prefix.Hits)/rounds-1) > 0.06 {
+			t.Errorf("%s has %d hits, want about %d", prefix.Prefix, prefix.Hits, rounds)
+		}
+	}
+
+	before := traffic.root.hits
+	traffic.refill(time.Second)
+	traffic.accessed(batch[:3])
+	if got := traffic.root.hits - before; got != 3 {
+		t.Errorf("after a lull 3 reads count as %d", got)
+	}
+}

@@ -1,0 +1,116 @@
+package insight
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/ebb/internal/api"
+	"example.com/ebb/internal/event"
+	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/proxy"
+)
+
+func TestWhyFollowsAKeysLife(t *testing.T) {
+	w := watch(t, 100)
+	expect := func(state api.State, words string) api.KeyReport {
+		t.Helper()
+		report := w.in.Why(0, []byte("k"))
+		if report.State != state || !strings.Contains(report.Reason, words) {
+			t.Fatalf("k is %s: %s\nwant %s, with %q", report.State, report.Reason, state, words)
+		}
+		return report
+	}
+	expect(api.Unknown, "not among the last 100 removals")
+
+	w.set("k", 1000, "EX", "3600")
+	if r := expect(api.Present, "expires in"); r.Type != "string" || r.Bytes < 1000 || *r.TTLSeconds < 3000 {
+		t.Errorf("report = %+v, want a string of 1,000 bytes with an hour to live", r)
+	}
+	if r := w.in.why(time.Now().Add(2*time.Hour), 0, []byte("k")); r.State != api.Expired {
+		t.Errorf("past its deadline k is %s, want expired", r.State)
+	}
+	if r := w.in.Why(1, []byte("k")); r.State != api.Unknown {
+		t.Errorf("in another database k is %s, want unknown", r.State)
+	}
+
+	w.evictAll(keyspace.WouldEvict)
+	expect(api.Present, "dry run")
+	w.EndDryRun()
+	w.evictAll(keyspace.Evicted)
+	if r := expect(api.Evicted, "allkeys-lru, to keep Redis within the memory budget"); r.Bytes < 1000 || r.At == nil {
+		t.Errorf("report = %+v, want its size and time", r)
+	}
+
+	w.set("k", 10)
+	expect(api.Present, "has no TTL")
+	w.del("k")
+	expect(api.Deleted, "by the client web (127.0.0.1:5000)")
+
+	// The deletion is no longer the last that happened to the key.
+	w.set("k", 10)
+	w.answered(proxy.Reply{Kind: proxy.ReplyStatus}, "flushdb")
+	expect(api.Unknown, "emptied")
+
+	w.set("k", 10)
+	w.answered(proxy.Reply{Kind: proxy.ReplyNull}, "get", "k")
+	expect(api.Unknown, "found missing")
+}
+
+func TestWhyNamesTheQuota(t *testing.T) {
+	w := watch(t, 10)
+	w.in.Removed(epoch, []event.Removal{{Key: []byte("a:1"), Cause: event.Evicted, Policy: "allkeys-lfu", Quota: "a:*", Idle: time.Minute, Size: 2048}})
+	report := w.in.why(epoch.Add(90*time.Second), 0, []byte("a:1"))
+	const want = "ebb evicted the key 1m30s ago (2030-01-01 00:00:00 UTC), under the policy allkeys-lfu, to keep a:* within its quota. " +
+		"It took about 2.0 KiB and had been idle for 1m0s."
+	if report.Reason != want || report.Rule != "quota a:*" {
+		t.Errorf("rule %q, reason\n%s\nwant\n%s", report.Rule, report.Reason, want)
+	}
+	if listed := w.in.Evictions(1).Keys[0]; listed.Reason != "quota" || listed.Quota != "a:*" || listed.IdleSeconds != 60 {
+		t.Errorf("listed as %+v", listed)
+	}
+}
+
+func TestHistoryHoldsExactlyItsSize(t *testing.T) {
+	const removals = 5*blockRecords + 7
+	name := func(i int) []byte { return []byte(strings.Repeat("n", i%1500) + strconv.Itoa(i)) }
+	for _, size := range []int{0, 1, blockRecords - 1, blockRecords, 2*blockRecords + 1} {
+		h := newHistory(size)
+		for i := range removals {
+			h.add(epoch, []event.Removal{{Key: name(i), Cause: event.Evicted, Size: int64(i)}})
+		}
+		if h.fateOf(0, name(removals-size-1)).last != nil || size > 0 && h.fateOf(0, name(removals-size)).last == nil {
+			t.Errorf("a history of %d does not end with its %dth removal", size, size)
+		}
+		listed := h.evictions(removals).Keys
+		if len(listed) != size {
+			t.Fatalf("a history of %d lists %d", size, len(listed))
+		}
+		for age, got := range listed {
+			i := removals - 1 - age
+			if want := api.NewKey(0, string(clip(name(i))), len(name(i))); got.Key != want || got.Bytes != int64(i) {
+				t.Fatalf("a history of %d lists %+v as removal %d", size, got, i)
+			}
+		}
+	}
+}
+
+func TestHistoryIsSearchedWhileItTurnsOver(t *testing.T) {
+	h, done := newHistory(3*blockRecords), make(chan struct{})
+	go func() {
+		defer close(done)
+		for i := range 50_000 {
+			h.add(epoch, []event.Removal{{Key: []byte(strconv.Itoa(i)), Cause: event.Evicted, Size: int64(i)}})
+		}
+	}()
+	for range 20 {
+		listed := h.evictions(5000).Keys
+		for age, key := range listed {
+			if key.Name != strconv.FormatInt(key.Bytes, 10) || key.Bytes != listed[0].Bytes-int64(age) {
+				t.Fatalf("entry %d is %+v, after a first of %+v", age, key, listed[0])
+			}
+		}
+	}
+	<-done
+}

@@ -1,0 +1,152 @@
+//go:build slow
+
+// Package browser tests the dashboard in headless Chromium, found on PATH or
+// named by EBB_TEST_BROWSER. With EBB_SCREENSHOTS set to a directory, the tests
+// save what they see there.
+package browser
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/chromedp"
+
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/test/harness"
+)
+
+const testTimeout = 5 * time.Minute
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+// A page is the dashboard in a browser of its own. A script's error, a breach of
+// the page's policy or a request to anyone but ebb fails the test.
+type page struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func open(t *testing.T, e *harness.Ebb) *page {
+	t.Helper()
+	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
+		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("hide-scrollbars", true), chromedp.WSURLReadTimeout(testredis.Patience))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox) // Chromium will not start as root otherwise.
+	}
+	if path := os.Getenv("EBB_TEST_BROWSER"); path != "" {
+		options = append(options, chromedp.ExecPath(path))
+	}
+	ctx, expire := context.WithTimeout(context.Background(), testTimeout)
+	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	var watchers sync.WaitGroup
+	t.Cleanup(func() {
+		closeTab()
+		quit()
+		expire()
+		watchers.Wait()
+	})
+
+	p, origin := &page{t, ctx}, "http://"+e.Admin+"/"
+	p.do(chromedp.EmulateViewport(1440, 900))
+	messages, requests := chromedp.Console(ctx), chromedp.Events(ctx, network.RequestWillBeSent)
+	watchers.Go(func() {
+		for message, err := range messages {
+			// A refusal or an outage is logged by the browser, and is the test's doing.
+			if err == nil && message.Source != "network" {
+				t.Errorf("console: %s", message.Text)
+			}
+		}
+	})
+	watchers.Go(func() {
+		for event, err := range requests {
+			if err == nil && !strings.HasPrefix(event.Request.URL, origin) && !strings.HasPrefix(event.Request.URL, "data:") {
+				t.Errorf("the page asked for %s", event.Request.URL)
+			}
+		}
+	})
+	p.do(chromedp.Navigate(origin))
+	return p
+}
+
+func (p *page) do(steps ...chromedp.Action[chromedp.Void]) {
+	p.t.Helper()
+	if err := chromedp.Do(p.ctx, steps...); err != nil {
+		p.t.Fatalf("drive Chromium: %v", err)
+	}
+}
+
+func evaluate[T any](p *page, expression string) T {
+	p.t.Helper()
+	value, err := chromedp.Run(p.ctx, chromedp.Evaluate[T](expression))
+	if err != nil {
+		p.t.Fatalf("%s: %v", expression, err)
+	}
+	return value
+}
+
+// awaitText waits until the selected element is visible and shows text.
+func (p *page) awaitText(selector, text string) {
+	p.t.Helper()
+	expression := fmt.Sprintf("[...document.querySelectorAll(%q)].filter((e) => e.checkVisibility()).map((e) => e.textContent).join()", selector)
+	testredis.Until(p.t, selector+" shows "+text, func() error {
+		if shown := evaluate[string](p, expression); !strings.Contains(shown, text) {
+			return fmt.Errorf("it shows %q", shown)
+		}
+		return nil
+	})
+}
+
+// await waits until an expression is true.
+func (p *page) await(expression string) {
+	p.t.Helper()
+	testredis.Eventually(p.t, expression, func() bool { return evaluate[bool](p, "Boolean("+expression+")") })
+}
+
+func (p *page) choose(menu, value string) {
+	p.t.Helper()
+	evaluate[bool](p, fmt.Sprintf(`((e) => { e.value = %q; return e.dispatchEvent(new Event("change")); })(document.querySelector(%q))`, value, menu))
+}
+
+// preferScheme sets what the operating system would ask for: light or dark.
+func (p *page) preferScheme(scheme string) {
+	p.t.Helper()
+	features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}
+	if _, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: features}); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+// inspect checks what must hold in every state, and saves a screenshot.
+func (p *page) inspect(name string) {
+	p.t.Helper()
+	text := evaluate[string](p, "document.body.innerText")
+	for _, junk := range []string{"NaN", "undefined", "null", "Infinity", "[object"} {
+		if strings.Contains(text, junk) {
+			p.t.Errorf("%s: the page shows %s:\n%s", name, junk, text)
+		}
+	}
+	if evaluate[bool](p, "document.documentElement.scrollWidth > innerWidth") {
+		p.t.Errorf("%s: the page is wider than the window", name)
+	}
+	if dir := os.Getenv("EBB_SCREENSHOTS"); dir != "" {
+		image, err := chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
+		if err == nil {
+			err = os.WriteFile(filepath.Join(dir, name+".png"), image, 0o600)
+		}
+		if err != nil {
+			p.t.Fatal(err)
+		}
+	}
+}
