@@ -54,7 +54,7 @@ type count struct {
 // A tableVersion differs whenever the table's keys or sizes do.
 type tableVersion struct {
 	keys, bytes, stale, added, freed int64
-	upheavals                            uint64
+	upheavals                        uint64
 }
 
 type bigKey struct {
