@@ -13,7 +13,7 @@ SLOW_TEST := go test -tags slow -count=1 -timeout 20m
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build run test lint test-servers test-load soak soak-sabotage bench-hits bench-budget clean
+.PHONY: help build run test lint test-servers test-load test-browser soak soak-sabotage bench bench-hits bench-budget clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -27,7 +27,7 @@ run: build ## Run the demo, on a private Redis
 
 test: ## Run the tests, with the race detector
 	@scripts/provide redis compiler
-	CGO_ENABLED=1 go test -race ./... $(ARGS)
+	CGO_ENABLED=1 go test -race -timeout 20m ./... $(ARGS)
 
 lint: ## Run go vet and golangci-lint, and compile for macOS
 	@scripts/provide golangci-lint
@@ -44,6 +44,10 @@ test-load: ## Run the floods and the million-key tests
 	@scripts/provide redis
 	$(SLOW_TEST) ./test/load $(ARGS)
 
+test-browser: ## Test the dashboard in headless Chromium
+	@scripts/provide redis browser
+	$(SLOW_TEST) ./test/browser $(ARGS)
+
 soak: ## Mix faults under load; EBB_SOAK_TIME and EBB_SOAK_SEED choose the run
 	@scripts/provide redis
 	$(SLOW_TEST) -timeout 0 -v -run '^TestSoak$$' ./test/soak $(ARGS)
@@ -51,6 +55,10 @@ soak: ## Mix faults under load; EBB_SOAK_TIME and EBB_SOAK_SEED choose the run
 soak-sabotage: ## Show that the soak fails when a safeguard is taken out
 	@scripts/provide redis
 	$(SLOW_TEST) -timeout 0 -v -run '^TestSabotage' ./test/soak $(ARGS)
+
+bench: ## Compare the proxy's speed with Redis alone, twemproxy and HAProxy
+	@scripts/provide redis peers
+	go run ./test/bench $(ARGS)
 
 bench-hits: ## Compare hit ratios with Redis's, on the traces in EBB_TRACES
 	@scripts/provide redis

@@ -2,6 +2,7 @@ package app
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"strings"
@@ -44,6 +45,11 @@ func connect(c *config.Config, log zerolog.Logger) (*credentials, *backend.Clien
 	}
 	if err := cr.readToken(); err != nil {
 		return nil, nil, SettingsError{err}
+	}
+	if c.Backend.TLS && c.BackendCAFile == "" {
+		// Reading the system's authorities can take longer than a dial may. A
+		// failure shows again in the handshake.
+		_, _ = x509.SystemCertPool()
 	}
 	client, err := backend.New(backend.Options{
 		Address:      c.Backend.URL,

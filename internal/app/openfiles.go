@@ -17,10 +17,7 @@ const reservedFiles = 128
 func fitClients(c *config.Config, log zerolog.Logger) int {
 	// Each client may come to need a backend connection of its own.
 	limit := raiseOpenFiles(2*uint64(c.MaxClients) + reservedFiles)
-	fit := max(limit, 2*reservedFiles) - reservedFiles
-	if !c.ShareConnections {
-		fit /= 2
-	}
+	fit := clientsWithin(limit, c.ShareConnections)
 	if fit >= uint64(c.MaxClients) {
 		return c.MaxClients
 	}
@@ -31,6 +28,14 @@ func fitClients(c *config.Config, log zerolog.Logger) int {
 	log.WithLevel(level).Uint64("open_files", limit).Uint64("maxclients", fit).
 		Msg("maxclients is lowered to fit the limit on open files; raise that with ulimit -n or LimitNOFILE")
 	return int(fit)
+}
+
+func clientsWithin(openFiles uint64, sharing bool) uint64 {
+	free := openFiles - min(reservedFiles, openFiles/2)
+	if sharing {
+		return free
+	}
+	return free / 2
 }
 
 // raiseOpenFiles tries for a limit of at least want, and returns the limit.

@@ -36,6 +36,9 @@ func (a *App) Status() api.Status {
 		Clients: stats.Clients, SharedLinks: stats.SharedLinks, PrivateLinks: stats.PrivateLinks,
 		BufferedBytes: stats.BufferedBytes, Accepted: stats.Accepted, Dropped: stats.Dropped,
 	}
+	for i := range status.Quotas {
+		status.Quotas[i].Pattern = api.Inert(status.Quotas[i].Pattern)
+	}
 	status.Warnings = append(status.Warnings, a.warnings.list()...)
 	return status
 }
@@ -44,7 +47,8 @@ func (a *App) sizingBasis() sizing.Basis {
 	status, keys := a.manager.Status(), a.keys.Stats()
 	return sizing.Basis{
 		Policy: status.Policy, Budget: status.BudgetBytes, Used: status.UsedBytes, Idle: a.manager.IdleBytes(),
-		Keys: keys.Keys, KeyBytes: keys.Bytes, EvictableBytes: keys.EvictableBytes,
+		Keys: keys.Keys, KeyBytes: keys.Bytes, EvictableBytes: keys.EvictableBytes + keys.WrittenOffBytes,
+		Enforced: !status.DryRun && !status.Paused,
 	}
 }
 

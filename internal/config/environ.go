@@ -16,7 +16,7 @@ const (
 // notSettings matches the variables that Kubernetes and Docker make for a
 // service called ebb or ebb-something, and those of ebb's own test suites.
 var notSettings = regexp.MustCompile(
-	`_SERVICE_(HOST|PORT(_.*)?)$|_PORT(_\d+_(TCP|UDP|SCTP)(_.*)?)?$|^EBB_(NAME|ENV_.*|TEST_.*|TRACES)$`)
+	`_SERVICE_(HOST|PORT(_.*)?)$|_PORT(_\d+_(TCP|UDP|SCTP)(_.*)?)?$|^EBB_(NAME|ENV_.*|TEST_.*|SOAK_.*|TRACES)$`)
 
 // listItem matches up to a comma or a space that is neither escaped nor inside
 // a glob's brackets.
