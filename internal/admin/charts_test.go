@@ -54,7 +54,7 @@ func TestMemoryChart(t *testing.T) {
 	if err := xml.Unmarshal(svg, &drawn); err != nil {
 		t.Fatal(err)
 	}
-	if want := []string{"−5m", "−2m30s", "now", "0", "20 MiB", "40 MiB", "60 MiB", "80 MiB"}; !slices.Equal(drawn.Labels, want) {
+	if want := []string{"−5m", "−2m30s", "now", "0", "32 MiB", "64 MiB", "96 MiB"}; !slices.Equal(drawn.Labels, want) {
 		t.Errorf("labels = %q, want %q", drawn.Labels, want)
 	}
 	if pieces := strings.Count(string(svg), `class="memory stroke"`); pieces != 2 {

@@ -40,11 +40,13 @@ type scale struct {
 	suffixes []string
 	// ratio fixes the axis to run from 0 to 100%.
 	ratio bool
+	// round are the steps between labels, as multiples of a power of its last.
+	round []float64
 }
 
 var (
-	countScale = scale{base: 1000, suffixes: []string{"", "k", "M", "G"}}
-	bytesScale = scale{base: 1024, suffixes: []string{" B", " KiB", " MiB", " GiB", " TiB"}}
+	countScale = scale{base: 1000, round: []float64{1, 2, 5, 10}, suffixes: []string{"", "k", "M", "G"}}
+	bytesScale = scale{base: 1024, round: []float64{1, 2}, suffixes: []string{" B", " KiB", " MiB", " GiB", " TiB"}}
 	ratioScale = scale{ratio: true}
 )
 
@@ -69,13 +71,13 @@ func (s scale) label(value float64) string {
 
 // ticks returns at most five round values, from zero to at least peak.
 func (s scale) ticks(peak float64) []chartdraw.Tick {
-	const intervals = 4
+	const intervals, headroom = 4, 1.01
 	step, top := 1.0/intervals, 1.0
 	if !s.ratio {
-		top = max(peak, intervals)
-		size, _ := s.unit(top / intervals)
-		step = size * math.Pow(10, math.Floor(math.Log10(top/intervals/size)))
-		for _, factor := range []float64{1, 2, 5, 10} {
+		top = max(peak*headroom, intervals)
+		radix := s.round[len(s.round)-1]
+		step = math.Pow(radix, math.Floor(math.Log(top/intervals)/math.Log(radix)))
+		for _, factor := range s.round {
 			if step*factor*intervals >= top {
 				step *= factor
 				break
@@ -128,7 +130,7 @@ func (p plot) draw(width, height int) ([]byte, error) {
 
 // xTicks leaves out the labels that would run into each other.
 func (p plot) xTicks(width int) []chartdraw.Tick {
-	const pixelsPerLabel = 64
+	const pixelsPerLabel = 56
 	ticks, middle := make([]chartdraw.Tick, len(p.marks)), len(p.marks)/2
 	for i, m := range p.marks {
 		ticks[i].Value = m.x

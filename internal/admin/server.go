@@ -145,6 +145,9 @@ func (s *Server) status() api.Status {
 	if status.Connections.Dropped == nil {
 		status.Connections.Dropped = map[string]uint64{}
 	}
+	for i := range status.Quotas {
+		status.Quotas[i].Pattern = api.Escape(status.Quotas[i].Pattern)
+	}
 	return status
 }
 

@@ -51,9 +51,6 @@ type alerts struct {
 
 // judge looks at the periods of one second.
 func (a *alerts) judge(periods []*period) {
-	if len(periods) == 0 {
-		return
-	}
 	second, release := merge(periods)
 	defer release()
 	slices.SortFunc(second.keys, func(a, b keyCount) int { return cmp.Compare(b.traffic.Ops, a.traffic.Ops) })

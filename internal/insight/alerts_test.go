@@ -65,6 +65,16 @@ func TestThresholds(t *testing.T) {
 	}
 }
 
+func TestLateTickMissesNoSpike(t *testing.T) {
+	r := newReplay(Options{Thresholds: Thresholds{Rate: 100}})
+	r.nextTick = epoch.Add(4 * time.Second)
+	r.run(time.Second, 200, r.mixed(readOf("hot"), 1))
+	r.run(4*time.Second, 200, r.uniform)
+	if alerts := r.Alerts(10).Alerts; len(alerts) != 1 || alerts[0].OpsPerSecond != 200 {
+		t.Errorf("alerts = %+v, want the spike, at 200 a second", alerts)
+	}
+}
+
 func TestAlertsAreBounded(t *testing.T) {
 	r := newReplay(Options{Thresholds: Thresholds{Rate: 1}})
 	n := 0

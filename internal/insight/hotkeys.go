@@ -26,6 +26,8 @@ type hotKeys struct {
 	start  time.Time // of the period that the sketch is counting
 	end    time.Time
 	past   []*period // oldest first
+	// handedOut is how far newSeconds has come.
+	handedOut time.Time
 }
 
 func newHotKeys(now time.Time) *hotKeys {
@@ -103,11 +105,23 @@ func (h *hotKeys) closedSince(since time.Time) []*period {
 	return slices.Clone(h.past[first:])
 }
 
-// lastSecond returns the finished periods that make up the latest second.
-func (h *hotKeys) lastSecond() []*period {
+// newSeconds returns, for each period that has finished since the last call, the
+// periods of the second that ends with it. A late caller thus misses no spike.
+func (h *hotKeys) newSeconds() (seconds [][]*period) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.closedSince(h.start.Add(-time.Second))
+	for last, p := range h.past {
+		if !p.end.After(h.handedOut) {
+			continue
+		}
+		first := last
+		for first > 0 && p.end.Sub(h.past[first-1].start) <= time.Second {
+			first--
+		}
+		seconds = append(seconds, slices.Clone(h.past[first:last+1]))
+	}
+	h.handedOut = h.start
+	return seconds
 }
 
 func (h *hotKeys) report(now time.Time, q api.HotKeysQuery) api.HotKeys {

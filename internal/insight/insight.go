@@ -82,7 +82,9 @@ func (in *Insight) Run(ctx context.Context) {
 func (in *Insight) tick(now time.Time) {
 	in.prefixes.refill(periodLength)
 	in.hot.tidy(now)
-	in.alerts.judge(in.hot.lastSecond())
+	for _, second := range in.hot.newSeconds() {
+		in.alerts.judge(second)
+	}
 }
 
 // SetThresholds changes when a key raises an alert.

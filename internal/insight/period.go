@@ -154,7 +154,7 @@ func (p *period) describe(k *keyCount, by api.Ordering) api.HotKey {
 	hot := api.HotKey{
 		Key:          api.NewKey(int(k.db), k.name, int(k.length)),
 		Traffic:      k.traffic,
-		OpsPerSecond: float64(k.traffic.Ops) / max(p.seconds(), periodLength.Seconds()),
+		OpsPerSecond: float64(k.traffic.Ops) / max(p.seconds(), 1),
 		Share:        float64(k.traffic.Measure(by)) / float64(p.total.Measure(by)),
 		Clients:      []api.ClientShare{},
 	}

@@ -74,7 +74,7 @@ func TestWhyNamesTheQuota(t *testing.T) {
 
 func TestHistoryHoldsExactlyItsSize(t *testing.T) {
 	const removals = 5*blockRecords + 7
-	name := func(i int) []byte { return []byte(strings.Repeat("n", i%1500) + strconv.Itoa(i)) }
+	name := func(i int) []byte { return []byte(strings.Repeat("n", 1500/(1+i%100)) + strconv.Itoa(i)) }
 	for _, size := range []int{0, 1, blockRecords - 1, blockRecords, 2*blockRecords + 1} {
 		h := newHistory(size)
 		for i := range removals {

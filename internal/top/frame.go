@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -241,7 +242,7 @@ func (f *frame) notices() []line {
 		switch {
 		case n.Err != nil:
 			faults = append(faults, line{"! " + n.Err.Error(), fault})
-		case !n.Reply.Ready:
+		case !n.Reply.Ready && !slices.ContainsFunc(n.Reply.Warnings, func(w string) bool { return strings.Contains(w, n.Reply.NotReadyReason) }):
 			faults = append(faults, line{"! " + who + n.Reply.NotReadyReason, fault})
 		}
 		for _, text := range n.Reply.Warnings {

@@ -64,6 +64,7 @@ func TestBusyCache(t *testing.T) {
 	e.AwaitReady()
 	flood.Pipe(t, e.Addr, 0, 2000, func(int) []string { return []string{"RPUSH", "queue:mail", strings.Repeat("j", 200)} })
 	runShop(t, e)
+	started := time.Now()
 
 	p := open(t, e)
 	p.choose("#span", "1m")
@@ -92,6 +93,11 @@ func TestBusyCache(t *testing.T) {
 	p.do(chromedp.SendKeys("#key-name", "queue:mail"+kb.Enter))
 	p.awaitText("#answer", "The rule queue:* protects it")
 
+	if screenshots != "" {
+		time.Sleep(time.Until(started.Add(time.Minute))) // Lets the charts fill.
+		p.do(chromedp.SendKeys("#key-name", strings.Repeat(kb.Backspace, len("queue:mail"))))
+		p.await(`(document.querySelector("#evicted-keys button").click(), document.activeElement.blur(), true)`)
+	}
 	const redness = `Number(getComputedStyle(document.body).backgroundColor.match(/\d+/)[0])`
 	p.preferScheme("light")
 	p.await(redness + " > 200")

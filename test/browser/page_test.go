@@ -26,6 +26,8 @@ import (
 
 const testTimeout = 5 * time.Minute
 
+var screenshots = os.Getenv("EBB_SCREENSHOTS")
+
 func TestMain(m *testing.M) { harness.Main(m) }
 
 // A page is the dashboard in a browser of its own. A script's error, a breach of
@@ -140,10 +142,10 @@ func (p *page) inspect(name string) {
 	if evaluate[bool](p, "document.documentElement.scrollWidth > innerWidth") {
 		p.t.Errorf("%s: the page is wider than the window", name)
 	}
-	if dir := os.Getenv("EBB_SCREENSHOTS"); dir != "" {
+	if screenshots != "" {
 		image, err := chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
 		if err == nil {
-			err = os.WriteFile(filepath.Join(dir, name+".png"), image, 0o600)
+			err = os.WriteFile(filepath.Join(screenshots, name+".png"), image, 0o600)
 		}
 		if err != nil {
 			p.t.Fatal(err)

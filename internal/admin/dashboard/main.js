@@ -4,7 +4,8 @@ const TIMEOUT_MS = 8000;
 const TOKEN = "ebb-token";
 const pollers = [];
 
-class Refusal extends Error {
+// A Failure is a request that ebb refused or, with status 0, did not answer.
+class Failure extends Error {
   constructor(status, message) {
     super(message);
     this.status = status;
@@ -14,16 +15,19 @@ class Refusal extends Error {
 // Routes are relative, so that the page also works under a proxy's sub-path.
 async function get(route, query = {}) {
   const token = sessionStorage.getItem(TOKEN);
-  const response = await fetch(`${route}?${new URLSearchParams(query)}`, {
-    headers: token ? { Authorization: `Bearer ${token}` } : {},
-    signal: AbortSignal.timeout(TIMEOUT_MS),
-  });
-  if (response.ok) return response;
-  const body = await response.json().catch(() => ({}));
-  throw new Refusal(response.status, body.error ?? `status ${response.status}`);
+  let response, body;
+  try {
+    response = await fetch(`${route}?${new URLSearchParams(query)}`, {
+      headers: token ? { Authorization: `Bearer ${token}` } : {},
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    body = await (response.headers.get("Content-Type") === "application/json" ? response.json() : response.text());
+  } catch {
+    throw new Failure(0, "ebb does not answer. These are its last figures; the page keeps trying.");
+  }
+  if (!response.ok) throw new Failure(response.status, body.error ?? `The server answered with status ${response.status}.`);
+  return body;
 }
-
-const getJSON = async (route, query) => (await get(route, query)).json();
 
 // poll repeats refresh, one run at a time, while the page can be seen. It
 // returns a function that runs it again at once.
@@ -44,7 +48,7 @@ function poll(seconds, refresh) {
 
 // The status poll reports an outage for all. A fault of the page itself is logged.
 function ignoreOutage(error) {
-  if (!(error instanceof Refusal) && !byId("panels").classList.contains("stale")) console.warn(error);
+  if (!(error instanceof Failure)) console.error(error);
 }
 
 const refreshAll = () => pollers.forEach((run) => run());
@@ -62,12 +66,11 @@ poll(1, async () => {
   const panels = byId("panels");
   let status;
   try {
-    status = await getJSON("status");
+    status = await get("status");
   } catch (error) {
     if (error.status === 401) return askForToken(sessionStorage.getItem(TOKEN) ? "That token is wrong." : "");
-    const problem = error instanceof Refusal ? error.message : "ebb does not answer. These are its last figures; the page keeps trying.";
     panels.classList.add("stale");
-    return showState("trouble", "no answer", [["trouble", problem]]);
+    return showState("trouble", "no answer", [["trouble", error.message]]);
   }
   const returning = panels.hidden || panels.classList.contains("stale");
   panels.hidden = false;
@@ -87,23 +90,24 @@ async function drawChart(box) {
   if (box.hidden) return;
   const side = (pixels) => Math.min(Math.max(pixels, 80), 4000);
   const query = { name: box.dataset.chart, width: side(box.clientWidth), height: side(box.clientHeight), span: byId("span").value };
-  const svg = await (await get("chart", query)).text(); // A chart holds no text from users.
+  const svg = await get("chart", query); // A chart holds no text from users.
+  if (query.width !== side(box.clientWidth)) return; // The window was resized meanwhile, which redraws.
   box.replaceChildren(new DOMParser().parseFromString(svg, "image/svg+xml").documentElement);
 }
 
 const refreshCharts = panel(2, () => Promise.all([...document.querySelectorAll(".quarter .chart")].map(drawChart)));
 const refreshHotKeys = panel(2, async () => {
-  showHotKeys(await getJSON("hotkeys", { limit: 10, by: byId("by").value, window: byId("window").value }));
+  showHotKeys(await get("hotkeys", { limit: 10, by: byId("by").value, window: byId("window").value }));
 });
-panel(3, async () => showAlerts(await getJSON("hotkeys/alerts", { limit: 20 })));
-panel(3, async () => showEvictions(await getJSON("evictions", { limit: 10 })));
+panel(3, async () => showAlerts(await get("hotkeys/alerts", { limit: 20 })));
+panel(3, async () => showEvictions(await get("evictions", { limit: 10 })));
 panel(5, async () => {
-  const [prefixes, bigKeys] = await Promise.all([getJSON("prefixes", { limit: 20 }), getJSON("bigkeys", { limit: 10 })]);
+  const [prefixes, bigKeys] = await Promise.all([get("prefixes", { limit: 20 }), get("bigkeys", { limit: 10 })]);
   showPrefixes(prefixes);
   showBigKeys(bigKeys);
 });
 const refreshSizing = panel(5, async () => {
-  const report = await getJSON("sizing").catch((error) => {
+  const report = await get("sizing").catch((error) => {
     if (error.status !== 404) throw error;
     return { ready: false, note: error.message };
   });
@@ -113,7 +117,7 @@ const refreshSizing = panel(5, async () => {
 
 async function lookUp(query) {
   try {
-    showKey(await getJSON("key", query));
+    showKey(await get("key", query));
   } catch (error) {
     byId("answer").replaceChildren(element("p", "bad", error.message));
   }

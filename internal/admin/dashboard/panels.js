@@ -18,7 +18,9 @@ function showStatus(status) {
   const notices = status.warnings.map((warning) => ["notice", warning]);
   if (!status.ready) {
     const state = status.backend.loading ? "Redis is loading" : status.backend.up ? "not ready" : "Redis is down";
-    showState("trouble", state, [["trouble", `Commands cannot be forwarded: ${status.not_ready_reason}`], ...notices]);
+    // A warning may give the same reason, along with its fix.
+    const reason = status.warnings.find((warning) => warning.includes(status.not_ready_reason)) ?? status.not_ready_reason;
+    showState("trouble", state, [["trouble", `Commands cannot be forwarded: ${reason}`], ...notices.filter(([, text]) => text !== reason)]);
   } else if (status.paused) {
     showState("notice", "paused", notices);
   } else if (status.dry_run) {
@@ -163,7 +165,7 @@ function showSizing(report) {
   byId("sizing-legend").replaceChildren(...curves.flatMap((curve, i) => [element("i", `policy${i}`), curve.policy.replace(/^\w+-/, "")]));
   let summary = "";
   if (report.ready) {
-    const target = `${report.target_hit_ratio * 100}% hits`;
+    const target = `${Math.round(report.target_hit_ratio * 100)}% hits`;
     summary = report.bytes_needed === null ? `No size in this range gives ${target}.` : `${target} would take about ${bytes(report.bytes_needed)}.`;
   }
   Object.assign(byId("sizing-note"), { className: report.ready ? "muted" : "empty", textContent: `${summary} ${report.note}`.trim() });
