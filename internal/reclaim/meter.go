@@ -24,6 +24,7 @@ const (
 	lastingPeriods = 15
 	meterPeriod    = 100 * time.Millisecond
 	lastingTime    = lastingPeriods * meterPeriod
+	longestGapPeriods = lastingPeriods / 3
 
 	// A lasting excess over the budget joins the level in steps, one a period.
 	// They double from the first to the largest, in percent of the budget.
@@ -125,11 +126,16 @@ func (m *meter) lasting() int64 { return slices.Min(m.lows[:]) }
 func (m *meter) absorb() {
 	const newest = lastingPeriods
 	m.lows[newest] = min(m.lows[newest], m.unexplained())
-	if m.last.at.Sub(m.periodStart) < meterPeriod {
+	periods := int(m.last.at.Sub(m.periodStart) / meterPeriod)
+	if periods == 0 {
 		return
 	}
-	m.periodStart = m.last.at
-	copy(m.lows[:], m.lows[1:])
+	m.periodStart = m.periodStart.Add(time.Duration(periods) * meterPeriod)
+	// A period without a reading takes the low of the readings around it. A long
+	// gap counts as a short one, since two readings prove nothing.
+	for range min(periods, longestGapPeriods) {
+		copy(m.lows[:], m.lows[1:])
+	}
 	m.lows[newest] = m.unexplained()
 
 	lasting, budget := m.lasting(), m.last.limit.bytes

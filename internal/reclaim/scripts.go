@@ -17,9 +17,9 @@ const (
 	// windowLapse is how long without scripts makes the window small again.
 	windowLapse = time.Second
 
-	// inquiryTime is how long scripts wait for an excess to last, and
-	// inquirySpacing keeps another cause of excess from making them wait often.
-	inquiryTime    = lastingTime + 3*meterPeriod
+	// inquiryTime is the longest that scripts wait for an excess to be explained,
+	// and inquirySpacing keeps another cause of excess from making them wait often.
+	inquiryTime    = 2 * lastingTime
 	inquirySpacing = 10 * time.Second
 
 	// negligibleCost is the bytes per script below which they count as free.
@@ -84,7 +84,7 @@ func (s *scriptGauge) confirm(l limit, unexplained, lasted int64) {
 func (s *scriptGauge) credit(now time.Time, l limit, used int64) int64 {
 	room := l.ceiling() - used
 	if room <= 0 {
-		if now.Sub(s.inquiry) < inquiryTime {
+		if s.suspects > 0 && now.Sub(s.inquiry) < inquiryTime {
 			return 0
 		}
 		room = l.slack()
