@@ -19,7 +19,7 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build bin/ebb
-	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/ebb ./cmd/ebb
+	CGO_ENABLED=0 go build -ldflags '-X main.version=$(VERSION)' -o bin/ebb ./cmd/ebb
 
 run: build ## Run the demo, on a private Redis
 	@scripts/provide redis

@@ -55,7 +55,7 @@ func (s *screen) show(f frame) error {
 		line += fmt.Sprintf(" | %s: hits %s, jobs %s", side.name, hitRatio(side), units.Count(side.jobs))
 	}
 	if f.hottest != nil && f.hottest.Share >= hotShare {
-		line += " | hot key " + f.hottest.Key.Label()
+		line += " | hot key " + f.hottest.Label()
 	}
 	_, err := fmt.Fprintln(s.out, line)
 	return err
@@ -113,7 +113,7 @@ func describeHottest(key *api.HotKey) string {
 	if key == nil || key.Share < hotShare {
 		return "ebb sees no hot key."
 	}
-	text := fmt.Sprintf("ebb sees a hot key: %s, %.0f%% of all traffic", key.Key.Label(), 100*key.Share)
+	text := fmt.Sprintf("ebb sees a hot key: %s, %.0f%% of all traffic", key.Label(), 100*key.Share)
 	if len(key.Clients) > 0 && key.Clients[0].Name != "" {
 		text += ", from " + api.Inert(key.Clients[0].Name)
 	}

@@ -24,7 +24,7 @@ func TestReadSecretHoweverSaved(t *testing.T) {
 		"\xff\xfep\x00w\x00\r\x00\n\x00": "pw",
 		"\xfe\xff\x00p\x00w":             "pw",
 		"p\x00w\x00":                     "pw",
-		" p w\xe9 \n":                    " p w\xe9 ",
+		" p w\xe9 \n":                    " p w\xe9 ", //nolint:gocritic // The spaces belong to the password.
 	} {
 		if got, err := ReadSecret("password-file", write(t, content)); got != want || err != nil {
 			t.Errorf("a file of %q gives %q, %v; want %q", content, got, err, want)

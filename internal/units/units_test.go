@@ -8,7 +8,7 @@ import (
 func TestParseSize(t *testing.T) {
 	for text, want := range map[string]int64{
 		"0": 0, "1500": 1500, "010": 10, "7b": 7, "1k": 1000, "1kb": 1024, "100MB": 100 << 20, "100M": 100e6,
-		"1g": 1e9, "1Gb": 1 << 30, "512Mi": 512 << 20, "1.5gb": 3 << 29, " 64 MiB ": 64 << 20, "2tb": 2 << 40,
+		"1g": 1e9, "1Gb": 1 << 30, "512Mi": 512 << 20, "1.5gb": 3 << 29, " 64 MiB ": 64 << 20, "2tb": 2 << 40, //nolint:gocritic // The spaces are the point.
 	} {
 		if got, err := ParseSize(text); got != want || err != nil {
 			t.Errorf("ParseSize(%q) = %d, %v; want %d", text, got, err, want)
