@@ -61,7 +61,7 @@ func TestSampledStopsAtTheToleratedShare(t *testing.T) {
 		return float64(s.table.Len()-4001) / float64(s.table.Len())
 	}
 	within(t, "stale share at effort 1", left(1), 0.05, 0.2)
-	within(t, "stale share at effort 10", left(10), 0.005, 0.05)
+	within(t, "stale share at effort 10", left(10), 0.001, 0.02)
 }
 
 func TestLazyLooksForNothing(t *testing.T) {

@@ -114,7 +114,7 @@ func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow
 	e.SetUsed(used)
 	e.SetCounter(initialCounter)
 	if en.learner != nil {
-		en.learner.discovered(e)
+		en.learner.fit()
 	}
 	return e, nil
 }
@@ -124,6 +124,8 @@ func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow
 func (en *Engine) Read(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.read(e, now)
+	} else {
+		forget(e)
 	}
 	en.touch(e, now)
 }
@@ -132,9 +134,15 @@ func (en *Engine) Read(e shadow.Entry, now int64) {
 func (en *Engine) Write(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.overwritten(e, now)
+	} else {
+		forget(e)
 	}
 	en.touch(e, now)
 }
+
+// forget drops a history that has missed a use. Should the learner come to study
+// the key, it goes by the idle time, as for a key that was just found.
+func forget(e shadow.Entry) { e.SetHistory(shadow.History{}) }
 
 // Miss records a read of a key that does not exist, given its Hash. For a command
 // such as INCR that then creates the key, call Miss and then Insert.

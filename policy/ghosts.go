@@ -21,6 +21,7 @@ const evictedFlag = 1
 func printOf(hash uint64) uint16 { return max(uint16(hash>>48)&^evictedFlag, 2) }
 
 func (g ghost) history() history { return history{Tick: g.tick, Reads: g.reads, Gap: g.gap} }
+func (g ghost) vacant() bool     { return g.print == 0 }
 func (g ghost) evicted() bool    { return g.print&evictedFlag != 0 }
 
 const ghostWays = 8
@@ -88,7 +89,7 @@ func (gs *ghosts) fit(slots int) bool {
 		}
 	case n > want+want/8:
 		last := gs.buckets.Pop()
-		if last[0].print != 0 {
+		if !last[0].vacant() {
 			gs.buckets.At(twinOf(n - 1)).merge(&last)
 		}
 	default:
@@ -106,7 +107,7 @@ func (b *ghostBucket) merge(other *ghostBucket) {
 	n := 0
 	for i := range b {
 		for _, g := range [...]ghost{b[i], other[i]} {
-			if g.print != 0 && n < ghostWays && (n == 0 || merged[n-1] != g) {
+			if !g.vacant() && n < ghostWays && (n == 0 || merged[n-1] != g) {
 				merged[n] = g
 				n++
 			}

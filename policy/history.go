@@ -12,8 +12,9 @@ import (
 //   - Tick is the learner's clock at the last use.
 //   - Reads counts its reads, below a flag that says the last use was a write.
 //     With neither, the key was only found to exist.
-//   - Gap is the mean time between reads, as 8·log2(ticks+16). Until the first
-//     read it counts the writes instead.
+//   - Gap is the mean time between reads, as 8·log2(ticks+16). Before the first
+//     read it counts the writes instead, and until the second it is the novelty
+//     of the traffic around the first.
 type history shadow.History
 
 const (
@@ -48,10 +49,13 @@ func (h history) class() uint8 {
 	return family*classesPerFamily + h.Gap>>4
 }
 
+// readDoublings is the number of bits in the read count of a family's keys.
+func readDoublings(family int) int { return family % (families / 2) }
+
 // afterRead is the history once the key is read at the given age.
-func (h history) afterRead(tick, age uint32) history {
+func (h history) afterRead(tick, age uint32, novelty uint8) history {
 	n := h.reads()
-	next := history{Tick: tick, Reads: min(n+1, maxReads)}
+	next := history{Tick: tick, Reads: min(n+1, maxReads), Gap: novelty}
 	if n > 0 {
 		weight := max(minGapWeight, 1/float32(n))
 		next.Gap = uint8(float32(h.Gap) + weight*(8*log2(age+ageOffset)-float32(h.Gap)) + 0.5)

@@ -2,7 +2,6 @@ package policy
 
 import (
 	"math"
-	"math/bits"
 	"math/rand/v2"
 
 	"example.com/ebb/shadow"
@@ -17,16 +16,9 @@ const (
 	// nothing is read it is the only sign of which keys matter.
 	overwriteHits = 1.0 / 16
 
-	// A census draws censusKeys keys and ghosts. It is taken every censusKeys
-	// ticks, or up to maxCensusStride times as seldom where keys are plenty.
-	censusKeys      = 16
-	keysPerStride   = 4096
-	maxCensusStride = 32
-
-	// The model is rebuilt every N/4 ticks for N keys, within these bounds, and
-	// evidence fades by 1/e in memoryPerKey·N ticks.
-	minRebuildTicks, maxRebuildTicks = 500, 1 << 16
-	memoryPerKey                     = 32
+	// A key that can expect expiringHits before its deadline is worth half. A
+	// steeper discount costs hits: such a key soon gives its memory back anyway.
+	expiringHits = 0.01
 
 	// Ages are cut back to maxAge this often, long before the clock wraps.
 	ageingTicks = 1 << 30
@@ -50,6 +42,10 @@ type learner struct {
 	// pending has the histories of recent misses.
 	pending ghosts
 	sample  []shadow.Entry
+
+	// novelty is the share of the latest uses that were of unknown keys.
+	novelty   float32
+	novelUses uint32
 
 	tick                uint32
 	censusAt, censusDue uint32
@@ -111,31 +107,27 @@ func (l *learner) age(e shadow.Entry, now int64) uint32 {
 	return l.since(h.Tick)
 }
 
-func (l *learner) discovered(e shadow.Entry) {
-	l.fit()
-}
-
 func (l *learner) read(e shadow.Entry, now int64) {
-	l.advance(now)
+	l.advance(now, false)
 	h, age := history(e.History()), l.age(e, now)
 	l.model.tally(h.class()).hits[bucketOf(age)]++
-	e.SetHistory(shadow.History(h.afterRead(l.tick, age)))
+	e.SetHistory(shadow.History(h.afterRead(l.tick, age, uint8(l.novelty))))
 }
 
 func (l *learner) overwritten(e shadow.Entry, now int64) {
-	l.advance(now)
+	l.advance(now, false)
 	h := history(e.History())
 	l.model.tally(h.class()).hits[bucketOf(l.age(e, now))] += overwriteHits
 	e.SetHistory(shadow.History(h.afterWrite(l.tick)))
 }
 
 func (l *learner) missed(hash uint64, now int64) {
-	l.advance(now)
 	g, ok := l.pending.take(hash)
 	if !ok {
 		g = l.recall(hash, 1)
 	}
-	l.pending.put(hash, g.history().afterRead(l.tick, l.since(g.tick)), false)
+	l.advance(now, g.vacant())
+	l.pending.put(hash, g.history().afterRead(l.tick, l.since(g.tick), uint8(l.novelty)), false)
 }
 
 func (l *learner) inserted(e shadow.Entry, hash uint64, now int64) {
@@ -143,8 +135,9 @@ func (l *learner) inserted(e shadow.Entry, hash uint64, now int64) {
 		e.SetHistory(shadow.History(g.history()))
 		return
 	}
-	l.advance(now)
-	e.SetHistory(shadow.History(l.recall(hash, overwriteHits).history().afterWrite(l.tick)))
+	g := l.recall(hash, overwriteHits)
+	l.advance(now, g.vacant())
+	e.SetHistory(shadow.History(g.history().afterWrite(l.tick)))
 }
 
 // recall takes a key's ghost, or the zero ghost, and counts the hits forgone.
@@ -168,50 +161,12 @@ func (l *learner) removed(e shadow.Entry, now int64, evicted bool) {
 // worth orders keys by expected hits per tick and byte, and then by recency.
 func (l *learner) worth(e shadow.Entry, now int64) int64 {
 	age := l.age(e, now)
-	value := l.model.values[history(e.History()).class()][bucketOf(age)] / float64(max(e.Size(), 1))
-	if deadline := e.Deadline(); deadline != 0 && deadline <= now {
-		value = 0
+	value := l.model.values[history(e.History()).class()][bucketOf(age)]
+	if deadline := e.Deadline(); deadline != 0 {
+		hitsLeft := value * float64(max(deadline-now, 0)) * l.ticksPerMilli
+		value *= hitsLeft / (hitsLeft + expiringHits)
 	}
+	value /= float64(max(e.Size(), 1))
 	// The bits of a float that is not negative are in the order of its value.
 	return int64(math.Float32bits(float32(value)))<<32 | int64(maxAge-age)
-}
-
-func (l *learner) advance(now int64) {
-	if l.tick++; l.tick == l.censusDue {
-		l.census(now)
-	}
-}
-
-// census credits a few random keys and ghosts with the exposure of all since the
-// last one, and rebuilds the model when that is due.
-func (l *learner) census(now int64) {
-	n, ticks := l.table.Count(l.keys), float64(l.tick-l.censusAt)
-	l.censusAt = l.tick
-	l.censusDue = l.tick + censusKeys*uint32(min(n/keysPerStride+1, maxCensusStride))
-
-	l.sample = l.table.Sample(l.sample[:0], l.keys, censusKeys, l.random)
-	for _, e := range l.sample {
-		l.model.tally(history(e.History()).class()).exposure[bucketOf(l.age(e, now))] += ticks * float64(n) / float64(len(l.sample))
-	}
-	if l.ghosts.written {
-		var drawn [censusKeys]ghost
-		slots := l.ghosts.slots()
-		for i := range drawn {
-			slot, _ := bits.Mul64(l.random.Uint64(), uint64(slots))
-			drawn[i] = l.ghosts.buckets.At(int(slot / ghostWays))[slot%ghostWays]
-		}
-		for _, g := range drawn {
-			if g.evicted() {
-				l.model.tally(g.history().class()).exposure[bucketOf(l.since(g.tick))] += ticks * float64(slots) / censusKeys
-			}
-		}
-	}
-
-	if elapsed := int(l.tick - l.rebuiltAt); elapsed >= min(max(n/4, minRebuildTicks), maxRebuildTicks) {
-		l.model.rebuild(math.Exp(-float64(elapsed) / float64(memoryPerKey*max(n, minRebuildTicks))))
-		if l.rebuiltMillis != 0 {
-			l.ticksPerMilli = float64(elapsed) / float64(max(now-l.rebuiltMillis, 1))
-		}
-		l.rebuiltAt, l.rebuiltMillis = l.tick, now
-	}
 }

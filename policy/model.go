@@ -1,9 +1,6 @@
 package policy
 
-import (
-	"math"
-	"unsafe"
-)
+import "unsafe"
 
 const (
 	// priorHits is the evidence, in hits, that it takes to depart from a prior.
@@ -15,6 +12,11 @@ const (
 	// neighbourWeight is the share of its evidence that a cell lends to the ages
 	// on either side.
 	neighbourWeight = 0.5
+	// familyBias is added to a key's value, as a share, for each doubling of its
+	// reads. It decides where rates are too like to tell, as when a scan begins.
+	familyBias = 0.15
+	// negligible evidence is dropped, before it fades into slow denormal floats.
+	negligible = 1e-9
 )
 
 // A curve has a number for each age bucket.
@@ -79,11 +81,12 @@ func (m *model) rebuild(keep float64) {
 	overall := all.baseRates()
 	for f := range byFamily {
 		familyRates := byFamily[f].rates(&overall)
-		m.families[f].appraise(&familyRates)
+		bias := 1 + familyBias*float64(readDoublings(f))
+		m.families[f].appraise(&familyRates, bias)
 		for c := f * classesPerFamily; c < (f+1)*classesPerFamily; c++ {
 			if t := m.tallies[c]; t != nil {
 				rates := t.rates(&familyRates)
-				m.own[c].appraise(&rates)
+				m.own[c].appraise(&rates, bias)
 				m.values[c] = m.own[c]
 				t.scale(keep)
 			}
@@ -100,9 +103,15 @@ func (t *tally) add(other *tally) {
 
 func (t *tally) scale(by float64) {
 	for b := range ageBuckets {
-		t.hits[b] *= by
-		t.exposure[b] *= by
+		t.hits[b], t.exposure[b] = fade(t.hits[b], by), fade(t.exposure[b], by)
 	}
+}
+
+func fade(evidence, by float64) float64 {
+	if evidence < negligible {
+		return 0
+	}
+	return evidence * by
 }
 
 func (t *tally) baseRates() (rates curve) {
@@ -132,21 +141,29 @@ func (t *tally) rates(parent *curve) (rates curve) {
 // A stay is what comes of holding a key through some buckets, until it is read.
 type stay struct{ hits, ticks float64 }
 
+// stayFor is the stay in one bucket. The chance of a hit is 1-exp(-x), here to
+// within 0.01 from five terms of the series for exp(x), which is far cheaper.
+func stayFor(width, rate float64) stay {
+	x := rate * width
+	series := 1 + x*(1.0/2+x*(1.0/6+x*(1.0/24+x*(1.0/120))))
+	ticks := width * series / (1 + x*series)
+	return stay{rate * ticks, ticks}
+}
+
 // appraise sets each age's value to the best ratio of hits to ticks held, over
 // all the ages at which one might give up on the key. Going from old to young, a
 // stay takes in those after it for as long as they improve its ratio.
-func (v *curve) appraise(rates *curve) {
+func (v *curve) appraise(rates *curve, bias float64) {
 	var later [ageBuckets]stay
 	n := 0
 	for b := ageBuckets - 1; b >= 0; b-- {
-		hits := -math.Expm1(-rates[b] * (edgeOf(b+1) - edgeOf(b)))
-		s := stay{hits, hits / rates[b]}
+		s := stayFor(edgeOf(b+1)-edgeOf(b), rates[b])
 		for ; n > 0 && later[n-1].hits*s.ticks > s.hits*later[n-1].ticks; n-- {
 			unread := 1 - s.hits
 			s = stay{s.hits + unread*later[n-1].hits, s.ticks + unread*later[n-1].ticks}
 		}
 		later[n] = s
 		n++
-		v[b] = s.hits / s.ticks
+		v[b] = bias * s.hits / s.ticks
 	}
 }

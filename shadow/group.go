@@ -129,12 +129,14 @@ func (t *Table) openList(d *database, g Group, volatile bool) *list {
 	}
 	t.lists[l.number], d.lists[key] = l, l
 	t.groups[g] = append(t.groups[g], l)
+	t.draw.groups = t.draw.groups[:0]
 	return l
 }
 
 // detach hides a list from its database and its group.
 func (t *Table) detach(l *list) {
 	delete(l.db.lists, l.listKey)
+	t.draw.groups = t.draw.groups[:0]
 	t.groups[l.group] = slices.DeleteFunc(t.groups[l.group], func(other *list) bool { return other == l })
 	if len(t.groups[l.group]) == 0 {
 		delete(t.groups, l.group)

@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// cachedKeys is the number of keys likely to be in the processor's cache anyway.
+const cachedKeys = 8192
+
 // A Selection is a set of keys to sample from. The zero Selection is all keys.
 type Selection struct {
 	// Groups, unless nil, limits it to these groups, each named once.
@@ -18,6 +21,10 @@ type Selection struct {
 type draw struct {
 	lists []*list
 	ends  []int
+	// named has the lists of groups, which spares a selection of many groups as
+	// many map lookups each time. Emptying groups invalidates it.
+	groups []Group
+	named  []*list
 }
 
 func (d *draw) add(lists []*list, volatile bool) {
@@ -35,13 +42,11 @@ func (d *draw) len() int {
 	return d.ends[len(d.ends)-1]
 }
 
-func (d *draw) at(i int) *recordID {
-	n := 0
-	if i >= d.ends[0] {
-		n, _ = slices.BinarySearch(d.ends, i+1)
-		i -= d.ends[n-1]
-	}
-	return d.lists[n].members.At(i)
+// find turns a position in the draw into a list and a position in that.
+func (d *draw) find(i int) (*list, int) {
+	n, _ := slices.BinarySearch(d.ends, i+1)
+	l := d.lists[n]
+	return l, i - (d.ends[n] - l.members.Len())
 }
 
 func (t *Table) gather(s Selection) *draw {
@@ -49,10 +54,15 @@ func (t *Table) gather(s Selection) *draw {
 	d.lists, d.ends = d.lists[:0], d.ends[:0]
 	if s.Groups == nil {
 		d.add(t.lists, s.Volatile)
+		return d
 	}
-	for _, g := range s.Groups {
-		d.add(t.groups[g], s.Volatile)
+	if len(d.groups) == 0 || !slices.Equal(d.groups, s.Groups) {
+		d.groups, d.named = append(d.groups[:0], s.Groups...), d.named[:0]
+		for _, g := range s.Groups {
+			d.named = append(d.named, t.groups[g]...)
+		}
 	}
+	d.add(d.named, s.Volatile)
 	return d
 }
 
@@ -66,8 +76,10 @@ func (t *Table) Sample(dst []Entry, s Selection, n int, random rand.Source) []En
 	d := t.gather(s)
 	size := d.len()
 	if size <= n {
-		for i := range size {
-			dst = append(dst, t.store.entry(*d.at(i)))
+		for _, l := range d.lists {
+			for i := range l.members.Len() {
+				dst = append(dst, t.store.entry(*l.members.At(i)))
+			}
 		}
 		return dst
 	}
@@ -77,16 +89,25 @@ func (t *Table) Sample(dst []Entry, s Selection, n int, random rand.Source) []En
 		places [width]*recordID
 		ids    [width]recordID
 	)
+	// One draw seeds a SplitMix64 sequence, which is cheaper than a call for each.
+	state := random.Uint64()
 	for ; n > 0; n -= width {
 		batch := min(n, width)
 		for i := range batch {
-			position, _ := bits.Mul64(random.Uint64(), uint64(size))
-			places[i] = d.at(int(position))
+			state += 0x9e3779b97f4a7c15
+			position, _ := bits.Mul64(scramble(state), uint64(size))
+			l, at := d.lists[0], int(position)
+			if at >= l.members.Len() {
+				l, at = d.find(at)
+			}
+			places[i] = l.members.At(at)
 		}
 		for i, p := range places[:batch] {
 			ids[i] = *p
 		}
-		t.sink += t.store.warm(ids[:batch])
+		if size > cachedKeys {
+			t.sink += t.store.warm(ids[:batch])
+		}
 		for _, id := range ids[:batch] {
 			dst = append(dst, t.store.entry(id))
 		}

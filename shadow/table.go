@@ -64,8 +64,8 @@ func New(opts Options) *Table {
 	return t
 }
 
-// Clear removes every key and releases the memory at once, which takes about a
-// tenth of a second for ten million keys. FlushAll does the same with no pause.
+// Clear removes every key and releases the memory at once, in a time that grows
+// with the table. FlushAll does the same with no pause.
 func (t *Table) Clear() {
 	t.store.release()
 	t.index.reset()
