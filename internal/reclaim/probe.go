@@ -30,15 +30,20 @@ type prober struct {
 
 func (p *prober) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		p.alarm.sleep(ctx, p.step(ctx))
+		if pause := p.step(ctx); pause == idlePeriod {
+			p.alarm.sleep(ctx, pause)
+		} else {
+			alarm(nil).sleep(ctx, pause)
+		}
 	}
 }
 
-// step probes one batch, and returns the time to wait before the next.
+// step probes one batch, and returns the time to wait before the next, which is
+// idlePeriod if the next view of the server is soon enough.
 func (p *prober) step(ctx context.Context) time.Duration {
 	v := p.t.view.Load()
 	if v == nil {
-		return trackPeriod
+		return idlePeriod
 	}
 	began := time.Now()
 	p.questions, p.cursor = p.t.keys.Stale(p.questions[:0], p.cursor, p.t.discreet())
@@ -58,7 +63,7 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	case urgent:
 		return 0
 	case p.cursor == 0:
-		return trackPeriod
+		return idlePeriod
 	default:
 		return max(pace(began, len(p.questions), probeRate), time.Millisecond)
 	}

@@ -17,8 +17,12 @@ import (
 )
 
 const (
-	// trackPeriod is how often an idle loop looks for work.
+	// trackPeriod is how often a loop that waits for something looks again.
 	trackPeriod = 100 * time.Millisecond
+	// idlePeriod bounds the sleep of the loops that each view of the server wakes.
+	// Waking the process is most of what it costs when idle, so they share that
+	// moment instead of keeping time themselves.
+	idlePeriod = time.Second
 	// hurryLength is how long one call of Hurry lasts.
 	hurryLength = time.Second
 	// failurePause is how long a loop waits after Redis has failed it.
@@ -44,6 +48,7 @@ type tracker struct {
 	// last is the latest view that the server answered. Only report uses it.
 	last *view
 
+	upkeep     alarm
 	asker      asker
 	sweeper    sweeper
 	reconciler reconciler
@@ -54,7 +59,7 @@ func newTracker(keys *keyspace.Keyspace, client *backend.Client, settings Settin
 	t := &tracker{keys: keys, client: client}
 	t.era.Store(1)
 	t.asker.t, t.sweeper.t, t.reconciler.t, t.prober.t = t, t, t, t
-	t.reconciler.alarm, t.prober.alarm = newAlarm(), newAlarm()
+	t.upkeep, t.reconciler.alarm, t.prober.alarm = newAlarm(), newAlarm(), newAlarm()
 	t.reconfigure(settings)
 	return t
 }
@@ -75,11 +80,13 @@ func (t *tracker) run(ctx context.Context) {
 	loops.Go(func() { t.sweeper.run(ctx) })
 	loops.Go(func() { t.reconciler.run(ctx) })
 	loops.Go(func() { t.prober.run(ctx) })
-	every(ctx, trackPeriod, func() {
-		for t.keys.Maintain() && ctx.Err() == nil {
+	for ctx.Err() == nil {
+		if t.keys.Maintain() {
 			runtime.Gosched()
+		} else {
+			t.upkeep.sleep(ctx, idlePeriod)
 		}
-	})
+	}
 	loops.Wait()
 }
 
@@ -104,6 +111,8 @@ func (t *tracker) report(v *view) {
 	} else if t.view.Swap(v) == nil {
 		t.reconciler.alarm.ring()
 	}
+	t.upkeep.ring()
+	t.prober.alarm.ring()
 }
 
 // outdatedBy reports a restart, a load or a promotion. What a replica was told by
