@@ -28,8 +28,10 @@ type account struct {
 
 	// The rest belongs to the budget loop.
 	lastSettled int64
-	lastMoved   time.Time
-	forgiven    int64
+	lastMark    time.Time
+	// still is how long writes have been in flight with none finishing.
+	still    time.Duration
+	forgiven int64
 }
 
 // A refusal is the error for writes that cannot be given room.
@@ -65,10 +67,15 @@ func (a *account) mark(now time.Time) int64 {
 	inFlight := a.admitted.Load() - settled
 	a.forgiven = min(a.forgiven, inFlight)
 	if settled != a.lastSettled || inFlight == a.forgiven {
-		a.lastSettled, a.lastMoved = settled, now
-	} else if now.Sub(a.lastMoved) > stuckAfter {
+		a.still = 0
+	} else {
+		// A long gap between marks means that Redis was slow, and not the client.
+		a.still += min(now.Sub(a.lastMark), idlePause)
+	}
+	if a.still > stuckAfter {
 		a.forgiven = inFlight
 	}
+	a.lastSettled, a.lastMark = settled, now
 	return settled
 }
 

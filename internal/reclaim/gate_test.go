@@ -111,17 +111,22 @@ func TestGateCountsScripts(t *testing.T) {
 
 func TestAStalledWriteStopsHoldingOthers(t *testing.T) {
 	g, _ := activeGate()
-	start := time.Now()
-	g.overall.grant(g.overall.mark(start), 100)
-	stalled := g.Admit(gateWrite("SET", "k"))
-	if g.overall.grant(g.overall.mark(start.Add(stuckAfter)), 100); !g.overall.spent() {
-		t.Fatal("a write in flight was not counted")
+	now := time.Now()
+	measure := func(after time.Duration, credit int64) {
+		now = now.Add(after)
+		g.overall.grant(g.overall.mark(now), credit)
 	}
-	if g.overall.grant(g.overall.mark(start.Add(2*stuckAfter)), 100); g.overall.spent() {
+	measure(0, 100)
+	stalled := g.Admit(gateWrite("SET", "k"))
+	if measure(time.Minute, 100); !g.overall.spent() {
+		t.Fatal("a write was taken for stalled, though Redis itself was slow")
+	}
+	measure(idlePause, 100)
+	if measure(idlePause, 100); g.overall.spent() {
 		t.Fatal("a stalled write still holds the others")
 	}
 	g.Settle([]uint64{stalled.Ticket})
-	if g.overall.grant(g.overall.mark(start.Add(3*stuckAfter)), 0); !g.overall.spent() {
+	if measure(idlePause, 0); !g.overall.spent() {
 		t.Error("credit is left over from the stalled write")
 	}
 }

@@ -18,6 +18,9 @@ const (
 	busyPause = time.Millisecond
 	// retryPause is how long a failed eviction is not tried again.
 	retryPause = 500 * time.Millisecond
+	// stallPatience is how long the gate stays as it is while Redis does not
+	// answer. Writes would only wait there instead, and then land all at once.
+	stallPatience = 5 * time.Second
 )
 
 // orders are what one round goes by.
@@ -50,6 +53,8 @@ type keeper struct {
 	// failure is why the latest eviction failed, and failedAt when.
 	failure  error
 	failedAt time.Time
+	// workedAt is when a round last ended without an error.
+	workedAt time.Time
 
 	trouble atomic.Pointer[trouble]
 }
@@ -80,6 +85,9 @@ type scope struct {
 
 // round returns how long to wait for the next, unless the gate asks sooner.
 func (k *keeper) round(ctx context.Context, o orders) time.Duration {
+	if k.stalled(o.view.err) {
+		return idlePause
+	}
 	if !o.view.manageable() || o.view.info.RunID != k.runID {
 		k.forgetServer(o.view.info.RunID)
 	}
@@ -95,15 +103,28 @@ func (k *keeper) round(ctx context.Context, o orders) time.Duration {
 	} else {
 		k.gate.open()
 	}
-	if t.err != nil {
+	switch {
+	case k.stalled(t.err):
+		k.failure = nil
+		return busyPause
+	case t.err != nil:
 		k.gate.open()
 		pause = idlePause
+	case o.view.manageable():
+		k.workedAt = time.Now()
+		if k.gate.due() {
+			pause = 0
+		}
 	}
 	if errors.Is(t.err, backend.ErrReplica) || ctx.Err() != nil {
 		t.err = nil // the next view tells of the one, and nobody cares for the other
 	}
 	k.trouble.Store(&t)
 	return pause
+}
+
+func (k *keeper) stalled(err error) bool {
+	return backend.Classify(err) == backend.TimedOut && time.Since(k.workedAt) < stallPatience
 }
 
 func (k *keeper) forgetServer(runID string) {

@@ -105,7 +105,7 @@ func (m *Manager) keep(ctx context.Context) {
 	defer timer.Stop()
 	for ctx.Err() == nil {
 		pause := m.round(ctx)
-		if pause == 0 || m.gate.due() {
+		if pause == 0 {
 			continue
 		}
 		timer.Reset(pause)

@@ -21,9 +21,9 @@ import (
 const (
 	// An excess has lasted when it was there throughout this many periods, which
 	// is longer than Redis takes to get round to every client's buffers.
-	lastingPeriods = 15
-	meterPeriod    = 100 * time.Millisecond
-	lastingTime    = lastingPeriods * meterPeriod
+	lastingPeriods    = 15
+	meterPeriod       = 100 * time.Millisecond
+	lastingTime       = lastingPeriods * meterPeriod
 	longestGapPeriods = lastingPeriods / 3
 
 	// A lasting excess over the budget joins the level in steps, one a period.

@@ -147,7 +147,7 @@ func TestATenantStaysWithinItsQuota(t *testing.T) {
 }
 
 func TestScriptsThatWriteUndeclaredKeys(t *testing.T) {
-	const script = "return redis.call('set', 'made:' .. ARGV[1], string.rep('x', 100000))"
+	const script = "return redis.call('setrange', 'made:' .. ARGV[1], 100000, 'x')"
 	s := startBackend(t)
 	e := serveBudget(t, s, "allkeys-lru")
 	wantBudgetHeld(t, s, func() {
