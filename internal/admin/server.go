@@ -40,8 +40,8 @@ type Manager interface {
 // Options configure a Server. Its functions are called concurrently, and must
 // answer without waiting for Redis.
 type Options struct {
-	// Status returns the current figures. The Server adds the uptime, the
-	// readiness, the hot keys' summary and the figures of the process.
+	// Status returns the current figures. The Server escapes the quotas' patterns,
+	// and adds the uptime, readiness, hot keys and the figures of the process.
 	Status func() api.Status
 	// Ready returns why commands cannot be forwarded, or nil if they can.
 	Ready    func() error

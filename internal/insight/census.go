@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// A walk costs about 50 ns a key. The rest between walks grows with the
-	// table, so that they take about 1% of a core while someone is asking and
+	// The rest between walks grows with the table, so that their share of a core
+	// does not: each 50 ns that a key costs is 1% while someone is asking, and
 	// 0.1% otherwise. A table that has not changed is not walked at all.
 	restPerKeyAsked = 5 * time.Microsecond
 	restPerKey      = 50 * time.Microsecond
