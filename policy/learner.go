@@ -16,6 +16,10 @@ const (
 	// nothing is read it is the only sign of which keys matter.
 	overwriteHits = 1.0 / 16
 
+	// scannedWorth discounts a key whose only read was part of a scan. The first
+	// scan would be over before the model had learned as much.
+	scannedWorth = 0.7
+
 	// A key that can expect expiringHits before its deadline is worth half. A
 	// steeper discount costs hits: such a key soon gives its memory back anyway.
 	expiringHits = 0.01
@@ -161,7 +165,11 @@ func (l *learner) removed(e shadow.Entry, now int64, evicted bool) {
 // worth orders keys by expected hits per tick and byte, and then by recency.
 func (l *learner) worth(e shadow.Entry, now int64) int64 {
 	age := l.age(e, now)
-	value := l.model.values[history(e.History()).class()][bucketOf(age)]
+	h := history(e.History())
+	value := l.model.values[h.class()][bucketOf(age)]
+	if h.Reads == 1 && float32(h.Gap) > scanNovelty {
+		value *= scannedWorth
+	}
 	if deadline := e.Deadline(); deadline != 0 {
 		hitsLeft := value * float64(max(deadline-now, 0)) * l.ticksPerMilli
 		value *= hitsLeft / (hitsLeft + expiringHits)
