@@ -1,0 +1,90 @@
+//go:build slow
+
+package scale
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/ebb/internal/testredis"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/test/flood"
+	"example.com/ebb/test/harness"
+)
+
+const sharedBudget = 32 * units.MiB
+
+// test/load has these two promises under LRU. The policies here also weigh how
+// often a key is used, which an ebb sees only for its own clients.
+var frequencyPolicies = []string{"volatile-adaptive", "allkeys-lfu"}
+
+func startEbbs(t *testing.T, n int, policy string) (s *testredis.Server, ebbs []*harness.Ebb) {
+	s = testredis.Start(t)
+	for range n {
+		ebbs = append(ebbs, harness.Serve(t, s, "--maxmemory", units.Exact(sharedBudget), "--maxmemory-policy", policy))
+	}
+	return s, ebbs
+}
+
+// spread writes keys through all of the ebbs at once.
+func spread(t *testing.T, ebbs []*harness.Ebb, prefix string, keys int) {
+	var writers sync.WaitGroup
+	for i, e := range ebbs {
+		f := flood.Flood{Prefix: fmt.Sprint(prefix, i, ":"), Keys: keys / len(ebbs), Size: valueBytes, TTL: time.Hour}
+		writers.Go(func() { f.Write(t, e.Addr) })
+	}
+	writers.Wait()
+}
+
+func TestFourEbbsEvictAsMuchAsOne(t *testing.T) {
+	for _, policy := range frequencyPolicies {
+		t.Run(policy, func(t *testing.T) {
+			const keys = 40_000
+			evicted := func(n int) int64 {
+				s, ebbs := startEbbs(t, n, policy)
+				spread(t, ebbs, "cache:", keys)
+				time.Sleep(flood.Outlast)
+				flood.AwaitBudget(t, s, sharedBudget)
+				return keys - s.Client.DBSize(t.Context()).Val()
+			}
+			one, four := evicted(1), evicted(4)
+			t.Logf("four ebbs evicted %d keys, and one %d", four, one)
+			if four > one*105/100 {
+				t.Error("that is more than 5% too many")
+			}
+		})
+	}
+}
+
+func TestAKeyThatIsHotThroughOneEbbIsSafeFromTheOthers(t *testing.T) {
+	for _, policy := range frequencyPolicies {
+		t.Run(policy, func(t *testing.T) {
+			s, ebbs := startEbbs(t, 4, policy)
+			hot := flood.Flood{Prefix: "hot:", Keys: 500, Size: valueBytes, TTL: time.Hour}
+			hot.Write(t, ebbs[0].Addr)
+			spread(t, ebbs, "old:", 20_000)
+
+			ctx, stop := context.WithCancel(t.Context())
+			var reader sync.WaitGroup
+			defer reader.Wait()
+			defer stop()
+			reader.Go(func() {
+				for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+					flood.Pipe(t, ebbs[3].Addr, 0, hot.Keys, func(i int) []string { return []string{"GET", hot.Key(i)} })
+				}
+			})
+			time.Sleep(flood.Outlast) // Redis counts idle time in whole seconds.
+			for round := range 30 {
+				spread(t, ebbs[:3], fmt.Sprint("new:", round, ":"), 1500)
+				time.Sleep(300 * time.Millisecond)
+			}
+			flood.AwaitBudget(t, s, sharedBudget)
+			if left := hot.Left(t, s); left != hot.Keys {
+				t.Errorf("%d of %d hot keys are left", left, hot.Keys)
+			}
+		})
+	}
+}
