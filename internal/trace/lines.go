@@ -63,7 +63,7 @@ func scanLines(r io.Reader) (*bufio.Scanner, error) {
 	lines.Buffer(make([]byte, bufferBytes), maxLineBytes)
 	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
 		// What precedes a read error is half a line, and would be blamed for it.
-		return splitLine(data, atEOF && source.err == io.EOF)
+		return splitLine(data, atEOF && errors.Is(source.err, io.EOF))
 	})
 	return lines, nil
 }

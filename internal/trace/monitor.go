@@ -64,7 +64,7 @@ func monitorPrefix(line []byte) (at time.Duration, db int, command []byte, err e
 	stamp, rest, bracket := bytes.Cut(line, []byte("["))
 	blank, quoted := bytes.IndexAny(rest, " \t"), bytes.IndexByte(rest, '"')
 	if !bracket || blank < 0 || quoted < blank {
-		return 0, 0, nil, fmt.Errorf(`%s is not MONITOR output, which is TIME [DB CLIENT] "COMMAND" "ARGUMENT"...`, quote(line))
+		return 0, 0, nil, fmt.Errorf(`%s is not MONITOR output, which is TIME [DB CLIENT] and words in quotes`, quote(line))
 	}
 	if at, err = seconds(bytes.TrimSpace(stamp)); err != nil {
 		return 0, 0, nil, err
