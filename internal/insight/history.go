@@ -2,6 +2,7 @@ package insight
 
 import (
 	"hash/maphash"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -141,7 +142,8 @@ func (h *history) search(visit func(number uint64, r *record, block *historyBloc
 		}
 		if number%blockRecords == 0 {
 			h.mu.Unlock()
-			h.mu.Lock() //nolint:staticcheck // The gap is the point.
+			runtime.Gosched()
+			h.mu.Lock()
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -28,7 +29,7 @@ func oddStatus() api.Status {
 
 func scrape(commands *Commands) string {
 	w := httptest.NewRecorder()
-	Handler(commands, oddStatus).ServeHTTP(w, httptest.NewRequest("GET", "/metrics", nil))
+	Handler(commands, oddStatus).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	return w.Body.String()
 }
 
