@@ -1,0 +1,27 @@
+package sim
+
+import (
+	"testing"
+
+	"example.com/ebb/internal/workload"
+)
+
+func TestAdaptiveLosesOnNoGeneratedWorkload(t *testing.T) {
+	// Where every policy is near the best possible, the order is down to chance.
+	const noise = 0.01
+	for _, generate := range workload.All() {
+		w := generate(1, 500)
+		t.Run(w.Name, func(t *testing.T) {
+			c, err := Compare(w.Requests, w.Budget)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if c.Adaptive.Evicted == 0 {
+				t.Fatal("the workload fits its budget")
+			}
+			if c.FewerMisses() < -noise {
+				t.Errorf("adaptive has %d misses, LRU %d and LFU %d", c.Adaptive.Misses, c.LRU.Misses, c.LFU.Misses)
+			}
+		})
+	}
+}
