@@ -298,7 +298,7 @@ func (k *Keyspace) use(s *step, exists bool) {
 		k.engine.Write(s.entry, k.now)
 	}
 	// Had the dry run been real, this use would have brought the key back.
-	if flagsOf(s.entry)&listed != 0 && k.engine.WrittenOff(s.entry) {
+	if flagsOf(s.entry)&spared != 0 && k.engine.WrittenOff(s.entry) {
 		k.engine.Release(s.entry)
 	}
 }

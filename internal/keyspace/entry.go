@@ -28,8 +28,9 @@ const (
 	unmeasured
 	// leaving marks a victim whose outcome is awaited.
 	leaving
-	// listed marks a key that a dry run has reported once already.
-	listed
+	// spared marks a key that was a victim once and stayed: in a dry run, which does
+	// not report it again, or because it was in use around ebb.
+	spared
 	// drained marks a key that a client's write may have removed.
 	drained
 

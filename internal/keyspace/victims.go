@@ -8,8 +8,17 @@ import (
 	"example.com/ebb/shadow"
 )
 
-// sliceVictims is the number of victims chosen under one lock. Each takes a sample.
-const sliceVictims = 64
+const (
+	// sliceVictims is the number of victims chosen under one lock. Each takes a sample.
+	sliceVictims = 64
+	// sparedIdle is how long a key that was spared once must have gone unused. Sparing
+	// it resets its clock, and Redis's counts whole seconds, so without this a use
+	// around ebb could not be seen when the policy soon picks the key again.
+	sparedIdle = 3 * time.Second
+	// maxVetoes is the number of victims in a row that may be spared before
+	// sparedIdle is waived, so that the budget holds even if every key is hot.
+	maxVetoes = 4096
+)
 
 // A Victim is a key chosen for eviction.
 type Victim struct {
@@ -18,6 +27,7 @@ type Victim struct {
 	// Size is what its eviction should free: of Redis's memory for the overall
 	// budget, and of the quota's bytes for a quota.
 	Size int64
+	// Idle is how long the key should have gone unused, for Redis to confirm.
 	Idle time.Duration
 	// Volatile forbids removing the key unless Redis has a TTL for it.
 	Volatile bool
@@ -30,8 +40,9 @@ type Victim struct {
 	RedisIdle time.Duration
 
 	policy, quota string
-	// recorded is the key's size in the table.
+	// recorded and idle are the key's size and idle time in the table.
 	recorded int64
+	idle     time.Duration
 	version  uint32
 	// swaps is the length of eviction.swaps when the key was chosen.
 	swaps int
@@ -63,6 +74,8 @@ const (
 type eviction struct {
 	out   int
 	swaps [][2]int
+	// vetoes counts the victims that were spared since the last was evicted.
+	vetoes int
 }
 
 func (ev *eviction) swapped(a, b int) {
@@ -120,7 +133,10 @@ func (k *Keyspace) choose(quota int) (Victim, bool) {
 	v := Victim{
 		DB: k.table.DB(e), Key: string(e.Name()), Size: footprint(e), Idle: k.idle(e),
 		Volatile: p.Volatile(), ByUse: p.RanksByUse(),
-		policy: p.String(), recorded: e.Size(), version: e.Version(), swaps: len(k.eviction.swaps),
+		policy: p.String(), recorded: e.Size(), idle: k.idle(e), version: e.Version(), swaps: len(k.eviction.swaps),
+	}
+	if flagsOf(e)&spared != 0 && k.eviction.vetoes < maxVetoes {
+		v.Idle = max(v.Idle, sparedIdle)
 	}
 	if quota != Overall {
 		v.Size, v.quota = e.Size(), config.Rules.Quotas()[quota].Glob
@@ -175,6 +191,8 @@ func (k *Keyspace) settle(v *Victim) {
 		used := k.now - min(v.RedisIdle.Milliseconds(), e.Idle(k.now))
 		k.engine.Read(e, k.now)
 		e.SetUsed(used)
+		k.mark(e, spared, 0)
+		k.eviction.vetoes++
 	case v.Outcome == Missing && unchanged:
 		k.journal.record(hash, k.ownSpan())
 		k.lose(e, hash)
@@ -188,6 +206,7 @@ func (k *Keyspace) settle(v *Victim) {
 func (k *Keyspace) countEviction(v *Victim, name []byte) {
 	hash := k.table.Hash(v.DB, name)
 	k.journal.record(hash, k.ownSpan())
+	k.eviction.vetoes = 0
 	k.counters.EvictedKeys++
 	k.counters.EvictedBytes += uint64(v.recorded)
 	if v.quota != "" {
@@ -201,8 +220,8 @@ func (k *Keyspace) writeOff(v *Victim, e shadow.Entry) {
 		return
 	}
 	k.engine.WriteOff(e)
-	if flagsOf(e)&listed == 0 {
-		k.mark(e, listed, 0)
+	if flagsOf(e)&spared == 0 {
+		k.mark(e, spared, 0)
 		k.counters.WouldEvictKeys++
 		k.events.removed(v.removal(e.Name(), k.table.HashOf(e), event.WouldEvict))
 	}
@@ -210,7 +229,7 @@ func (k *Keyspace) writeOff(v *Victim, e shadow.Entry) {
 
 func (v *Victim) removal(name []byte, hash uint64, cause event.Cause) event.Removal {
 	return event.Removal{
-		Key: name, Hash: hash, DB: v.DB, Cause: cause, Policy: v.policy, Quota: v.quota, Idle: v.Idle, Size: v.recorded,
+		Key: name, Hash: hash, DB: v.DB, Cause: cause, Policy: v.policy, Quota: v.quota, Idle: v.idle, Size: v.recorded,
 	}
 }
 

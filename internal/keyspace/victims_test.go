@@ -147,3 +147,15 @@ func TestADryRunListsEachKeyOnce(t *testing.T) {
 		t.Errorf("after the dry run, victims are %q", got)
 	}
 }
+
+func TestAKeySparedOnceMustProveIdleUnlessNothingElseCanGo(t *testing.T) {
+	r := newRig(t, under(policy.AllKeysAdaptive))
+	r.do("SET !a v", "+")
+	for vetoes := range maxVetoes + 1 {
+		victims := r.Victims(Overall, 1, 1)
+		if guarded := victims[0].Idle >= sparedIdle; guarded != (vetoes > 0 && vetoes < maxVetoes) {
+			t.Fatalf("after %d vetoes, the key must be idle for %v", vetoes, victims[0].Idle)
+		}
+		r.settleAs(victims, Used)
+	}
+}

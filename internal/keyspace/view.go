@@ -114,7 +114,7 @@ func (k *Keyspace) infoOf(e shadow.Entry) Info {
 	return Info{
 		DB: k.table.DB(e), Key: e.Name(), Hash: k.table.HashOf(e), Type: e.Type(),
 		Size: e.Size(), Idle: k.idle(e), Frequency: k.engine.Frequency(e, k.now), Deadline: e.Deadline(),
-		Stale: flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&listed != 0 && k.engine.WrittenOff(e),
+		Stale: flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&spared != 0 && k.engine.WrittenOff(e),
 	}
 }
 

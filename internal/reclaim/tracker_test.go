@@ -46,7 +46,7 @@ func startTracker(t *testing.T, server *testredis.Server, setup trackerSetup) *t
 	ctx, cancel := context.WithCancel(context.Background())
 	var loops sync.WaitGroup
 	loops.Go(func() { r.run(ctx) })
-	loops.Go(func() { (&watcher{client: client, report: r.report}).watch(ctx) })
+	loops.Go(func() { (&watcher{client: client, report: r.report, changed: func() {}}).watch(ctx) })
 	t.Cleanup(func() {
 		cancel()
 		_ = client.Close()
