@@ -1,0 +1,8 @@
+apiVersion: v2
+name: ebb
+description: Redis with ebb as its sidecar, or ebb in front of a Redis that you already have
+type: application
+version: 0.1.0
+appVersion: dev
+kubeVersion: ">=1.25.0-0"
+keywords: [redis, valkey, cache, proxy]

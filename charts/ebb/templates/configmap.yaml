@@ -1,0 +1,12 @@
+{{- include "ebb.validate" . -}}
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "ebb.metadata" . | nindent 2 }}
+data:
+  ebb.yaml: |
+    {{- include "ebb.config" . | nindent 4 }}
+  {{- if not .Values.external.url }}
+  redis.conf: |
+    {{- include "ebb.redisConfig" . | nindent 4 }}
+  {{- end }}

@@ -1,0 +1,153 @@
+# -- The budget, such as 256Mi or 4Gi. Redis's backstop and the memory limits of
+# both containers follow from it. It is 512Mi unless set; with an external Redis
+# it must be set.
+size: ""
+# -- The least that an average key takes in Redis, with its name and value. ebb
+# gets memory to track size / bytesPerKey keys, and tracks no more.
+bytesPerKey: 256
+
+# -- ebb's settings, as in its config file. Changes to the policy and the rules
+# reach a running ebb; other changes restart it.
+config: {}
+#  maxmemory-policy: allkeys-adaptive
+#  protect: ["queue:*"]
+#  quota: ["tenant-a:*=100mb"]
+
+# No image is published: build one and push it to a registry of yours.
+image:
+  repository: ebb
+  # -- The chart's appVersion unless set.
+  tag: ""
+  # -- If set, it pins the image, as sha256:...
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# -- Requests and limits of the ebb container. Each replaces the derived one.
+resources: {}
+extraEnv: []
+extraVolumeMounts: []
+# -- Changes to ebb's probes, such as {periodSeconds: 10}.
+livenessProbe: {}
+readinessProbe: {}
+
+# The password of Redis, which applications and ebb both log in with. With an
+# external Redis it is for ebb's own connection, and must be given.
+auth:
+  # -- false also turns ebb's protected mode off: any pod that reaches the Service gets in.
+  enabled: true
+  # -- Generated and kept across upgrades, unless this or existingSecret is set.
+  password: ""
+  existingSecret: ""
+  existingSecretKey: password
+
+# The token of the dashboard and of every route that shows key names.
+adminToken:
+  # -- With false, those routes answer only inside the pod and through kubectl port-forward.
+  enabled: true
+  # -- The token is generated and kept across upgrades, unless this is set.
+  existingSecret: ""
+  existingSecretKey: admin-token
+
+# TLS between applications and ebb.
+tls:
+  # -- A Secret with tls.crt and tls.key. Naming one turns TLS on.
+  existingSecret: ""
+  # -- Whether applications must show a certificate that the Secret's ca.crt
+  # has signed: "yes", "no" or "optional".
+  authClients: "no"
+
+# The Redis that the chart runs, unless external.url is set.
+redis:
+  image:
+    repository: redis
+    tag: "8"
+    digest: ""
+    pullPolicy: IfNotPresent
+  # -- The start of the names of the image's server and cli programs: redis or valkey.
+  program: redis
+  # -- Lines added to the end of redis.conf.
+  config: ""
+  resources: {}
+  extraEnv: []
+  extraVolumeMounts: []
+
+# Keeps Redis's data in an append-only file on a volume. Kubernetes does not let
+# these change once the release is installed.
+persistence:
+  enabled: false
+  # -- Four times the size, and at least 1Gi, unless set.
+  size: ""
+  storageClass: ""
+
+# Runs ebb alone, in front of an existing or managed Redis.
+external:
+  # -- redis://[USER@]HOST[:PORT], or rediss:// for TLS. The password goes in auth.
+  url: ""
+  # -- A Secret whose ca.crt signs the server's certificate, if no public authority does.
+  caSecret: ""
+  # -- Each tracks every key. Quotas need 1.
+  replicas: 2
+
+service:
+  type: ClusterIP
+  port: 6379
+  annotations: {}
+  loadBalancerSourceRanges: []
+
+shutdown:
+  # -- How long a stopping ebb goes on serving, while the Service forgets it.
+  delaySeconds: 5
+  # -- How long it then waits for replies in flight.
+  timeoutSeconds: 10
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+
+# ebb's alert rules, for this release alone. They need the ServiceMonitor.
+prometheusRule:
+  enabled: false
+  labels: {}
+
+networkPolicy:
+  enabled: false
+  # -- The peers that may send commands. The default is every pod of the namespace.
+  clients:
+    - podSelector: {}
+  # -- The peers that may reach the admin port. Add Prometheus here.
+  admins:
+    - podSelector: {}
+
+podDisruptionBudget:
+  enabled: false
+  # -- With the chart's one Redis, 0 makes a node's drain wait for you.
+  maxUnavailable: 1
+
+serviceAccountName: ""
+podAnnotations: {}
+podLabels: {}
+extraVolumes: []
+nodeSelector: {}
+tolerations: []
+affinity: {}
+topologySpreadConstraints: []
+priorityClassName: ""
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  fsGroup: 65532
+  seccompProfile:
+    type: RuntimeDefault
+# -- For every container.
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+nameOverride: ""
+fullnameOverride: ""

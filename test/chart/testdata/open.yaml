@@ -1,0 +1,2 @@
+auth: {enabled: false}
+adminToken: {enabled: false}
