@@ -14,12 +14,16 @@ SLOW_TEST := go test -tags slow -count=1 -timeout 20m
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build run test lint test-servers test-load test-browser soak soak-sabotage bench bench-hits bench-budget clean
+.PHONY: dist test-dist test-chart test-scale
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build bin/ebb
 	CGO_ENABLED=0 go build -ldflags '-X main.version=$(VERSION)' -o bin/ebb ./cmd/ebb
+
+dist: ## Build the release archives for Linux and macOS into dist/
+	VERSION='$(VERSION)' scripts/dist
 
 run: build ## Run the demo, on a private Redis
 	@scripts/provide redis
@@ -47,6 +51,18 @@ test-load: ## Run the floods and the million-key tests
 test-browser: ## Test the dashboard in headless Chromium
 	@scripts/provide redis browser
 	$(SLOW_TEST) ./test/browser $(ARGS)
+
+test-scale: ## Test Sentinel, Redis Cluster and several ebbs
+	@scripts/provide redis
+	$(SLOW_TEST) ./test/scale $(ARGS)
+
+test-dist: ## Test the archives, the image and deploy/ (needs Linux, root and micromamba)
+	@scripts/provide redis packaging
+	PATH="$(TOOLS)/compose/bin:$$PATH" $(SLOW_TEST) ./test/dist $(ARGS)
+
+test-chart: ## Test the Helm chart and the Kubernetes examples (needs micromamba)
+	@scripts/provide redis kubernetes
+	PATH="$(TOOLS)/kubernetes/bin:$$PATH" $(SLOW_TEST) ./test/chart $(ARGS)
 
 soak: ## Mix faults under load; EBB_SOAK_TIME and EBB_SOAK_SEED choose the run
 	@scripts/provide redis
