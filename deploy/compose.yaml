@@ -1,0 +1,59 @@
+# Redis with ebb in front of it. From the top of the checkout:
+#
+#   export REDIS_PASSWORD=$(openssl rand -hex 16) ADMIN_TOKEN=$(openssl rand -hex 16)
+#   docker compose -f deploy/compose.yaml up --build --wait
+#
+# Applications in this file connect to ebb:6380, and those on the host to
+# 127.0.0.1:6380. The dashboard is at http://127.0.0.1:9380.
+name: ebb
+
+services:
+  redis:
+    image: redis:8
+    command:
+      - redis-server
+      - --requirepass
+      - ${REDIS_PASSWORD:?choose a password for Redis}
+      # The backstop. ebb's budget is a share of it, and so follows it.
+      - --maxmemory
+      - 320mb
+      - --maxmemory-policy
+      - noeviction
+      - --lazyfree-lazy-expire
+      - "yes"
+      # A cache: nothing is saved.
+      - --save
+      - ""
+    restart: unless-stopped
+
+  ebb:
+    image: ebb:dev
+    build: ..
+    pull_policy: build
+    environment:
+      EBB_BACKEND: redis://redis:6379
+      EBB_BACKEND_PASSWORD_FILE: /run/secrets/redis-password
+      EBB_ADMIN_TOKEN_FILE: /run/secrets/admin-token
+      EBB_MAXMEMORY: 80%
+      EBB_MAXMEMORY_POLICY: allkeys-adaptive
+      EBB_PROTECT: queue:*
+    secrets: [redis-password, admin-token]
+    ports:
+      - 127.0.0.1:6380:6380
+      - 127.0.0.1:9380:9380
+    # Stricter than the image's own check, so that others can wait for Redis too.
+    healthcheck:
+      test: [CMD, ebb, health, --ready]
+      interval: 5s
+    # Compose stops ebb before Redis, and leaves it time to drain.
+    depends_on: [redis]
+    stop_grace_period: 15s
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+secrets:
+  redis-password:
+    environment: REDIS_PASSWORD
+  admin-token:
+    environment: ADMIN_TOKEN
