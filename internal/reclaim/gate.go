@@ -153,7 +153,10 @@ func (g *gate) refuse(w *proxy.Write, r *refusal) proxy.Verdict {
 
 // isScript tells EVAL, EVALSHA and FCALL from the other writes that cannot be refused.
 func isScript(w *proxy.Write) bool {
-	if len(w.Args) == 0 || len(w.Args[0].Text) < len("eval") {
+	if len(w.Args) == 0 {
+		return true // only a script is no write and names no key
+	}
+	if w.Args[0].Key || len(w.Args[0].Text) < len("eval") {
 		return false
 	}
 	var name [4]byte

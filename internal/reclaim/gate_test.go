@@ -103,7 +103,7 @@ func TestGateCountsScripts(t *testing.T) {
 	g, _ := activeGate()
 	g.scripts.grant(0, 2)
 	script := gateWrite("EVALSHA", "k")
-	first, second, third := g.Admit(script), g.Admit(script), g.Admit(script)
+	first, second, third := g.Admit(script), g.Admit(&proxy.Write{Bytes: 100}), g.Admit(script)
 	if first.Hold || second.Hold || !third.Hold || g.Admit(gateWrite("SET", "k")).Hold {
 		t.Error("a window of two must hold the third script, and nothing else")
 	}
