@@ -9,7 +9,7 @@ import (
 // admit puts a request to the guards and the Gate, which may give it a refusal
 // or a ticket. It reports false if the request has to wait.
 func (c *client) admit(o *op, words [][]byte) bool {
-	if !c.local && o.spec.Role != command.Plain {
+	if !c.local && (o.spec.Role != command.Plain || len(words) < o.count) {
 		if o.refusal = c.loop.server.backend.Load().forbids(o, words); o.refusal != "" {
 			return true
 		}

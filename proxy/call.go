@@ -59,6 +59,7 @@ type Reply struct {
 	// Bytes is the size of the reply on the wire.
 	Bytes int64
 	// Lengths has, for MGET, the length of each value, or -1 where it is null.
+	// It is of use only if it has one for each key.
 	Lengths []int64
 }
 

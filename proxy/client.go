@@ -58,6 +58,8 @@ type client struct {
 	link     *link
 	inflight int
 	opBytes  int64
+	// keptBytes is the client's part of the loop's.
+	keptBytes int64
 	// awaited is the link that has promised to wake the client.
 	awaited *link
 	// witnesses are the shared links that WAIT must ask about its writes.
@@ -171,6 +173,7 @@ func (c *client) leave() {
 		c.loop.finished = append(c.loop.finished, c.upload.op)
 		c.upload = nil
 	}
+	c.countKept()
 	c.lastActive = c.loop.now
 	c.markDirty()
 }

@@ -19,6 +19,7 @@ const (
 	errLocalCommand = "ERR %s command not allowed. ebb passes it from other hosts only when it can read " +
 		"that Redis has %s set to yes."
 	errProtectedConfig = "ERR CONFIG SET failed (possibly related to argument '%s') - can't set protected config"
+	errLongName        = "ERR unknown command: its name is too long"
 )
 
 // protectedConfigs are the settings that enable-protected-configs guards.
@@ -28,6 +29,9 @@ var protectedConfigs = []string{"dir", "dbfilename"}
 // not make, given its leading words, or "".
 func (b *backendFacts) forbids(o *op, words [][]byte) string {
 	switch role := o.spec.Role; {
+	case len(words) < o.count && (len(words) == 0 || len(words) == 1 && o.spec.Name == "config"):
+		// Redis may read a name only up to a NUL, so one too long to see could be any.
+		return errLongName
 	case role == command.Debug && !b.RemoteDebug:
 		return fmt.Sprintf(errLocalCommand, "DEBUG", "enable-debug-command")
 	case role == command.Module && !b.RemoteModule:

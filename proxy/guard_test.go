@@ -33,6 +33,9 @@ func TestLocalCommandsAreNotPassedFromOtherHosts(t *testing.T) {
 		"CONFIG SET hz 20", "MULTI", "DEBUG SLEEP 0", "EXEC")
 	c.SendRaw("\"\\x44EBUG\" SLEEP 0\r\n")
 	c.Expect(debug, debug, "-ERR MODULE command not allowed", config, config, "+OK", "+OK", debug, "-EXECABORT", debug)
+	padding := "\x00" + strings.Repeat("x", 1<<20)
+	c.Send("DEBUG"+padding+" SLEEP 0", "CONFIG SET"+padding+" dbfilename x.rdb", "GET "+padding)
+	c.Expect("-ERR unknown command: its name", "-ERR unknown command: its name", "$-1")
 	r.dial().Want("DEBUG SLEEP 0", "+OK")
 
 	if err := r.SetBackend(proxy.Backend{RemoteDebug: true, RemoteProtectedConfigs: true}); err != nil {

@@ -52,6 +52,9 @@ type loop struct {
 	chunks              buffer.Pool
 	inputBytes, opBytes int64
 	reportedBytes       atomic.Int64
+	// keptBytes weighs the ops of unfinished transactions and uploads. Too many
+	// cost no client its connection, only the Observer some detail.
+	keptBytes int64
 
 	// Kept so that no command allocates.
 	scratch    []byte

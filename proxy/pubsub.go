@@ -18,8 +18,10 @@ func (s *session) classify(h *wire.Head, after []byte, next *op) (pushed bool, c
 		return true, command.Plain, true // a MONITOR line starts with a time
 	}
 	pushed = h.Type == '>'
-	// RESP2 has no push type, but a subscriber can be sent no other such array.
-	lookalike := h.Type == '*' && !s.login.resp3 && (s.subscribed() || next != nil && next.spec.Role.PubSub())
+	// RESP2 has no push type, but a subscriber can be sent no other such array,
+	// except by the rest of the transaction that it subscribed in.
+	lookalike := h.Type == '*' && !s.login.resp3 &&
+		(s.subscribed() && !next.readsDataInExec() || next != nil && next.spec.Role.PubSub())
 	if h.N < pubSubItems || !pushed && !lookalike {
 		return pushed, command.Plain, true
 	}
@@ -27,6 +29,12 @@ func (s *session) classify(h *wire.Head, after []byte, next *op) (pushed bool, c
 	confirms = command.Confirmed(word)
 	message := string(word) == "message" || string(word) == "pmessage" || string(word) == "smessage"
 	return pushed || message || confirms != command.Plain, confirms, whole
+}
+
+// readsDataInExec reports whether o, which may be nil, is a command of a
+// transaction whose reply could hold any words.
+func (o *op) readsDataInExec() bool {
+	return o != nil && o.inExec && !o.spec.AlwaysReplicated && (o.call.Args != nil || o.spec.Script)
 }
 
 // confirm takes a confirmation that ends with count, and reports whether it is

@@ -96,7 +96,7 @@ func (k *link) beginFrame(h *wire.Head, after []byte) bool {
 		o.client.probed(h)
 	default:
 		summarize(&o.call.Reply, h)
-		record = o.spec.Role == command.MGet || o.spec.Role == command.Wait
+		record = o.spec.Role == command.MGet && !o.call.Partial || o.spec.Role == command.Wait
 		if o.kind == opRequest {
 			r.to, r.fate = o.client.answered(o, h)
 		}
@@ -154,7 +154,7 @@ func (k *link) skipSilent() {
 		switch {
 		case k.tunnel:
 			k.abandonHead()
-		case o.kind == opSilent:
+		case o.kind == opSilent, o.spec.Role == command.Monitor && k.owner.session.ignoresMonitor(o):
 			k.complete(k.queue.pop())
 		default:
 			return
@@ -176,6 +176,9 @@ func (k *link) complete(o *op) {
 		}
 		if !o.inExec {
 			c.session.nextCommand()
+		}
+		if c.keptBytes != 0 {
+			c.countKept()
 		}
 		if len(c.witnesses) > 0 && (len(c.witnesses) > 1 || c.witnesses[0] != k) && changedSomething(o) {
 			c.forgetWitnesses(k)

@@ -28,6 +28,9 @@ func (c *client) route(spec *command.Spec, words [][]byte) *link {
 		c.greetings++
 		c.pinned = c.pinned || c.greetings > maxGreetings
 	}
+	if need == command.Greeting && c.inflight > 0 && logsIn(spec, words) {
+		return nil
+	}
 	if c.pinned || need == command.Greeting || need == command.Urgent && c.pool == nil {
 		return c.ownLink()
 	}
@@ -35,6 +38,13 @@ func (c *client) route(spec *command.Spec, words [][]byte) *link {
 		return c.joinPool()
 	}
 	return c.use(c.pool.link, sharedWindow)
+}
+
+// logsIn reports whether a request may carry credentials. Such a request waits
+// for all earlier replies: while Redis 8 or Valkey has one unsent, it does not
+// answer a failed login, and the next reply would be taken for its success.
+func logsIn(spec *command.Spec, words [][]byte) bool {
+	return spec.Role == command.Auth || spec.Role == command.Hello && len(words) > 2
 }
 
 // joinPool moves the client to a shared link. That link may have logged in

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"example.com/ebb/internal/command"
@@ -16,7 +17,8 @@ type session struct {
 	standing standing
 	// notes are the commands that gave the client its name and the like.
 	notes []note
-	// unsure means that login may be wrong, so the client must keep its link.
+	// unsure means that login may be wrong, or beyond its user's rights to
+	// repeat, so the client must keep its link.
 	unsure bool
 
 	multi       bool
@@ -84,6 +86,11 @@ func parseReplyMode(o *op) replyMode {
 
 func (s *session) muted() bool { return s.repliesOff || s.skipThis }
 
+// ignoresMonitor reports whether a MONITOR is a repeat, which gets no reply.
+func (s *session) ignoresMonitor(o *op) bool {
+	return s.monitoring && !s.multi && !o.inExec && o.spec.Fits(o.count)
+}
+
 // nextCommand marks the end of a command, or of a whole transaction.
 func (s *session) nextCommand() { s.skipThis, s.skipNext = s.skipNext, false }
 
@@ -111,9 +118,16 @@ func (s *session) observeError(o *op, h *wire.Head) {
 	case command.Exec:
 		s.endTransaction()
 	case command.Hello:
-		// Some servers log in, and only then find fault with a later option.
-		s.unsure = s.unsure || o.count > 2 && !h.HasPrefix("WRONGPASS") && !h.HasPrefix("NOPROTO")
+		s.unsure = s.unsure || !helloChangedNothing(o, h)
 	}
+}
+
+// helloChangedNothing judges a HELLO that failed. Some servers apply its options
+// one by one, so all is well only if it failed at the first.
+func helloChangedNothing(o *op, h *wire.Head) bool {
+	const usualWords = 7 // HELLO 3 AUTH user password SETNAME name
+	return o.count <= 2 || h.HasPrefix("NOPROTO") ||
+		h.HasPrefix("WRONGPASS") && wire.Is(o.word(2), "auth") && o.count <= usualWords
 }
 
 func (s *session) apply(o *op, h *wire.Head) fate {
@@ -170,11 +184,15 @@ func (s *session) applyReplyMode(mode replyMode) fate {
 // setCredentials takes the user and the password from the given words, which
 // are the same word when AUTH names no user.
 func (s *session) setCredentials(o *op, user, password int) {
-	s.login.user, s.login.password = "default", string(o.word(password))
+	const defaultUser = "default"
+	former := cmp.Or(s.login.user, defaultUser)
+	s.login.user, s.login.password = defaultUser, string(o.word(password))
 	if user != password {
 		s.login.user = string(o.word(user))
-		s.unsure = s.unsure || s.login.user == ""
 	}
+	// What one user has selected or named, the next may not be allowed to.
+	inherits := s.login.user != former && (s.login.db != 0 || len(s.notes) > 0)
+	s.unsure = s.unsure || s.login.user == "" || inherits
 }
 
 func (s *session) applyHello(o *op, h *wire.Head) {

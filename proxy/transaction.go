@@ -5,9 +5,13 @@ import (
 	"example.com/ebb/internal/wire"
 )
 
-// maxTransactionBytes bounds the ops kept for one transaction. Commands past
-// it are only counted, and their keys are left for the scan to find.
-const maxTransactionBytes = 32 << 20
+const (
+	// maxTransactionBytes bounds the ops kept for one transaction. Commands past
+	// it are only counted, and their keys are left for the scan to find.
+	maxTransactionBytes = 32 << 20
+	// alwaysKeptBytes is how much is kept for one client whatever others take.
+	alwaysKeptBytes = 64 << 10
+)
 
 // A transaction is the commands that Redis has queued for a client.
 type transaction struct {
@@ -25,7 +29,8 @@ func (c *client) enqueue(o *op) {
 	t := &c.session.transaction
 	t.commands++
 	o.inExec = true
-	if t.bytes > maxTransactionBytes && o.spec.Role == command.Plain {
+	defer c.countKept()
+	if c.keepsTooMuch(t.bytes, maxTransactionBytes) && (o.spec.Role == command.Plain || o.spec.Role == command.MGet) {
 		c.loop.recycle(o)
 		if t.ops.tail.spec == command.Unknown {
 			t.ops.tail.repeats++
@@ -36,6 +41,24 @@ func (c *client) enqueue(o *op) {
 	}
 	t.bytes += o.weight
 	t.ops.push(o)
+}
+
+// keepsTooMuch reports whether the record of an unfinished transaction or
+// upload must stop growing, for its own size or for that of all such records.
+func (c *client) keepsTooMuch(bytes, limit int64) bool {
+	return bytes > limit || bytes > alwaysKeptBytes && c.loop.keptBytes > c.loop.bufferLimit()/4
+}
+
+// countKept brings the loop's sum of those records up to date.
+func (c *client) countKept() {
+	var bytes int64
+	if c.phase < phaseClosing {
+		if bytes = c.session.transaction.bytes; c.upload != nil {
+			bytes += c.upload.op.bytes()
+		}
+	}
+	c.loop.keptBytes += bytes - c.keptBytes
+	c.keptBytes = bytes
 }
 
 // takeTransaction puts the queued commands in flight again.

@@ -41,6 +41,10 @@ func (c *client) continueUpload(data []byte) (int, error) {
 	if piece.Size == 0 {
 		return 0, err
 	}
+	if o := u.op; piece.Starts {
+		c.countKept()
+		o.call.Partial = o.call.Partial || c.keepsTooMuch(o.bytes(), maxOpBytes)
+	}
 	u.record(piece)
 	c.passOn(data[:piece.Size])
 	if u.stream.Done() {
@@ -58,7 +62,6 @@ func (c *client) continueUpload(data []byte) (int, error) {
 func (u *upload) record(piece wire.Piece) {
 	o := u.op
 	if piece.Starts {
-		o.call.Partial = o.bytes() > maxOpBytes
 		u.keeping = o.call.Args != nil && !o.call.Partial && o.addArg(int(piece.Len), u.runs)
 		if o.call.Args != nil {
 			o.call.Args = o.args

@@ -183,6 +183,9 @@ func (r *Reply) Scan(buf []byte) (int, error) {
 			if err := h.Peek(rest); h.Size == 0 {
 				return taken, err
 			}
+			if h.Type == '>' {
+				r.values++ // Redis 7.0 can push in mid-reply, and that is no element
+			}
 			r.enter(&h)
 			taken += h.Size
 			if r.record {
