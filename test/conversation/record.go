@@ -1,0 +1,201 @@
+package conversation
+
+import (
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"example.com/ebb/internal/testconn"
+	"example.com/ebb/internal/testredis"
+)
+
+// nudges are tried in order after a client has spoken, until one draws a reply.
+// So each turn ends in something that a replay can wait for, even if the client
+// has switched replies off.
+var nudges = []string{"PING", "PING", "CLIENT REPLY ON", "RESET"}
+
+// A recorder holds one conversation straight with a server.
+type recorder struct {
+	*Stage
+
+	author author
+	turns  []turn
+	// blocked has the clients that must not speak, for the order in which their
+	// commands would run is not defined.
+	blocked [clients]bool
+	// readBefore and writtenBefore are what the server's counts of bytes exceed ours by.
+	readBefore, writtenBefore int
+}
+
+// Record makes up a conversation of about the given length from seed, and holds
+// it straight with the stage's server.
+func (s *Stage) Record(seed uint64, turns int) *Conversation {
+	s.tb.Helper()
+	a := author{rand.New(rand.NewPCG(seed, 0))}
+	r := s.begin(a.opening())
+	r.author = a
+	for range turns {
+		r.takeTurn(a.IntN(clients))
+	}
+	return r.end(seed)
+}
+
+// A Line is the bytes that one of the clients, counted from 0, sends in a turn.
+type Line struct {
+	Client int
+	Says   string
+}
+
+// RecordScript is like Record, for a conversation that is given. It starts on an
+// empty server with the users alice and bob, and with no password.
+func (s *Stage) RecordScript(lines ...Line) *Conversation {
+	s.tb.Helper()
+	r := s.begin(opening("nopass", ""))
+	for _, line := range lines {
+		t := &turn{client: line.Client}
+		r.say(t, line.Says)
+		r.finish(t)
+	}
+	return r.end(0)
+}
+
+func (s *Stage) begin(opening []string) *recorder {
+	r := &recorder{Stage: s}
+	r.readBefore, r.writtenBefore, _ = r.traffic()
+	r.command(opening)
+	return r
+}
+
+func (r *recorder) end(seed uint64) *Conversation {
+	for client, p := range r.peers {
+		if p != nil {
+			r.finish(r.hangUp(&turn{client: client}))
+		}
+	}
+	return &Conversation{seed: seed, turns: r.turns, digest: r.order("DEBUG DIGEST")}
+}
+
+func (r *recorder) takeTurn(client int) {
+	t := &turn{client: client}
+	switch odds := r.author.IntN(100); {
+	case odds < 2:
+		r.command(r.author.orders())
+		return
+	case r.blocked[client] && odds >= 30:
+		return
+	case r.blocked[client]:
+		r.hangUp(t)
+	case odds < 5:
+		r.blocked[client] = !r.say(t, r.author.blocking())
+	case odds < 6:
+		r.say(t, r.author.intrusion())
+	case odds < 9:
+		r.say(t, r.author.pipeline())
+		r.hangUp(t)
+	case odds < 14:
+		r.failToLogIn(t)
+	default:
+		greeting := ""
+		if r.peers[client] == nil {
+			greeting = r.author.greeting()
+		}
+		r.say(t, greeting+r.author.pipeline()+r.author.ending())
+		r.nudge(t)
+	}
+	r.finish(t)
+}
+
+func (r *recorder) failToLogIn(t *turn) {
+	r.say(t, r.author.pipeline())
+	if !r.say(t, r.author.phrase(failedLogins)) || strings.HasSuffix(t.heard[t.client], "+QUEUED\r\n") {
+		r.say(t, testconn.Commands("RESET"))
+	}
+	r.nudge(t)
+}
+
+func (r *recorder) command(orders []string) {
+	t := &turn{orders: orders}
+	r.order(orders...)
+	r.settle(t)
+	r.finish(t)
+}
+
+// say sends text, and reports whether that drew a reply or a closing.
+func (r *recorder) say(t *turn, text string) bool {
+	if t.closed[t.client] {
+		return true
+	}
+	before := len(t.heard[t.client])
+	t.says += text
+	r.sent += len(text)
+	r.peer(t.client).say(text)
+	r.settle(t)
+	return len(t.heard[t.client]) > before || t.closed[t.client]
+}
+
+func (r *recorder) nudge(t *turn) {
+	for _, line := range nudges {
+		if r.say(t, testconn.Commands(line)) {
+			return
+		}
+	}
+	r.hangUp(t) // a mangled request has swallowed them all
+}
+
+func (r *recorder) hangUp(t *turn) *turn {
+	if !t.closed[t.client] {
+		t.hangsUp = true
+		_ = r.peers[t.client].conn.CloseWrite()
+		r.settle(t)
+	}
+	return t
+}
+
+func (r *recorder) finish(t *turn) {
+	for i, heard := range t.heard {
+		t.heard[i] = blur(heard)
+		r.blocked[i] = r.blocked[i] && !t.closed[i] && !endsBlock.MatchString(heard)
+	}
+	t.census = r.census()
+	r.turns = append(r.turns, *t)
+	r.endTurn(t)
+}
+
+// traffic returns by how much the server's counts of bytes read and written
+// exceed ours, and its number of clients but for the control connection.
+func (r *recorder) traffic() (read, written, connected int) {
+	received := r.received
+	info := r.order("INFO clients stats")
+	return field(info, "total_net_input_bytes") - r.sent, field(info, "total_net_output_bytes") - received,
+		field(info, "connected_clients") - 1
+}
+
+// settle waits until, by the server's own counts and twice running, it has read
+// all that was sent and the clients have all that it wrote.
+func (r *recorder) settle(t *turn) {
+	r.tb.Helper()
+	deadline := time.Now().Add(testredis.Patience)
+	for lastHeard := -1; ; {
+		read, written, connected := r.traffic()
+		heard, open := 0, 0
+		for i, p := range r.peers {
+			t.heard[i], t.closed[i] = p.look()
+			if heard += len(t.heard[i]); p != nil && !t.closed[i] {
+				open++
+			}
+		}
+		spoken := t.closed[t.client] || read == r.readBefore && !t.hangsUp
+		switch settled := spoken && written-r.writtenBefore == heard && connected == open; {
+		case settled && heard == lastHeard:
+			r.readBefore = read // a closed client's input may have gone unread
+			return
+		case settled:
+			lastHeard = heard
+		case time.Now().After(deadline):
+			r.tb.Fatalf("the server never settled after %s", abridge(t.says))
+		default:
+			lastHeard = -1
+			time.Sleep(pollPause)
+		}
+	}
+}

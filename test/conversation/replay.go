@@ -1,0 +1,114 @@
+package conversation
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"strings"
+	"time"
+
+	"example.com/ebb/internal/testredis"
+)
+
+// Twins differ in the ids that they give connections, and in the order in which
+// they drop all of a client's subscriptions.
+var (
+	helloID      = regexp.MustCompile(`\$2\r\nid\r\n:\d+`)
+	unsubscribed = regexp.MustCompile(`(unsubscribe\r\n\$\d\r\nch:)[a-z]`)
+)
+
+// blurReach is the length of the longest text that blur can change.
+const blurReach = 32
+
+func blur(heard string) string {
+	if strings.Contains(heard, "\r\nid\r\n") {
+		heard = helloID.ReplaceAllLiteralString(heard, "$2\r\nid\r\n:0")
+	}
+	if strings.Contains(heard, "unsubscribe") {
+		heard = unsubscribed.ReplaceAllString(heard, "$1?")
+	}
+	return heard
+}
+
+// Replay holds a recorded conversation again, and returns the first difference.
+// After one, the stage is of no more use.
+func (s *Stage) Replay(c *Conversation) error {
+	s.tb.Helper()
+	random := rand.New(rand.NewPCG(c.seed, 1))
+	for i := range c.turns {
+		t := &c.turns[i]
+		s.order(t.orders...)
+		if t.orders == nil {
+			s.peer(t.client).stutter(t.says, random)
+		}
+		if t.hangsUp {
+			_ = s.peer(t.client).conn.CloseWrite()
+		}
+		if client, err := s.await(t); err != nil {
+			return fmt.Errorf("seed %d, turn %d, client %d: %w\nStraight with Redis:\n%s", c.seed, i, client, err, c.story(client, i))
+		}
+		s.endTurn(t)
+	}
+	if digest := s.order("DEBUG DIGEST"); digest != c.digest {
+		return fmt.Errorf("seed %d: the replies are the same, but the data is not", c.seed)
+	}
+	return nil
+}
+
+// stutter says text in pieces, with pauses that let most be read by themselves.
+func (p *peer) stutter(text string, random *rand.Rand) {
+	for cuts := random.IntN(6); cuts > 0 && len(text) > 1; cuts-- {
+		// Headers are near the ends of a long text.
+		const near = 40
+		at := 1 + random.IntN(len(text)-1)
+		switch edge := 1 + random.IntN(min(near, len(text)-1)); random.IntN(4) {
+		case 0:
+			at = edge
+		case 1:
+			at = len(text) - edge
+		}
+		p.say(text[:at])
+		text = text[at:]
+		time.Sleep(pollPause)
+	}
+	p.say(text)
+}
+
+// await waits for a turn's outcome, or returns the client that it differs for.
+func (s *Stage) await(t *turn) (int, error) {
+	deadline := time.Now().Add(testredis.Patience)
+	for client, p := range s.peers {
+		for ; ; time.Sleep(pollPause) {
+			heard, closed := p.look()
+			heard = blur(heard)
+			want := t.heard[client]
+			if heard == want && closed == t.closed[client] {
+				break
+			}
+			same := commonPrefix(heard, want)
+			if closed || len(heard) > same+blurReach || time.Now().After(deadline) {
+				from := max(0, same-blurReach)
+				return client, fmt.Errorf("from byte %d\n got %s, closed: %t\nwant %s, closed: %t",
+					from, abridge(heard[from:]), closed, abridge(want[from:]), t.closed[client])
+			}
+		}
+	}
+	for census := s.census(); census != t.census; census = s.census() {
+		if time.Now().After(deadline) {
+			return t.client, fmt.Errorf("the server has %s, want %s", census, t.census)
+		}
+		time.Sleep(pollPause)
+	}
+	return 0, nil
+}
+
+func commonPrefix(a, b string) int {
+	if strings.HasPrefix(b, a) {
+		return len(a)
+	}
+	n := 0
+	for n < len(a) && n < len(b) && a[n] == b[n] {
+		n++
+	}
+	return n
+}

@@ -1,0 +1,86 @@
+package e2e
+
+import (
+	"flag"
+	"fmt"
+	"strings"
+	"testing"
+
+	"example.com/ebb/internal/testconn"
+	"example.com/ebb/test/conversation"
+	"example.com/ebb/test/harness"
+)
+
+var (
+	conversations = flag.Uint64("conversations", 8, "how many random conversations to hold with Redis and through ebb")
+	firstSeed     = flag.Uint64("first-seed", 1, "the seed of the first of them")
+)
+
+// twins are servers behind ebb, by the value of share-connections.
+type twins map[string]*conversation.Stage
+
+func startTwins(t *testing.T) twins {
+	t.Helper()
+	all := make(twins)
+	for _, sharing := range []string{"yes", "no"} {
+		twin := conversation.NewStage(t)
+		ebb := harness.Start(t, harness.Options{Args: []string{"--backend", twin.Backend(), "--share-connections", sharing}})
+		ebb.AwaitReady()
+		twin.Addr, all[sharing] = ebb.Addr, twin
+	}
+	return all
+}
+
+func (all twins) replay(t *testing.T, c *conversation.Conversation) {
+	t.Helper()
+	for sharing, twin := range all {
+		if err := twin.Replay(c); err != nil {
+			t.Fatalf("with share-connections %s, %v", sharing, err)
+		}
+	}
+}
+
+func TestRandomConversationsGoAsWithRedis(t *testing.T) {
+	t.Parallel()
+	const turnsEach = 100
+	direct, twins, turns := conversation.NewStage(t), startTwins(t), 0
+	for i := range *conversations {
+		c := direct.Record(*firstSeed+i, turnsEach)
+		twins.replay(t, c)
+		turns += c.Turns()
+	}
+	t.Logf("%d conversations of %d turns in all", *conversations, turns)
+}
+
+func TestAwkwardConversationsGoAsWithRedis(t *testing.T) {
+	t.Parallel()
+	says := func(client int, lines ...string) conversation.Line {
+		return conversation.Line{Client: client, Says: testconn.Commands(lines...)}
+	}
+	nested := func(depth int) string {
+		return "EVAL return" + strings.Repeat("{", depth) + "1" + strings.Repeat("}", depth) + " 0"
+	}
+	scripts := [][]conversation.Line{
+		{says(0, "HELLO 3", "CLIENT SETINFO LIB-NAME t", "NOSUCHCMD", "PING"), says(0, "PING")},
+		{says(0, "ACL SETUSER default resetpass >pw"), says(1, "HELLO 3 AUTH default pw", "GET x"), says(2, "HELLO 3 AUTH default no", "SET x 1")},
+		{says(0, nested(50), "EVAL return{{ok='fine'},false,{err='bad'}} 0", "PING")},
+		{says(0, "MSET a 1 b", "MGET", "EVAL return(1) 5 a", "DBSIZE")},
+		{{Says: "SET k \"a b\"\r\n\r\nGET k\r\n"}},
+		{says(0, "WATCH k"), says(1, "SET k 1"), says(0, "MULTI", "SET n 1", "EXEC", "GET n")},
+		// Bob may not select, but keeps the database that he inherits.
+		{says(0, "SELECT 1", "SET k:1 here", "AUTH bob bob-pw", "GET k:1"), says(0, "GET k:1")},
+		{says(0, "HELLO 2 AUTH alice alice-pw AUTH bob no", "PING", "ACL WHOAMI")},
+		{says(0, "HELLO 2 SETNAME kept AUTH bob no", "PING", "CLIENT GETNAME")},
+		{says(0, "HELLO 3", "CLIENT REPLY OFF", "SUBSCRIBE c"), says(1, "PUBLISH c heard"), says(0, "GET k", "CLIENT REPLY ON")},
+	}
+	for _, protocol := range []int{2, 3} {
+		scripts = append(scripts, []conversation.Line{
+			says(0, fmt.Sprint("HELLO ", protocol), "SUBSCRIBE ch:a ch:b ch:c"), says(1, "SET k v", "PUBLISH ch:b hello"),
+			says(0, "PING", "UNSUBSCRIBE", "GET k"),
+		})
+	}
+	direct, twins := conversation.NewStage(t), startTwins(t)
+	for _, script := range scripts {
+		twins.replay(t, direct.RecordScript(script...))
+	}
+}
