@@ -13,8 +13,9 @@ SLOW_TEST := go test -tags slow -count=1 -timeout 20m
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build run test lint test-servers test-load test-browser soak soak-sabotage bench bench-hits bench-budget clean
-.PHONY: dist test-dist test-chart test-scale
+.PHONY: help build dist run test lint clean
+.PHONY: test-servers test-clients test-load test-browser test-scale test-dist test-chart compat soak soak-sabotage
+.PHONY: bench bench-hits bench-budget
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -43,6 +44,14 @@ test-servers: ## Run the end-to-end tests on Redis 8 and Valkey 9 (needs microma
 	@scripts/provide redis servers
 	EBB_TEST_SERVER='$(TOOLS)/redis8/bin/redis-server' go test -count=1 ./test/e2e $(ARGS)
 	EBB_TEST_SERVER='$(TOOLS)/valkey9/bin/valkey-server' go test -count=1 ./test/e2e $(ARGS)
+
+test-clients: ## Test Go, Node and Python clients at their default settings
+	@scripts/provide redis clients
+	$(SLOW_TEST) ./test/clients $(ARGS)
+
+compat: ## Run Redis's own Tcl suite through ebb: make compat REDIS_SOURCE=FOLDER
+	@scripts/provide redis tcl
+	EBB_REDIS_SOURCE='$(abspath $(REDIS_SOURCE))' $(SLOW_TEST) -timeout 0 -v ./test/compat $(ARGS)
 
 test-load: ## Run the floods and the million-key tests
 	@scripts/provide redis
