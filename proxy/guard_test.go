@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/ebb/internal/testconn"
 	"example.com/ebb/proxy"
 )
 
@@ -43,4 +44,23 @@ func TestLocalCommandsAreNotPassedFromOtherHosts(t *testing.T) {
 	}
 	c.Send("DEBUG SLEEP 0", "CONFIG SET dbfilename x.rdb", "MODULE LIST")
 	c.Expect("+OK", "+OK", "-ERR MODULE")
+}
+
+func TestAStrangersLargeRequestEndsAtItsHeader(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{}, "--requirepass", "pw")
+	for _, header := range []string{"*11\r\n", "*2\r\n$3\r\nGET\r\n$16385\r\n"} {
+		c := r.dial()
+		c.SendRaw(header)
+		c.Expect("-ERR Protocol error: unauthenticated")
+		c.ExpectClosed()
+	}
+	c := r.dial()
+	c.SendRaw(testconn.Commands("AUTH pw") + "*2\r\n$3\r\nGET\r\n$16385\r\n")
+	c.Expect("+OK")
+	c.SendRaw(strings.Repeat("k", 16385) + "\r\n")
+	c.Expect("$-1")
+	if shared := r.Stats().SharedLinks; shared != 1 {
+		t.Errorf("a client that logged in first has left %d shared links", shared)
+	}
 }

@@ -45,7 +45,7 @@ func (c *client) serveOne(data []byte) (int, error) {
 		return c.continueUpload(data)
 	}
 	progress, err := c.request.Scan(data, c.loop.limits)
-	if progress == wire.Incomplete {
+	if progress == wire.Incomplete && (err != nil || !c.stopGathering()) {
 		return 0, err
 	}
 	size := c.request.Size
@@ -58,6 +58,22 @@ func (c *client) serveOne(data []byte) (int, error) {
 	}
 	c.request.Reset()
 	return size, nil
+}
+
+// stopGathering reports whether an incomplete request is to go to Redis as it
+// is. Redis hangs up on a large request from a client that is not logged in as
+// soon as it sees the header, so that strangers can occupy no memory.
+func (c *client) stopGathering() bool {
+	switch standing := c.session.standing; {
+	case standing == standingIn || !c.request.NeedsLogin():
+		return false
+	case standing == standingUnknown || c.inflight > 0:
+		c.probe()
+		c.stalled = true
+		return false
+	}
+	c.request.StopGathering()
+	return true
 }
 
 // dispatch sends one request, or if it is not whole its first part, to the

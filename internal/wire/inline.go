@@ -1,8 +1,16 @@
 package wire
 
-import "encoding/hex"
+import (
+	"bytes"
+	"encoding/hex"
+)
 
-const errUnbalanced = ProtocolError("unbalanced quotes in request")
+const (
+	errUnbalanced = ProtocolError("unbalanced quotes in request")
+	// errInlineNUL is ebb's own. Redis 7.0 never finds the end of such a line,
+	// and other servers need not agree on its words.
+	errInlineNUL = ProtocolError("NUL byte in inline request")
+)
 
 // scanInline reads a request typed as one line, with a shell's quoting.
 func (r *Request) scanInline(buf []byte) (Progress, error) {
@@ -12,6 +20,9 @@ func (r *Request) scanInline(buf []byte) (Progress, error) {
 	}
 	r.inline, r.Size = true, end+1
 	line := buf[:end]
+	if bytes.IndexByte(line, 0) >= 0 {
+		return Incomplete, errInlineNUL
+	}
 	if end > 0 && line[end-1] == '\r' {
 		line = line[:end-1]
 	}

@@ -45,7 +45,7 @@ type Request struct {
 	Count int
 	// Size is the number of bytes scanned: the request's length once Complete.
 	Size int
-	// Pending is the declared length of the word that made it Oversize.
+	// Pending is the declared length of the word that has yet to be scanned, if any.
 	Pending int64
 	// Odd marks a request that some servers accept and others hang up on.
 	Odd bool
@@ -69,6 +69,16 @@ func (r *Request) Reset() {
 	}
 	*r = Request{spans: spans, text: text}
 }
+
+// NeedsLogin reports whether the request has declared more than Redis takes
+// from a client that is not logged in.
+func (r *Request) NeedsLogin() bool {
+	const maxWords, maxWordBytes = 10, 16 << 10
+	return r.Count > maxWords || r.Pending > maxWordBytes
+}
+
+// StopGathering makes an Incomplete multibulk request Oversize.
+func (r *Request) StopGathering() { r.progress = Oversize }
 
 // Words appends to dst the words found so far in buf, the buffer last scanned.
 func (r *Request) Words(dst [][]byte, buf []byte) [][]byte {
@@ -110,8 +120,7 @@ func (r *Request) scanMultibulk(buf []byte, limits Limits) (Progress, error) {
 			return Incomplete, err
 		}
 		start := r.Size + h.size
-		if h.n > limits.Whole-int64(start+crlfSize) {
-			r.Pending = h.n
+		if r.Pending = h.n; h.n > limits.Whole-int64(start+crlfSize) {
 			return Oversize, nil
 		}
 		end := start + int(h.n)
@@ -122,7 +131,7 @@ func (r *Request) scanMultibulk(buf []byte, limits Limits) (Progress, error) {
 			r.Odd = true
 		}
 		r.spans = append(r.spans, span{start, end})
-		r.Size = end + crlfSize
+		r.Size, r.Pending = end+crlfSize, 0
 	}
 	return Complete, nil
 }
@@ -174,11 +183,9 @@ func anyHeader(buf []byte, tooLong ProtocolError) (h header, valid bool, err err
 	return h, valid, nil
 }
 
-// lineEnd finds the byte that ends a line, or returns -1. Redis searches a C
-// string, so it never sees past a NUL and waits until the line is too long.
+// lineEnd finds the byte that ends a line, or returns -1.
 func lineEnd(buf []byte, last byte, tooLong ProtocolError) (int, error) {
-	window := buf[:min(len(buf), maxLine+1)]
-	if end := bytes.IndexByte(window, last); end >= 0 && bytes.IndexByte(window[:end], 0) < 0 {
+	if end := bytes.IndexByte(buf[:min(len(buf), maxLine+1)], last); end >= 0 {
 		return end, nil
 	}
 	if len(buf) > maxLine {

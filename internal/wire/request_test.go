@@ -70,7 +70,8 @@ var requestCases = map[string]string{
 	"\"a\"b\n":                        `["ab"] odd`,
 	"*1\r\n$1\r\naXY":                 `["a"] odd`,
 	"*1\rX$1\r\na\r\n":                `["a"] odd`,
-	"a\x00b\r\nPING\r\n":              ``,
+	"a\x00b\r\nPING\r\n":              `NUL byte in inline request`,
+	"*1\r\n\x001\r\n":                 "expected '$', got '\x00'",
 	"GET \"k\n":                       `unbalanced quotes in request`,
 	"GET 'k\\'\n":                     `unbalanced quotes in request`,
 	"*\r\n":                           `invalid multibulk length`,
@@ -97,8 +98,8 @@ func TestRequests(t *testing.T) {
 
 func TestEndlessLinesAreRefused(t *testing.T) {
 	for start, want := range map[string]string{
-		"GET k": "too big inline request", "\x00\n": "too big inline request",
-		"*": "too big mbulk count string", "*1\r\n$": "too big bulk count string",
+		"GET k": "too big inline request",
+		"*":     "too big mbulk count string", "*1\r\n$": "too big bulk count string",
 	} {
 		got := scanRequests([]byte(start+strings.Repeat("1", 64<<10+1)), roomy, func() int { return 5000 })
 		if !slices.Equal(got, []string{want}) {

@@ -47,8 +47,29 @@ func (a author) greeting() string {
 	})...)
 }
 
-// pipeline is a few phrases. Most leave a client sharing, or none would for long.
+// speech is a pipeline and an ending.
+func (a author) speech() string {
+	text := a.pipeline()
+	if resets(text) {
+		return text
+	}
+	return text + a.ending()
+}
+
+// resets reports whether text may log its client out. Nothing large may follow
+// that: whether a server then hangs up depends on how the bytes are split.
+func resets(text string) bool { return strings.Contains(strings.ToUpper(text), "RESET") }
+
 func (a author) pipeline() string {
+	for {
+		if text := a.phrases(); !resets(text) || len(text) < longestInline {
+			return text
+		}
+	}
+}
+
+// phrases are a few. Most leave a client sharing, or none would for long.
+func (a author) phrases() string {
 	var text strings.Builder
 	plain, transaction := a.chance(55), a.chance(10)
 	for range 1 + a.IntN(6) {
@@ -78,7 +99,7 @@ func (a author) ending() string {
 		return pick(a, malformed)
 	case odds < 11:
 		request := wire.AppendCommand(nil, "SET", "k:1", "mangled")
-		request[a.IntN(len(request))] = pick(a, []byte("\x00\r\n *$-019\"x"))
+		request[a.IntN(len(request))] = pick(a, []byte("\r\n *$-019\"x"))
 		return string(request)
 	}
 	return ""

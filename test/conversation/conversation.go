@@ -19,8 +19,6 @@ const clients = 4
 type Conversation struct {
 	seed  uint64
 	turns []turn
-	// digest sums up the data left at the end.
-	digest string
 }
 
 // A turn is one thing done, by a client or by an administrator, and its outcome.
@@ -35,7 +33,8 @@ type turn struct {
 
 	heard  [clients]string
 	closed [clients]bool
-	// census counts the clients that are blocked, subscribed and tracking.
+	// census counts the clients that are blocked, subscribed and tracking, and
+	// sums up the data.
 	census string
 }
 

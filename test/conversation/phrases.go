@@ -20,7 +20,7 @@ func phrases(text string) []string {
 var stateless = phrases(`
 	GET K|GET K|SET K V|SET K V|SET K V NX|SET K V GET|SET K V EX 100000|GETDEL K|INCR K|APPEND K V|STRLEN K
 	MGET K K L|MSET K V K V|MSET K V K|MGET|GET|GET L|DEL K L|EXISTS K K|TYPE L|RENAME K K|COPY K K DB D|MOVE K D
-	EXPIREAT K 4000000000|PERSIST K|SET K V PXAT 1;GET K|INCRBYFLOAT K 0.5
+	EXPIREAT K 4000000000|PERSIST K|SET k:gone V PXAT 1;EXISTS k:gone|INCRBYFLOAT K 0.5
 	RPUSH L V V|RPUSH L message C V;LRANGE L -3 -1|RPUSH L subscribe C 1;LRANGE L -3 -1|LPOP L|LPOP L 2|RPUSH queue V
 	HSET h f V;HGETALL h|ZADD z 1.5 V;ZPOPMIN z|SADD s 1 2;SMEMBERS s|XREAD STREAMS x 0|OBJECT ENCODING L
 	PING|PING V|ECHO V|DBSIZE|PUBLISH C V|PUBLISH C V|SPUBLISH C V|PUBSUB NUMSUB C|CONFIG GET databases`)
@@ -82,7 +82,7 @@ var blanks = []string{"\r\n", "\n", "  \t\r\n", "*0\r\n", "*-1\r\n"}
 var malformed = []string{
 	"*x\r\n", "*1\r\n+PING\r\n", "*1\r\n$-1\r\n", "*1\r\n$x\r\n", "*2\r\n$4\r\nECHO\r\n$01\r\n", "*3000000000\r\n",
 	"*1\r\n$600000000\r\n", "*1\r\n\r\n", "*1\r\n\xff\r\n", "SET k \"open\r\n", "ECHO 'a'b\r\n", "*1\r\n$4\r\nPINGxx", "*1\rx$4\r\nPING\r\n",
-	"*11\r\n$3\r\nDEL\r\n", "*2\r\n$4\r\nECHO\r\n$20000\r\nshort",
+	"*11\r\n$3\r\nDEL\r\n$99\r\n", "*2\r\n$4\r\nECHO\r\n$20000\r\nshort",
 }
 
 // intrusions make Redis hang up without even the replies that it owes.

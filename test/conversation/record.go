@@ -72,7 +72,7 @@ func (r *recorder) end(seed uint64) *Conversation {
 			r.finish(r.hangUp(&turn{client: client}))
 		}
 	}
-	return &Conversation{seed: seed, turns: r.turns, digest: r.order("DEBUG DIGEST")}
+	return &Conversation{seed: seed, turns: r.turns}
 }
 
 func (r *recorder) takeTurn(client int) {
@@ -99,7 +99,7 @@ func (r *recorder) takeTurn(client int) {
 		if r.peers[client] == nil {
 			greeting = r.author.greeting()
 		}
-		r.say(t, greeting+r.author.pipeline()+r.author.ending())
+		r.say(t, greeting+r.author.speech())
 		r.nudge(t)
 	}
 	r.finish(t)

@@ -49,9 +49,6 @@ func (s *Stage) Replay(c *Conversation) error {
 		}
 		s.endTurn(t)
 	}
-	if digest := s.order("DEBUG DIGEST"); digest != c.digest {
-		return fmt.Errorf("seed %d: the replies are the same, but the data is not", c.seed)
-	}
 	return nil
 }
 

@@ -55,10 +55,11 @@ func (s *Stage) order(lines ...string) (reply string) {
 	return reply
 }
 
+// census sums up what a turn has left behind on the server.
 func (s *Stage) census() string {
 	info := s.order("INFO clients")
-	return fmt.Sprintf("%d blocked, %d subscribed, %d tracking", field(info, "blocked_clients"),
-		strings.Count(s.order("CLIENT LIST TYPE pubsub"), " laddr="), field(info, "tracking_clients"))
+	return fmt.Sprintf("%d blocked, %d subscribed, %d tracking and data %.9s", field(info, "blocked_clients"),
+		strings.Count(s.order("CLIENT LIST TYPE pubsub"), " laddr="), field(info, "tracking_clients"), s.order("DEBUG DIGEST")[1:])
 }
 
 func field(info, name string) int {
