@@ -114,7 +114,7 @@ func (r *Rules) Match(db int, name []byte) Match {
 		return match
 	}
 	var few [8]uint64
-	maybe := few[:]
+	var maybe []uint64
 	if words := (len(r.matchers) + 63) / 64; words <= len(few) {
 		maybe = few[:words]
 	} else {

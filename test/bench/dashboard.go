@@ -12,12 +12,12 @@ import (
 
 const dashboardTick = 100 * time.Millisecond
 
-// dashboardPolls is what the page asks for, by how many seconds apart.
+// dashboardPolls is what the page asks for, by how often.
 var dashboardPolls = map[time.Duration][]string{
-	1: {"status"},
-	2: {"hotkeys", "chart?name=memory", "chart?name=hits", "chart?name=commands", "chart?name=removals"},
-	3: {"hotkeys/alerts", "evictions?limit=10"},
-	5: {"prefixes?limit=20", "bigkeys", "sizing", "chart?name=sizing"},
+	time.Second:     {"status"},
+	2 * time.Second: {"hotkeys", "chart?name=memory", "chart?name=hits", "chart?name=commands", "chart?name=removals"},
+	3 * time.Second: {"hotkeys/alerts", "evictions?limit=10"},
+	5 * time.Second: {"prefixes?limit=20", "bigkeys", "sizing", "chart?name=sizing"},
 }
 
 // A dashboard makes the requests of a browser that shows ebb's page. Its clock
@@ -58,9 +58,9 @@ func (d *dashboard) open(ctx context.Context) (shut func() error) {
 
 func (d *dashboard) tick() (err error) {
 	d.shown += dashboardTick
-	for seconds, routes := range dashboardPolls {
+	for period, routes := range dashboardPolls {
 		for _, route := range routes {
-			if d.shown%(seconds*time.Second) == 0 {
+			if d.shown%period == 0 {
 				err = errors.Join(err, d.get(route))
 			}
 		}

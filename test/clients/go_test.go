@@ -50,12 +50,14 @@ func TestGoRedis(t *testing.T) {
 		}
 		gives(t, "changed")(redis.NewScript("return redis.call('GET', KEYS[1])").Run(ctx, client, []string{"count:0"}).Text())
 
-		subscription := client.Subscribe(ctx, "news")
+		// With or without ebb, go-redis 9.21 waits for ever on a push under 36 bytes.
+		const channel = "breaking-news"
+		subscription := client.Subscribe(ctx, channel)
 		defer subscription.Close()
 		if _, err := subscription.Receive(ctx); err != nil {
 			t.Fatal(err)
 		}
-		gives(t, int64(1))(client.Publish(ctx, "news", "hello").Result())
+		gives(t, int64(1))(client.Publish(ctx, channel, "hello").Result())
 		if message, err := subscription.ReceiveMessage(ctx); err != nil || message.Payload != "hello" {
 			t.Errorf("the subscriber got %v, %v", message, err)
 		}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/testredis"
+	"example.com/ebb/internal/wire"
 )
 
 const bufferBytes = 64 << 10
@@ -78,9 +79,9 @@ func Pipe(tb testing.TB, addr string, db, n int, command func(i int) []string) R
 	defer conn.Close()
 	go func() {
 		out := bufio.NewWriterSize(conn, bufferBytes)
-		_, err := out.Write(Append(nil, "SELECT", strconv.Itoa(db)))
+		_, err := out.Write(wire.AppendCommand(nil, "SELECT", strconv.Itoa(db)))
 		for i := 0; i < n && err == nil; i++ {
-			_, err = out.Write(Append(out.AvailableBuffer(), command(i)...))
+			_, err = out.Write(wire.AppendCommand(out.AvailableBuffer(), command(i)...))
 		}
 		_ = out.Flush() // the reader meets any failure too
 	}()
@@ -89,16 +90,6 @@ func Pipe(tb testing.TB, addr string, db, n int, command func(i int) []string) R
 		tb.Fatalf("read the replies to a pipeline: %v", err)
 	}
 	return replies
-}
-
-// Append adds a command to buf, in RESP.
-func Append(buf []byte, words ...string) []byte {
-	buf = append(strconv.AppendInt(append(buf, '*'), int64(len(words)), 10), "\r\n"...)
-	for _, word := range words {
-		buf = append(strconv.AppendInt(append(buf, '$'), int64(len(word)), 10), "\r\n"...)
-		buf = append(append(buf, word...), "\r\n"...)
-	}
-	return buf
 }
 
 func readReplies(conn net.Conn, n int) (Replies, error) {

@@ -13,6 +13,7 @@ import (
 
 	"example.com/ebb/internal/testredis"
 	"example.com/ebb/internal/units"
+	"example.com/ebb/internal/wire"
 	"example.com/ebb/test/flood"
 	"example.com/ebb/test/harness"
 )
@@ -179,7 +180,7 @@ func TestAClientThatNeverReadsEvictsNothing(t *testing.T) {
 	cache := fillTo(t, e, s, 98)
 	var gets []byte
 	for i := range 10_000 {
-		gets = flood.Append(gets, "GET", cache.Key(i%cache.Keys))
+		gets = wire.AppendCommand(gets, "GET", cache.Key(i%cache.Keys))
 	}
 	for _, addr := range []string{e.Addr, s.Addr()} {
 		conn, err := net.Dial("tcp", addr)

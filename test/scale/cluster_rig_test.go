@@ -95,7 +95,7 @@ func awaitAgreement(t *testing.T, nodes []*node) {
 			if info := n.redis.Do("cluster", "info").String(); !strings.Contains(info, "cluster_state:ok") {
 				return fmt.Errorf("%s says %s", n.redis.Addr(), info)
 			}
-			slots, err := n.redis.Client.ClusterSlots(t.Context()).Result()
+			slots, err := n.redis.Client.ClusterSlots(t.Context()).Result() //nolint:staticcheck // it is what cluster clients ask
 			must(t, err)
 			var view strings.Builder
 			for _, run := range slots {

@@ -90,7 +90,7 @@ func awaitEvicting(l *load, n *node) {
 }
 
 func slotCount(t *testing.T, n *node) (count int) {
-	slots, err := n.redis.Client.ClusterSlots(t.Context()).Result()
+	slots, err := n.redis.Client.ClusterSlots(t.Context()).Result() //nolint:staticcheck // it is what cluster clients ask
 	must(t, err)
 	for _, run := range slots {
 		if run.Nodes[0].ID == n.id {

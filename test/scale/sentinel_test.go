@@ -98,7 +98,7 @@ func TestEbbFollowsThePrimaryThroughFailovers(t *testing.T) {
 	awaitRole(t, second, "master")
 	first.Thaw()
 	awaitRole(t, first, "slave")
-	expectManaging(t, e, load, second)
+	expectManaging(t, load, second)
 
 	t.Log("crashing the new primary and one Sentinel")
 	awaitCopy(t, second, first)
@@ -106,7 +106,7 @@ func TestEbbFollowsThePrimaryThroughFailovers(t *testing.T) {
 	second.Kill()
 	awaitRole(t, first, "master")
 	second.Restart("--replicaof", "127.0.0.1", strconv.Itoa(first.Port()))
-	expectManaging(t, e, load, first)
+	expectManaging(t, load, first)
 
 	load.finish()
 	flood.AwaitBudget(t, first, sentinelBudget)
@@ -122,7 +122,7 @@ func logIn(t *testing.T, e *harness.Ebb) *testconn.Conn {
 
 // expectManaging checks that ebb has learned the keys of a new primary: it must
 // evict some that the primary had before ebb came to it.
-func expectManaging(t *testing.T, e *harness.Ebb, l *load, primary *testredis.Server) {
+func expectManaging(t *testing.T, l *load, primary *testredis.Server) {
 	t.Helper()
 	inherited, err := primary.Client.Keys(t.Context(), "cache:*").Result()
 	must(t, err)
@@ -162,7 +162,7 @@ func TestSentinelAwareClientsStayOnSidecars(t *testing.T) {
 	requestFailover(t, sentinels[0])
 	awaitRole(t, second, "master")
 	awaitRole(t, first, "slave")
-	expectManaging(t, secondEbb, load, second)
+	expectManaging(t, load, second)
 	load.finish()
 	if port := first.Info("master_port"); port != portOf(secondEbb.Addr) {
 		t.Errorf("the old primary replicates from port %s, and not through %s", port, secondEbb.Addr)
