@@ -134,6 +134,13 @@ func (m *Memory) set(name, value string) bool {
 	return true
 }
 
+// AtLeast reports whether the server's version is the given one or later.
+func (i *Info) AtLeast(major, minor int) bool {
+	var hasMajor, hasMinor int
+	_, err := fmt.Sscanf(i.Version, "%d.%d", &hasMajor, &hasMinor)
+	return err == nil && (hasMajor > major || hasMajor == major && hasMinor >= minor)
+}
+
 func (i *Info) set(name, value string) {
 	switch name {
 	case "redis_version":

@@ -102,7 +102,7 @@ func (k *Keyspace) sawPresent(s *step) {
 // contradicts reports a read that shows the key to have been changed around ebb.
 func (k *Keyspace) contradicts(s *step) bool {
 	return s.outlived() || s.retypes() ||
-		s.Size == effect.SizeString && !plausible(s.entry.Size(), k.cost.ofString(len(s.Key), s.Bytes))
+		s.Size == effect.SizeString && !plausible(s.entry.Size(), k.estimate(s))
 }
 
 // outlived reports that the key's deadline had passed before the command was sent.
@@ -236,9 +236,6 @@ func (k *Keyspace) describe(s *step) {
 	case s.Size == effect.SizeString:
 		k.table.SetSize(e, k.estimate(s))
 		settled |= doubtSize | unmeasured
-		if s.Fate == effect.Replaced {
-			k.cost.offer(e, s.Bytes)
-		}
 	case s.Fate == effect.Replaced:
 		k.table.SetSize(e, k.estimate(s))
 	case s.Size == effect.SizeDelta:
@@ -251,6 +248,9 @@ func (k *Keyspace) describe(s *step) {
 		if s.Fate >= effect.Present {
 			settled |= doubtLife
 		}
+	}
+	if s.Size == effect.SizeString && s.Fate == effect.Replaced {
+		k.cost.offer(e, s.Bytes)
 	}
 	raised := flags(s.Doubt)
 	if s.Write && raised&doubtLife != 0 {
@@ -277,9 +277,17 @@ func (k *Keyspace) inherit(s *step) {
 // estimate is the key's size if the effect is all that is known of it.
 func (k *Keyspace) estimate(s *step) int64 {
 	if s.Size == effect.SizeString {
-		return k.cost.ofString(len(s.Key), s.Bytes)
+		return k.cost.ofString(len(s.Key), s.Bytes, s.volatile())
 	}
 	return k.cost.least(len(s.Key)) + max(s.Bytes, 0)
+}
+
+// volatile reports whether the key has a TTL afterwards.
+func (s *step) volatile() bool {
+	if s.TTL == effect.TTLSame {
+		return s.tracked && s.entry.Deadline() != 0
+	}
+	return s.Deadline != 0
 }
 
 // use tells the policy of a hit, a miss or a write.

@@ -8,12 +8,11 @@ import (
 
 // A key's size is what MEMORY USAGE would say. For a string that follows from
 // the lengths of its name and value, as the allocator rounds them, plus an
-// overhead that differs between servers and versions. The overhead is learned
+// overhead. That differs between servers and versions, and on those that pack a
+// short key into one object, between shapes of key. It is learned for each shape
 // by probing a few freshly written strings and comparing.
 
 const (
-	// initialOverheadBytes is an object header and a hash table entry.
-	initialOverheadBytes = 32
 	// A comparison outside these bounds shows a key changed around ebb, or a
 	// rounding that the model lacks, and not the overhead.
 	minOverheadBytes, maxOverheadBytes = -32, 160
@@ -28,13 +27,43 @@ const (
 	collectionBytes = 24
 )
 
+// A shape is a range of lengths of name and of value, with or without a TTL.
+type shape uint8
+
+const (
+	shapeStepBytes          = 16
+	nameShapes, valueShapes = 4, 9
+	shapes                  = 2 * nameShapes * valueShapes
+)
+
+func shapeOf(name int, value int64, volatile bool) shape {
+	s := min(name/shapeStepBytes, nameShapes-1)*valueShapes + int(min(value/shapeStepBytes, valueShapes-1))
+	if volatile {
+		s += shapes / 2
+	}
+	return shape(s)
+}
+
+// A Server is what is known of a server's use of memory before any comparison.
+type Server struct {
+	// Unrounded is set for an allocator without jemalloc's size classes.
+	Unrounded bool
+	// KeyBytes is the usual overhead of a string, and TTLBytes what a TTL adds.
+	KeyBytes, TTLBytes int64
+}
+
+// An overhead is the running mean for one shape.
+type overhead struct {
+	bytes    float32
+	compared uint8
+}
+
 // A costModel estimates sizes.
 type costModel struct {
-	// unrounded is set for an allocator without jemalloc's size classes.
 	unrounded bool
-	overhead  int64
-	mean      float64
-	compared  int
+	overheads [shapes]overhead
+	// compared counts the comparisons of all shapes.
+	compared int
 
 	// wanted is the number of specimens still to collect from the traffic.
 	wanted    int
@@ -45,12 +74,24 @@ type costModel struct {
 type specimen struct {
 	slot    shadow.Slot
 	version uint32
+	shape   shape
 	// payload is its estimated size less the overhead.
 	payload int64
 }
 
-func newCostModel() costModel {
-	return costModel{overhead: initialOverheadBytes, wanted: maxSpecimens, specimens: make([]specimen, 0, maxSpecimens)}
+func newCostModel(s Server) costModel {
+	c := costModel{unrounded: s.Unrounded, wanted: maxSpecimens, specimens: make([]specimen, 0, maxSpecimens)}
+	for i := range shapes / 2 {
+		c.overheads[i].bytes, c.overheads[i+shapes/2].bytes = float32(s.KeyBytes), float32(s.KeyBytes+s.TTLBytes)
+	}
+	return c
+}
+
+// SetServer starts the calibration afresh.
+func (k *Keyspace) SetServer(s Server) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.cost = newCostModel(s)
 }
 
 // allocation is what the allocator hands out for a string of the given length.
@@ -79,37 +120,39 @@ func (c *costModel) payload(name int, value int64) int64 {
 	return c.allocation(int64(name)) + c.allocation(value)
 }
 
-func (c *costModel) ofString(name int, value int64) int64 {
-	return max(c.payload(name, value)+c.overhead, 1)
+func (c *costModel) ofString(name int, value int64, volatile bool) int64 {
+	return max(c.payload(name, value)+int64(c.overheads[shapeOf(name, value, volatile)].bytes), 1)
 }
 
 // least is the size of a key whose value is not known.
-func (c *costModel) least(name int) int64 { return c.ofString(name, 0) + collectionBytes }
+func (c *costModel) least(name int) int64 { return c.ofString(name, 0, false) + collectionBytes }
 
 // offer takes a string that was just written as a specimen, if one is wanted.
+// The first of its shape always is.
 func (c *costModel) offer(e shadow.Entry, value int64) {
-	if c.wanted > 0 && value <= maxSpecimenBytes && len(c.specimens) < maxSpecimens {
-		c.wanted--
-		c.specimens = append(c.specimens, specimen{e.Slot(), e.Version(), c.payload(len(e.Name()), value)})
+	s := shapeOf(len(e.Name()), value, e.Deadline() != 0)
+	if c.wanted <= 0 && c.overheads[s].compared > 0 || value > maxSpecimenBytes || len(c.specimens) >= maxSpecimens {
+		return
 	}
+	for _, waiting := range c.specimens {
+		if waiting.shape == s {
+			return
+		}
+	}
+	c.wanted--
+	c.specimens = append(c.specimens, specimen{e.Slot(), e.Version(), s, c.payload(len(e.Name()), value)})
 }
 
 // compare learns from the measured size of a specimen.
-func (c *costModel) compare(payload, measured int64) {
-	overhead := measured - payload
-	if overhead < minOverheadBytes || overhead > maxOverheadBytes {
+func (c *costModel) compare(s specimen, measured int64) {
+	bytes := measured - s.payload
+	if bytes < minOverheadBytes || bytes > maxOverheadBytes {
 		return
 	}
-	c.compared = min(c.compared+1, overheadMemory)
-	c.mean += (float64(overhead) - c.mean) / float64(c.compared)
-	c.overhead = int64(c.mean)
-}
-
-// SetAllocator tells which allocator Redis uses, as INFO's mem_allocator has it.
-func (k *Keyspace) SetAllocator(name string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.cost.unrounded = name == "libc"
+	o := &c.overheads[s.shape]
+	o.compared = min(o.compared+1, overheadMemory)
+	o.bytes += (float32(bytes) - o.bytes) / float32(o.compared)
+	c.compared++
 }
 
 // plausible reports whether a recorded size fits a string's estimate. A string

@@ -97,7 +97,7 @@ func New(opts Options) (*Keyspace, error) {
 	}
 	k := &Keyspace{
 		clock: opts.Now, table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
-		cost: newCostModel(), pending: map[int]*pending{},
+		cost: newCostModel(Server{}), pending: map[int]*pending{},
 	}
 	k.rules.Store(opts.Policy.Rules)
 	return k, nil

@@ -29,8 +29,8 @@ type Question struct {
 	Answer Answer
 
 	version uint32
-	// payload is set for a specimen.
-	payload int64
+	// specimen is zero for other questions.
+	specimen specimen
 }
 
 // An Answer is what Redis said of a key. Its zero value teaches nothing.
@@ -109,13 +109,13 @@ func (k *Keyspace) Specimens(dst []Question) []Question {
 	for _, s := range k.cost.specimens {
 		if e, ok := k.table.At(s.slot); ok && e.Version() == s.version {
 			q := k.question(e, doubtSize)
-			q.payload = s.payload
+			q.specimen = s
 			dst = append(dst, q)
 		}
 	}
 	k.cost.specimens = k.cost.specimens[:0]
 	k.cost.wanted = maxSpecimens
-	if k.cost.compared == overheadMemory {
+	if k.cost.compared >= overheadMemory {
 		k.cost.wanted = 1
 	}
 	return dst
@@ -175,8 +175,8 @@ func (k *Keyspace) learn(e shadow.Entry, hash uint64, q *Question, asked int64) 
 		k.lose(e, hash)
 		return
 	}
-	if q.payload != 0 && a.Size != 0 {
-		k.cost.compare(q.payload, a.Size)
+	if q.specimen.payload != 0 && a.Size != 0 {
+		k.cost.compare(q.specimen, a.Size)
 	}
 	k.adopt(e, a, about, asked)
 	if about&doubtLife != 0 {

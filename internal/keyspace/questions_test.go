@@ -116,4 +116,15 @@ func TestTheOverheadIsLearnedFromSpecimens(t *testing.T) {
 	if got := r.info("c").Size; got != measured {
 		t.Errorf("a like key is put at %d bytes, want %d", got, measured)
 	}
+
+	// A server may pack a short key more tightly than a long one.
+	r.Specimens(nil)
+	r.do("SET !d v", "+")
+	tight := r.info("d").Size - 8
+	r.answer(r.Specimens(nil), r.wait(time.Millisecond), Answer{Size: tight})
+	r.do("SET !e v", "+")
+	r.do("SET !f "+value, "+")
+	if short, long := r.info("e").Size, r.info("f").Size; short != tight || long != measured {
+		t.Errorf("a short and a long key are put at %d and %d bytes, want %d and %d", short, long, tight, measured)
+	}
 }

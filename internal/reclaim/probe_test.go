@@ -37,7 +37,7 @@ func TestEstimatesOfStringsAreCalibrated(t *testing.T) {
 	var estimated, measured int64
 	for round := range 2 {
 		estimated, measured = 0, 0
-		for _, length := range []int{10, 30, 60, 100, 300, 1000} {
+		for _, length := range []int{10, 30, 60, 100, 120, 1000} {
 			key, value := fmt.Sprintf("user:%d:%d", round, length), strings.Repeat("v", length)
 			server.Do("SET", key, value)
 			r.saw("SET !"+key+" "+value, "+")

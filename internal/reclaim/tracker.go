@@ -99,8 +99,8 @@ func (t *tracker) report(v *view) {
 			t.keys.Reset()
 			t.era.Add(1)
 		}
-		if t.last == nil || t.last.info.Memory.Allocator != v.info.Memory.Allocator {
-			t.keys.SetAllocator(v.info.Memory.Allocator)
+		if t.last == nil || t.last.info.RunID != v.info.RunID {
+			t.keys.SetServer(layoutOf(&v.info))
 		}
 	}
 	if usable || v.loading() {

@@ -44,9 +44,6 @@ func TestNothingToEvictGivesRedisOwnError(t *testing.T) {
 		if used := flood.Percent(flood.Used(t, s), smallBudget); used < 95 || used > 105 {
 			t.Errorf("%s: writes were refused at %.1f%% of the budget", policy, used)
 		}
-		e.AwaitStatus("the refusals are told", func(s harness.Status) bool {
-			return s.Warns("nothing to evict") && s.RejectedWrites == int64(replies.Errors)
-		})
 
 		if err := errors.Join(
 			c.Get(ctx, lasting.Key(0)).Err(),
@@ -55,6 +52,9 @@ func TestNothingToEvictGivesRedisOwnError(t *testing.T) {
 		); err != nil {
 			t.Errorf("%s: what must go on failed: %v", policy, err)
 		}
+		e.AwaitStatus("the refusals are told", func(s harness.Status) bool {
+			return s.Warns("nothing to evict") && s.RejectedWrites == int64(replies.Errors)
+		})
 		_, err := c.TxPipelined(ctx, func(tx redis.Pipeliner) error {
 			tx.Del(ctx, lasting.Key(0))
 			tx.Set(ctx, "more", 1, 0)
