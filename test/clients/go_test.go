@@ -50,8 +50,7 @@ func TestGoRedis(t *testing.T) {
 		}
 		gives(t, "changed")(redis.NewScript("return redis.call('GET', KEYS[1])").Run(ctx, client, []string{"count:0"}).Text())
 
-		// With or without ebb, go-redis 9.21 waits for ever on a push under 36 bytes.
-		const channel = "breaking-news"
+		const channel = "news"
 		subscription := client.Subscribe(ctx, channel)
 		defer subscription.Close()
 		if _, err := subscription.Receive(ctx); err != nil {
