@@ -26,7 +26,7 @@ func (c *client) answered(o *op, h *wire.Head) (*client, fate) {
 	switch {
 	case c.session.muted() || fate == fateHide:
 		return nil, fate
-	case !h.Failed() && o.ceiling != nil:
+	case !h.Failed() && o.ceiling != nil && fate != fateQueue:
 		return nil, fate
 	case !h.Failed():
 		return c, fate

@@ -54,6 +54,9 @@ type client struct {
 	pinned bool
 	// greetings counts the times that it left a pool to change its login.
 	greetings int
+	// renewal is the login that the next request asks for, if the client has left
+	// its pool for that.
+	renewal *login
 	// link carries all of the inflight ops, which weigh opBytes.
 	link     *link
 	inflight int

@@ -31,10 +31,12 @@ type link struct {
 
 	// ready is set once the link is connected and logged in.
 	ready bool
-	// loginAgain is set when Redis was too busy for a step of the login.
-	loginAgain bool
-	waiters    []*client
-	// witnessed counts the clients whose writes only this link can vouch for.
+	// loginAgain is set when Redis was too busy for a step of the login, and
+	// loginStale when it refused one and the owner has other credentials to try.
+	loginAgain, loginStale bool
+	waiters                []*client
+	// witnessed counts the clients whose writes only this link can vouch for, and
+	// the pool that may yet go back to it.
 	witnessed int
 
 	out       buffer.Queue
@@ -197,6 +199,9 @@ func (k *link) lose(reason dropReason, err error) {
 	if k.closed {
 		return
 	}
+	if p := k.pool; p != nil && p.revert() {
+		return
+	}
 	var clients []*client
 	if k.owner != nil {
 		clients = append(clients, k.owner)
@@ -207,6 +212,7 @@ func (k *link) lose(reason dropReason, err error) {
 		}
 	}
 	if p := k.pool; p != nil {
+		p.forgetFormer()
 		delete(k.loop.pools, p.login)
 		for c := range p.members {
 			clients = append(clients, c)

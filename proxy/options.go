@@ -61,6 +61,10 @@ type Backend struct {
 	// and CONFIG SET of protected settings from clients on other hosts. Set each
 	// only when its enable-… setting is known to be something other than "local".
 	RemoteDebug, RemoteModule, RemoteProtectedConfigs bool
+	// LimitsReplies reports that the server closes a normal client whose unsent
+	// replies pass a limit. On a shared connection they would add up, and all its
+	// clients be closed, so from its next request each client gets its own.
+	LimitsReplies bool
 }
 
 // Stats is a snapshot of a Server's gauges and counters.

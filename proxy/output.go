@@ -73,8 +73,9 @@ func (c *client) Writable() {
 		c.lastActive = c.loop.now
 	}
 	// Many clients write a whole pipeline before they read, so one with unread
-	// replies is always read from.
-	c.sock.Want(!c.hungUp && (!c.stalled || backlog > 0 || c.inputLen() < inputBacklog), backlog > 0)
+	// replies is always read from. So is a blocked one, whose wait has no end.
+	sated := c.stalled && backlog == 0 && c.inputLen() >= inputBacklog && (c.own == nil || !c.own.blocked())
+	c.sock.Want(!c.hungUp && !sated, backlog > 0)
 	if !c.watched && (backlog > 0 || c.hungUp) {
 		c.watched = true
 		c.loop.watched[c] = struct{}{}

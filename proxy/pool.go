@@ -12,9 +12,11 @@ const poolLinger = 5 * time.Second
 
 // A pool is the clients with one login, and the link that they share.
 type pool struct {
-	loop     *loop
-	login    login
-	link     *link
+	loop  *loop
+	login login
+	link  *link
+	// former is the link before, kept until link has logged in.
+	former   *link
 	members  map[*client]struct{}
 	lastLeft time.Time
 }
@@ -52,13 +54,37 @@ func (k *link) retire() {
 		return
 	}
 	k.pool = nil
+	p.forgetFormer()
 	if len(p.members) > 0 {
-		p.link = k.loop.dial(nil, p)
+		p.former, p.link = k, k.loop.dial(nil, p)
+		k.witnessed++
 	} else {
 		delete(k.loop.pools, p.login)
 	}
 	k.wakeWaiters()
 	k.closeIfSpent()
+}
+
+func (p *pool) forgetFormer() {
+	if k := p.former; k != nil {
+		p.former = nil
+		k.witnessed--
+		k.closeIfSpent()
+	}
+}
+
+// revert goes back to the former link, if there is one to go back to. A password
+// that has since changed must not cost the pool's clients their connections.
+func (p *pool) revert() bool {
+	failed := p.link
+	if p.former == nil || p.former.closed {
+		return false
+	}
+	p.link, p.former.pool, failed.pool = p.former, p, nil
+	p.forgetFormer()
+	failed.wakeWaiters()
+	failed.close()
+	return true
 }
 
 func (k *link) closeIfSpent() {

@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -70,6 +71,53 @@ func TestNewcomerCannotRideOnAnOldLogin(t *testing.T) {
 		c.Send("MULTI")
 		c.ExpectClosed()
 	}
+}
+
+func TestAChangedPasswordCostsNoSharerItsConnection(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	r.redis.Do("ACL", "SETUSER", "app", "on", ">old", "~*", "+@all")
+	r.redis.Do("SETRANGE", "large", 5<<20, "x")
+	var clients [5]*testconn.Conn
+	for i := range clients {
+		clients[i] = r.dialShared("AUTH app old", "SELECT 0", "CLIENT SETNAME kept")
+	}
+	r.redis.Do("ACL", "SETUSER", "app", ">new", "<old")
+
+	// So large a reply retires the shared link, whose successor cannot log in.
+	clients[0].Want("GET large", "$5242881")
+	clients[1].Want("PING", "+PONG")
+	clients[2].Send("AUTH app new", "CLIENT GETNAME")
+	clients[2].Expect("+OK", "$4\r\nkept")
+	clients[3].Send("HELLO 3 AUTH app new", "GET none", "MULTI")
+	clients[3].Expect("%", "_", "+OK")
+	clients[4].Send("AUTH app wrong")
+	clients[4].ExpectClosed()
+	clients[1].Want("PING", "+PONG")
+}
+
+func TestNobodySharesWhereRepliesAreLimited(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	clients := []*testconn.Conn{r.dialShared(), r.dialShared()}
+	if err := r.SetBackend(proxy.Backend{LimitsReplies: true}); err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range clients {
+		c.Want("PING", "+PONG")
+	}
+	r.awaitLinks(0, 2)
+}
+
+func TestABlockedClientMayWriteItsWholePipeline(t *testing.T) {
+	t.Parallel()
+	const writes = 16_000
+	r := start(t, proxy.Options{})
+	c := r.dial()
+	c.SendRaw(testconn.Commands("BLPOP q 0") + strings.Repeat(testconn.Commands("SET k "+strings.Repeat("v", 2000)), writes))
+	r.dial().Want("RPUSH q job", ":1")
+	c.Expect("*2")
+	c.Expect(slices.Repeat([]string{"+OK"}, writes)...)
 }
 
 func TestDeletedUserLosesEvenIdleClients(t *testing.T) {

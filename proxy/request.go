@@ -80,8 +80,9 @@ func (c *client) stopGathering() bool {
 // link that it needs. It reports false if the request has to wait.
 func (c *client) dispatch(frame []byte, words [][]byte, whole bool) bool {
 	l, count := c.loop, c.request.Count
-	spec, exact := l.server.backend.Load().table.Lookup(words)
-	if !exact || !whole || c.request.Odd {
+	backend := l.server.backend.Load()
+	spec, exact := backend.table.Lookup(words)
+	if !exact || !whole || c.request.Odd || backend.LimitsReplies {
 		c.pinned = true
 	}
 	if c.inflight == 0 {
@@ -147,6 +148,9 @@ func (c *client) prepare(o *op, frame []byte) []byte {
 		if c.wait != nil {
 			o.ceiling, frame = c.wait.ceiling, c.wait.request(c.loop.now, 0)
 			c.wait = nil
+		} else if c.ahead.multi && len(c.witnesses) > 0 && o.spec.Fits(o.count) {
+			// The witnesses cannot be asked in mid-transaction, so nothing is vouched for.
+			o.ceiling = make([]int64, o.count-2)
 		}
 	}
 	return frame

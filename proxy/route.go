@@ -28,8 +28,13 @@ func (c *client) route(spec *command.Spec, words [][]byte) *link {
 		c.greetings++
 		c.pinned = c.pinned || c.greetings > maxGreetings
 	}
-	if need == command.Greeting && c.inflight > 0 && logsIn(spec, words) {
-		return nil
+	if need == command.Greeting && logsIn(spec, words) {
+		if c.inflight > 0 {
+			return nil
+		}
+		if c.own == nil {
+			c.renewal = c.session.login.renewedBy(spec, words)
+		}
 	}
 	if c.pinned || need == command.Greeting || need == command.Urgent && c.pool == nil {
 		return c.ownLink()

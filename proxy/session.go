@@ -184,7 +184,6 @@ func (s *session) applyReplyMode(mode replyMode) fate {
 // setCredentials takes the user and the password from the given words, which
 // are the same word when AUTH names no user.
 func (s *session) setCredentials(o *op, user, password int) {
-	const defaultUser = "default"
 	former := cmp.Or(s.login.user, defaultUser)
 	s.login.user, s.login.password = defaultUser, string(o.word(password))
 	if user != password {

@@ -119,7 +119,7 @@ func parseWait(words [][]byte, now time.Time) *wait {
 		w.words, w.wanted, w.ceiling = append(w.words, string(word)), append(w.wanted, n), append(w.ceiling, math.MaxInt64)
 	}
 	timeout, ok := wire.ParseInt(words[last])
-	if !ok || timeout < 0 {
+	if !ok || timeout < 0 || timeout > math.MaxInt64-now.UnixMilli() {
 		return nil
 	}
 	if timeout > 0 {

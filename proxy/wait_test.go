@@ -33,8 +33,8 @@ func TestWaitTellsEachSharerTheTruth(t *testing.T) {
 	clients[1].Want("WAIT 1 30", ":0")
 	clients[2].Send("DEL nothing", "WAIT 1 30", "WAIT 1 30", "WAIT one 30")
 	clients[2].Expect(":0", ":0", ":0", "-ERR value is not an integer")
-	clients[3].Send("MULTI", "SET k3 2 NX", "EXEC", "WAIT 1 30")
-	clients[3].Expect("+OK", "+QUEUED", "*1", ":0")
+	clients[3].Send("MULTI", "WAIT 1 0", "SET k3 2 NX", "EXEC", "WAIT 1 30")
+	clients[3].Expect("+OK", "+QUEUED", "+QUEUED", "*2\r\n:0\r\n$-1", ":0")
 
 	for _, c := range clients {
 		c.Send("WAIT 1 0", "PING")

@@ -44,11 +44,12 @@ func plan(c *config.Config) checkup.Plan {
 	return checkup.Plan{
 		MaxMemory: c.Budget.Bytes, MaxMemoryPercent: 100 * c.Budget.Share, Policy: c.Policy,
 		Protects: len(c.Protect) > 0, Quotas: len(c.Quotas) > 0, Blocking: !c.Unlink, Notify: c.NotifyEvictions,
+		DryRun: c.DryRun,
 	}
 }
 
 func reclaimSettings(c *config.Config) reclaim.Settings {
-	return reclaim.Settings{Plan: plan(c), DryRun: c.DryRun, ExpireStrategy: c.ExpireStrategy, Hz: c.Hz, Effort: c.ExpireEffort}
+	return reclaim.Settings{Plan: plan(c), ExpireStrategy: c.ExpireStrategy, Hz: c.Hz, Effort: c.ExpireEffort}
 }
 
 func thresholds(c *config.Config) insight.Thresholds {

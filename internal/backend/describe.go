@@ -3,6 +3,8 @@ package backend
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -16,6 +18,14 @@ type Config map[string]string
 // configNames are asked for one at a time, which is all that Redis 6 allows.
 var configNames = []string{
 	"enable-debug-command", "enable-module-command", "enable-protected-configs", "lazyfree-lazy-expire",
+	"client-output-buffer-limit",
+}
+
+// LimitsReplies reports whether normal clients have an output buffer limit.
+func (c Config) LimitsReplies() bool {
+	words := strings.Fields(c["client-output-buffer-limit"])
+	i := slices.Index(words, "normal")
+	return i >= 0 && i+2 < len(words) && (words[i+1] != "0" || words[i+2] != "0")
 }
 
 // Config reads the server's settings. Managed services usually deny it.
@@ -67,5 +77,6 @@ func (c *Client) Describe(ctx context.Context) (proxy.Backend, error) {
 	described.RemoteDebug = config["enable-debug-command"] != "local"
 	described.RemoteModule = config["enable-module-command"] != "local"
 	described.RemoteProtectedConfigs = config["enable-protected-configs"] != "local"
+	described.LimitsReplies = config.LimitsReplies()
 	return described, nil
 }

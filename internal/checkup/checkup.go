@@ -64,6 +64,8 @@ type Plan struct {
 	Protects, Quotas bool
 	// Blocking means evicting with DEL, and Notify publishing evictions.
 	Blocking, Notify bool
+	// DryRun picks and reports victims, but evicts, holds and refuses nothing.
+	DryRun bool
 }
 
 // Budget is the budget in bytes, given the backend's own limit. Zero is none.
@@ -139,6 +141,13 @@ func Examine(plan Plan, info *backend.Info, survey Survey) []Finding {
 			ID: "foreground-expiry", Severity: Warning,
 			Problem: "the backend frees expired keys in the foreground, so a large one stalls every client",
 			Fix:     "set lazyfree-lazy-expire yes on the backend",
+		})
+	}
+	if survey.Config.LimitsReplies() {
+		findings = append(findings, Finding{
+			ID: "reply-limit", Severity: Note,
+			Problem: "the backend limits the output buffers of normal clients, so they share no connections, which is slower",
+			Fix:     "set client-output-buffer-limit normal 0 0 0 on the backend, which is its default",
 		})
 	}
 	slices.SortStableFunc(findings, func(a, b Finding) int { return int(b.Severity) - int(a.Severity) })

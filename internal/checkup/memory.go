@@ -43,7 +43,7 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 	case budget <= memory.Startup:
 		f = Finding{
 			ID: "budget-below-idle", Severity: Failure,
-			Problem: fmt.Sprintf("the budget of %s is below the backend's idle size of %s, so no key fits",
+			Problem: fmt.Sprintf("the budget of %s is below the backend's idle size of %s, so no key fits, and ebb evicts none for it",
 				units.Bytes(budget), units.Bytes(memory.Startup)),
 			Fix: "raise ebb's maxmemory; a number without a unit means bytes",
 		}
@@ -80,11 +80,14 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 			Fix:     "set maxmemory-policy noeviction on the backend",
 		})
 	}
-	if total := info.Total(); plan.limitsMemory() && volatile(plan.Policy) && total.Keys > 0 && total.Expires == 0 {
+	if plan.limitsMemory() && volatile(plan.Policy) {
+		findings = append(findings, ttlFindings(plan.Policy, info.Total().Keys, info.Total().Expires)...)
+	}
+	if plan.DryRun && info.Memory.Limit > 0 && info.Memory.Policy == "noeviction" {
 		findings = append(findings, Finding{
-			ID: "no-ttls", Severity: Warning,
-			Problem: fmt.Sprintf("%s evicts only keys with a TTL, and no key has one, so writes are refused at the budget", plan.Policy),
-			Fix:     "give cache keys a TTL, or choose an allkeys-* policy and protect what must stay",
+			ID: "dry-run-refuses", Severity: Warning,
+			Problem: fmt.Sprintf("in a dry run nobody evicts, so the backend refuses writes once it reaches its maxmemory of %s", units.Bytes(info.Memory.Limit)),
+			Fix:     "unless all that is written fits, leave the backend its own maxmemory-policy until the dry run ends",
 		})
 	}
 	if plan.limitsMemory() && info.Memory.LFU() {
@@ -101,6 +104,24 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 		})
 	}
 	return findings
+}
+
+// ttlFindings judges what a volatile policy has to work on.
+func ttlFindings(policy string, keys, expires int64) []Finding {
+	const fewPercent, enoughKeys = 10, 1000
+	f := Finding{Severity: Warning, Fix: "give cache keys a TTL, or choose an allkeys-* policy and protect what must stay"}
+	switch {
+	case keys > 0 && expires == 0:
+		f.ID = "no-ttls"
+		f.Problem = policy + " evicts only keys with a TTL, and no key has one, so writes are refused at the budget"
+	case keys >= enoughKeys && expires*100 < keys*fewPercent:
+		f.ID = "few-ttls"
+		f.Problem = fmt.Sprintf("%s evicts only keys with a TTL, and under %d%% of the keys have one, so those may all go, and then writes are refused",
+			policy, fewPercent)
+	default:
+		return nil
+	}
+	return []Finding{f}
 }
 
 // exposedKeys names the keys that ebb would keep but the backend would not.

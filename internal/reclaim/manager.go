@@ -39,8 +39,6 @@ type Settings struct {
 	// Plan has the budget and the way to evict. Its Policy, Protects and Quotas
 	// describe the keyspace's settings, and serve only the checkup.
 	checkup.Plan
-	// DryRun picks and reports victims, but evicts, holds and refuses nothing.
-	DryRun bool
 	// ExpireStrategy is "deadline", "sampled" or "lazy". Hz and Effort are
 	// Redis's hz and active-expire-effort.
 	ExpireStrategy string

@@ -60,6 +60,9 @@ type watcher struct {
 	// described is whether found knows the server with the given runID.
 	described bool
 	runID     string
+	// limitsReplies is what found was told, and compared the last survey held against it.
+	limitsReplies bool
+	compared      *checkup.Survey
 }
 
 func (w *watcher) watch(ctx context.Context) {
@@ -80,6 +83,9 @@ func (w *watcher) look(ctx context.Context) *view {
 			v.info = old.info
 		}
 	}
+	if s := w.surveyed.Load(); s != w.compared {
+		w.compared, w.described = s, w.described && s.Config.LimitsReplies() == w.limitsReplies
+	}
 	switch fault := backend.Classify(v.err); {
 	case fault == backend.Unreachable:
 		// If INFO is denied there is no run ID, and this is the only sign of a restart.
@@ -97,7 +103,7 @@ func (w *watcher) describe(ctx context.Context, runID string) {
 	if err != nil {
 		return
 	}
-	w.described, w.runID = true, runID
+	w.described, w.runID, w.limitsReplies = true, runID, described.LimitsReplies
 	w.doubt.Store(true)
 	if w.found != nil {
 		w.found(described)

@@ -31,6 +31,29 @@ func TestPassingALimitCostsOnlyThatClient(t *testing.T) {
 	}
 }
 
+func TestRedisLimitOnRepliesHoldsForEachClientAlone(t *testing.T) {
+	t.Parallel()
+	server := testredis.Start(t)
+	ebb := harness.Serve(t, server)
+	server.Do("CONFIG", "SET", "client-output-buffer-limit", "normal 2mb 0 0")
+	server.Do("SETRANGE", "large", 3<<20, "x")
+	bystander := testconn.Dial(t, ebb.Addr)
+	testredis.Eventually(t, "the bystander has its own connection", func() bool {
+		bystander.Want("PING", "+PONG")
+		var status struct {
+			Connections struct {
+				Private int `json:"private_backend"`
+			}
+		}
+		ebb.GetJSON("/status", &status)
+		return status.Connections.Private == 1 && strings.Contains(ebb.Log(), "reply-limit")
+	})
+	greedy := testconn.Dial(t, ebb.Addr)
+	greedy.Send("GET large")
+	greedy.ExpectClosed()
+	bystander.Want("PING", "+PONG")
+}
+
 func TestClientsPastMaxclientsAreToldSo(t *testing.T) {
 	t.Parallel()
 	ebb := harness.Serve(t, testredis.Start(t), "--maxclients", "1")
