@@ -28,7 +28,8 @@ const (
 
 // usageSamples is the number of a collection's elements that MEMORY USAGE looks
 // at. With its default of 5 it reads far too low when their sizes are skewed.
-const usageSamples = 64
+// closeSamples takes Redis a few milliseconds at most.
+const usageSamples, closeSamples = 64, 20_000
 
 // String names the commands that give the facts.
 func (f Facts) String() string {
@@ -45,6 +46,8 @@ func (f Facts) String() string {
 type Probe struct {
 	Key string
 	Ask Facts
+	// Closely has the size worked out from far more of a collection.
+	Closely bool
 
 	// Gone reports that Redis does not have the key.
 	Gone bool
@@ -72,7 +75,7 @@ func (c *Client) Probe(ctx context.Context, db int, probes []Probe, readOnly boo
 	for i := range probes {
 		for fact := FactType; fact <= FactTTL; fact <<= 1 {
 			if probes[i].Ask&fact != 0 {
-				reply := question(ctx, fact, probes[i].Key)
+				reply := probes[i].question(ctx, fact)
 				replies = append(replies, reply)
 				_ = pipe.Process(ctx, reply) // It only queues.
 			}
@@ -104,12 +107,16 @@ func (c *Client) Probe(ctx context.Context, db int, probes []Probe, readOnly boo
 	return denied, nil
 }
 
-func question(ctx context.Context, fact Facts, key string) redis.Cmder {
+func (p *Probe) question(ctx context.Context, fact Facts) redis.Cmder {
+	key, samples := p.Key, usageSamples
+	if p.Closely {
+		samples = closeSamples
+	}
 	switch fact {
 	case FactType:
 		return redis.NewStatusCmd(ctx, "type", key)
 	case FactSize:
-		return redis.NewIntCmd(ctx, "memory", "usage", key, "samples", usageSamples)
+		return redis.NewIntCmd(ctx, "memory", "usage", key, "samples", samples)
 	case FactIdle:
 		return redis.NewIntCmd(ctx, "object", "idletime", key)
 	case FactFrequency:

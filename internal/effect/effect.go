@@ -71,6 +71,8 @@ const (
 	SizeString
 	// SizeDelta means that the value grew by about Bytes, which may be negative.
 	SizeDelta
+	// SizeAtLeast means that the value is a string of Bytes bytes or more.
+	SizeAtLeast
 )
 
 // TTLChange tells what is known of a key's TTL.

@@ -66,7 +66,7 @@ var models = map[string]*model{
 	"incrby":      {apply: increment, traits: reads},
 	"decrby":      {apply: increment, traits: reads},
 	"incrbyfloat": {apply: extend, traits: reads},
-	"setbit":      {apply: changes(shadow.TypeString), traits: reads},
+	"setbit":      {apply: setBit, minArgs: 4, traits: reads},
 	"pfadd":       {apply: changes(shadow.TypeString)},
 	"bitfield":    {traits: reads},
 	"bitop":       {apply: stores(shadow.TypeString)},

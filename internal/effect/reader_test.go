@@ -29,6 +29,7 @@ func describe(effects []Effect) string {
 			add(e.Type != shadow.TypeUnknown, "%s", e.Type)
 			add(e.Size == SizeString, "%d", e.Bytes)
 			add(e.Size == SizeDelta, "%+d", e.Bytes)
+			add(e.Size == SizeAtLeast, ">=%d", e.Bytes)
 			add(e.TTL == TTLNone, "forever")
 			add(e.TTL == TTLSet, "%dms", e.Deadline-now.UnixMilli())
 		}
@@ -45,6 +46,7 @@ func TestEffectsFollowTheReply(t *testing.T) {
 		{"GET ?k", "_", "k absent"},
 		{"MGET ?a ?b", "*2 3 -1", "a present string 3; b nostring"},
 		{"STRLEN ?k", ":0", "k unknown"},
+		{"SETBIT !k 8000 1", ":0", "k present string >=1001 size?"},
 
 		{"SET !k abc", "+", "k replaced string 3 forever"},
 		{"SET !k 123", "+", "k replaced string 0 forever"},

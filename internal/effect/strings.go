@@ -184,6 +184,14 @@ func setRange(r *Reader) {
 	}
 }
 
+func setBit(r *Reader) {
+	const bitsPerByte = 8
+	offset, _ := r.integer(2)
+	e := r.key()
+	e.Fate, e.Type, e.Doubt = Present, shadow.TypeString, DoubtSize
+	e.Size, e.Bytes = SizeAtLeast, offset/bitsPerByte+1
+}
+
 func increment(r *Reader) {
 	e := r.key()
 	e.Fate = Present

@@ -51,6 +51,9 @@ func (k *Keyspace) apply(s *step) (exists bool) {
 		k.growth += max(after-before, 0)
 		k.shrinkage += max(before-after, 0)
 	}
+	if s.Size == effect.SizeDelta && before > 0 && after > before {
+		k.guess(s.DB, s.Key, after-before)
+	}
 	return exists
 }
 
@@ -239,7 +242,9 @@ func (k *Keyspace) describe(s *step) {
 	case s.Fate == effect.Replaced:
 		k.table.SetSize(e, k.estimate(s))
 	case s.Size == effect.SizeDelta:
-		k.table.SetSize(e, max(e.Size()+s.Bytes, k.cost.least(len(s.Key))))
+		k.table.SetSize(e, max(e.Size()+s.Bytes, k.cost.leastOf(len(s.Key), s.Type)))
+	case s.Size == effect.SizeAtLeast:
+		k.table.SetSize(e, max(e.Size(), k.cost.ofString(len(s.Key), s.Bytes, s.volatile())))
 	}
 	if s.TTL != effect.TTLSame {
 		if e.Deadline() != s.Deadline {

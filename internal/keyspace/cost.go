@@ -25,6 +25,9 @@ const (
 
 	// collectionBytes is about what an empty collection adds to a key.
 	collectionBytes = 24
+	// streamBytes is about what a stream takes with its first entry, as Redis sets
+	// aside a whole node for it.
+	streamBytes = 4600
 )
 
 // A shape is a range of lengths of name and of value, with or without a TTL.
@@ -126,6 +129,14 @@ func (c *costModel) ofString(name int, value int64, volatile bool) int64 {
 
 // least is the size of a key whose value is not known.
 func (c *costModel) least(name int) int64 { return c.ofString(name, 0, false) + collectionBytes }
+
+// leastOf is the least size of a key of a known type.
+func (c *costModel) leastOf(name int, t shadow.Type) int64 {
+	if t == shadow.TypeStream {
+		return c.least(name) + streamBytes
+	}
+	return c.least(name)
+}
 
 // offer takes a string that was just written as a specimen, if one is wanted.
 // The first of its shape always is.

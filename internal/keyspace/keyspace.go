@@ -67,6 +67,7 @@ type Keyspace struct {
 	cost     costModel
 	journal  journal
 	events   events
+	guesses  guesses
 	pending  map[int]*pending
 	eviction eviction
 	counters Counters
@@ -97,7 +98,7 @@ func New(opts Options) (*Keyspace, error) {
 	}
 	k := &Keyspace{
 		clock: opts.Now, table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
-		cost: newCostModel(Server{}), pending: map[int]*pending{},
+		cost: newCostModel(Server{}), pending: map[int]*pending{}, guesses: newGuesses(),
 	}
 	k.rules.Store(opts.Policy.Rules)
 	return k, nil
@@ -121,7 +122,7 @@ func (k *Keyspace) Reconfigure(s Settings) error {
 		return fmt.Errorf("keyspace: %w", err)
 	}
 	k.rules.Store(s.Policy.Rules)
-	k.maxKeys = s.MaxKeys
+	k.maxKeys, k.guesses = s.MaxKeys, newGuesses()
 	k.table.SetMaxKeys(s.MaxKeys)
 	return nil
 }

@@ -25,8 +25,11 @@ type Question struct {
 	// About is what to ask.
 	About effect.Doubt
 	// New marks a key of which only the name is known, so its use is wanted too.
-	New    bool
-	Answer Answer
+	New bool
+	// Recorded is the size in the table, for a key under a quota that may be a
+	// collection. It is zero for others.
+	Recorded int64
+	Answer   Answer
 
 	version uint32
 	// specimen is zero for other questions.
@@ -47,7 +50,11 @@ type Answer struct {
 }
 
 func (k *Keyspace) question(e shadow.Entry, about flags) Question {
-	return Question{DB: k.table.DB(e), Key: string(e.Name()), About: effect.Doubt(about), version: e.Version()}
+	q := Question{DB: k.table.DB(e), Key: string(e.Name()), About: effect.Doubt(about), version: e.Version()}
+	if about&doubtSize != 0 && !isString(e) && k.quotaOf(q.DB, e.Name()) != Overall {
+		q.Recorded = e.Size()
+	}
+	return q
 }
 
 // Stale appends questions about one slice of the keys that are in doubt, and
@@ -58,6 +65,9 @@ func (k *Keyspace) question(e shadow.Entry, about flags) Question {
 func (k *Keyspace) Stale(dst []Question, cursor uint64, discreet bool) (_ []Question, next uint64) {
 	k.lock()
 	defer k.unlock()
+	if cursor == 0 {
+		k.guesses.beginRound(k.now)
+	}
 	next = uint64(k.table.WalkStale(shadow.Cursor(cursor), sliceKeys, func(e shadow.Entry) {
 		f := flagsOf(e)
 		about, isNew := f&doubts, f&unmeasured != 0

@@ -26,6 +26,8 @@ type Quota struct {
 	DB    *int
 	Limit int64
 	Usage
+	// GuessedBytes is the part of Bytes that probes have yet to confirm.
+	GuessedBytes int64
 }
 
 // Counters run from the start of the process. Hits and Misses count the keys of
@@ -79,7 +81,9 @@ func (k *Keyspace) Stats() Stats {
 	s.Keys, s.Bytes = int64(totals.Keys)-k.allPending().unconfirmed, totals.Bytes
 	s.WouldEvictBytes, s.WrittenOffBytes = footprintOf(overall.WrittenOff), overall.WrittenOff.Bytes
 	for i, q := range config.Rules.Quotas() {
-		s.Quotas = append(s.Quotas, Quota{Pattern: q.Glob, DB: q.DB, Limit: q.Bytes, Usage: usageOf(k.engine.Usage(i))})
+		s.Quotas = append(s.Quotas, Quota{
+			Pattern: q.Glob, DB: q.DB, Limit: q.Bytes, Usage: usageOf(k.engine.Usage(i)), GuessedBytes: k.guesses.of(i, k.now),
+		})
 	}
 	return s
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy"
 )
 
@@ -23,6 +24,8 @@ const (
 	// and this many bytes for each key and each word.
 	keyCharge  = 128
 	wordCharge = 16
+	// leapCharge is added for a command that can take far more than it sends.
+	leapCharge = 8 << 10
 )
 
 // A ticket holds what a write was charged, whether it was a script, and one
@@ -107,6 +110,9 @@ func (g *gate) Admit(w *proxy.Write) proxy.Verdict {
 		ticket |= scriptFlag
 		g.scripts.admitted.Add(1)
 	}
+	if mayLeap(w) {
+		charge += leapCharge
+	}
 	charge = min(max(charge, 1), maxCharge)
 	g.overall.admitted.Add(charge)
 	if c.quota != keyspace.Overall {
@@ -164,6 +170,15 @@ func isScript(w *proxy.Write) bool {
 		name[i] = w.Args[0].Text[i] | ('a' - 'A')
 	}
 	return string(name[:]) == "eval" || string(name[:]) == "fcal"
+}
+
+// mayLeap tells the writes that set aside a stream's node, or pad a string.
+func mayLeap(w *proxy.Write) bool {
+	if len(w.Args) < 4 {
+		return false
+	}
+	name := w.Args[0].Text
+	return wire.Is(name, "xadd") || wire.Is(name, "setbit") || wire.Is(name, "setrange") || wire.Is(name, "bitfield")
 }
 
 // Settle implements proxy.Gate.

@@ -74,7 +74,9 @@ type scope struct {
 	// pattern is a quota's.
 	pattern string
 	limit   limit
-	level   int64
+	// level is the use to evict for. guessed comes on top of it, but only holds
+	// writers back, until probes have confirmed it.
+	level, guessed int64
 	// volatile reports that only keys with a TTL can be evicted.
 	volatile bool
 
@@ -180,6 +182,10 @@ func (k *keeper) manage(ctx context.Context, o orders, budget int64, t *trouble)
 			return 0, err
 		}
 		pause = min(pause, result.pause)
+		if s.guessed > 0 && s.level+s.guessed > s.limit.bytes && s.account.refusal.Load() == nil {
+			k.scanner.verify()
+			pause = min(pause, busyPause)
+		}
 	}
 	k.failure = nil
 	return pause, nil
@@ -202,6 +208,8 @@ func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, 
 	scopes := make([]scope, 0, len(stats.Quotas)+1)
 	for i, q := range stats.Quotas {
 		s := scope{index: i, pattern: q.Pattern, limit: quotaLimit(q.Limit), level: q.Bytes, account: k.gate.quota(i), freed: freed}
+		s.guessed = min(q.GuessedBytes, q.Bytes)
+		s.level -= s.guessed
 		if i < len(marks) {
 			s.mark = marks[i]
 		}
@@ -266,6 +274,11 @@ func (k *keeper) hold(ctx context.Context, o orders, s scope, t *trouble) (progr
 		k.grant(s, 0)
 		return progress{pause: busyPause}, nil
 	}
+	if s.index == keyspace.Overall && s.limit.bytes <= k.meter.last.memory.Startup && k.keys.Stats().EvictableKeys > 0 {
+		// Emptying Redis would not meet such a budget, which is likely a slip.
+		k.gate.openOverall()
+		return progress{pause: idlePause}, nil
+	}
 	victims := k.keys.Victims(s.index, s.level-s.limit.target(), batchKeys)
 	if len(victims) == 0 {
 		pause, err := k.endure(ctx, o, s, t)
@@ -289,7 +302,7 @@ func (k *keeper) hold(ctx context.Context, o orders, s scope, t *trouble) (progr
 }
 
 func (k *keeper) grant(s scope, freed int64) {
-	s.account.grant(s.mark, s.limit.credit(s.level, freed))
+	s.account.grant(s.mark, s.limit.credit(s.level+s.guessed, freed))
 	if s.index != keyspace.Overall {
 		return
 	}

@@ -2,6 +2,7 @@ package reclaim
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"example.com/ebb/internal/keyspace"
@@ -24,13 +25,18 @@ type prober struct {
 	alarm   alarm
 	failure failure
 
+	// awaited is set while a quota waits for the end of a round.
+	awaited atomic.Bool
+
 	cursor    uint64
 	questions []keyspace.Question
 }
 
 func (p *prober) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		if pause := p.step(ctx); pause == idlePeriod {
+		pause := p.step(ctx)
+		p.t.asker.rest(ctx)
+		if pause == idlePeriod {
 			p.alarm.sleep(ctx, pause)
 		} else {
 			alarm(nil).sleep(ctx, pause)
@@ -51,6 +57,10 @@ func (p *prober) step(ctx context.Context) time.Duration {
 		p.questions = p.t.keys.Specimens(p.questions)
 	}
 	_, err := p.t.asker.ask(ctx, v, p.questions)
+	if p.cursor == 0 {
+		p.t.keys.EndRound()
+		p.awaited.Store(false)
+	}
 	if p.failure.set(err); err != nil {
 		return failurePause
 	}
@@ -60,7 +70,7 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	switch {
 	case urgent && p.cursor == 0:
 		return urgentPeriod
-	case urgent:
+	case urgent || p.cursor != 0 && p.awaited.Load():
 		return 0
 	case p.cursor == 0:
 		return idlePeriod

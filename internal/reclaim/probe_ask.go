@@ -24,6 +24,8 @@ type asker struct {
 	asked atomic.Uint64
 	// relented is set when a denial has been lifted, so that guesses can be replaced.
 	relented atomic.Bool
+	// owed is the time to rest for close looks.
+	owed atomic.Int64
 
 	mu      sync.Mutex
 	denied  backend.Facts
@@ -70,6 +72,8 @@ func (a *asker) answer(ctx context.Context, v *view, questions []keyspace.Questi
 		q.Answer = answerOf(&probes[i], v)
 		if q.New && (denied|refused)&backend.FactSize != 0 {
 			q.Answer.Size = meanSize(v.info)
+		} else if err := a.refine(ctx, v, q); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -20,6 +20,8 @@ type scanner interface {
 	Hurry()
 	// scanned reports whether this server has been scanned to the end once.
 	scanned() bool
+	// verify asks for a round of probes at full speed.
+	verify()
 }
 
 // A shortage is a spell in which a scope is over its limit with nothing to evict.

@@ -123,7 +123,8 @@ func (t *trouble) findings() []checkup.Finding {
 		findings = append(findings, checkup.Finding{
 			ID: "refusing", Severity: checkup.Warning, Passing: true,
 			Problem: fmt.Sprintf("there is nothing to evict for %s, so writes are refused with an OOM error", strings.Join(t.refusing, " and ")),
-			Fix:     "raise the limit, delete keys, protect fewer, or choose a policy that may evict them",
+			Fix: "raise the limit, delete keys, protect fewer, or choose a policy that may evict them; " +
+				"if keys take little, see INFO MEMORY for cached scripts and the tracking table",
 		})
 	}
 	if len(t.adrift) > 0 {

@@ -131,6 +131,12 @@ func (t *tracker) Hurry() {
 	}
 }
 
+// verify implements scanner. It does not block.
+func (t *tracker) verify() {
+	t.prober.awaited.Store(true)
+	t.prober.alarm.ring()
+}
+
 func (t *tracker) hurried() bool { return time.Now().UnixNano() < t.hurryUntil.Load() }
 
 // discreet reports whether to avoid what would make Redis reclaim expired keys.
