@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -13,6 +12,7 @@ import (
 	"example.com/ebb/internal/app"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/units"
 )
 
 func newCheckCommand() *cobra.Command {
@@ -22,9 +22,8 @@ func newCheckCommand() *cobra.Command {
 		Long: "Inspect serve's settings and the backend, and print what is unsafe or missing,\n" +
 			"with the fix. It changes nothing, and exits 1 if ebb could not do its job.\n\n" + settingsHelp,
 		Example: "  ebb check --config /etc/ebb/ebb.yaml",
-		Args:    onlyFlags,
 	}
-	sources := config.AddFlags(cmd, os.Environ())
+	sources := addSettings(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, err := sources.Load()
 		if err != nil {
@@ -34,13 +33,54 @@ func newCheckCommand() *cobra.Command {
 		if err != nil {
 			return blameSettings(err)
 		}
-		return printFindings(cmd.OutOrStdout(), address, findings)
+		out := cmd.OutOrStdout()
+		fmt.Fprintf(out, "Checked the settings and %s.\n\n", api.Inert(address))
+		printPlan(out, c)
+		return printFindings(out, findings)
 	}
 	return cmd
 }
 
-func printFindings(out io.Writer, address string, findings []checkup.Finding) error {
-	fmt.Fprintf(out, "Checked the settings and %s.\n\n", api.Inert(address))
+// printPlan shows the budget, the policy and the rules as they were read, after
+// the shell and YAML have had their turn.
+func printPlan(out io.Writer, c *config.Config) {
+	line := func(label, text string) { fmt.Fprintf(out, "%-8s %s\n", label+":", text) }
+	switch {
+	case c.Budget.Share > 0:
+		line("budget", c.Budget.String()+" of the backend's maxmemory")
+	case c.Budget.Bytes > 0:
+		line("budget", units.Bytes(c.Budget.Bytes))
+	default:
+		line("budget", "none")
+	}
+	line("policy", c.Policy)
+	if len(c.Protect) == 0 {
+		line("protect", "nothing")
+	}
+	for _, rule := range c.Protect {
+		line("protect", describeRule(rule))
+	}
+	for _, rule := range c.Quotas {
+		line("quota", describeRule(rule))
+	}
+	fmt.Fprintln(out)
+}
+
+func describeRule(rule config.Rule) string {
+	text := `"` + api.Inert(rule.Pattern) + `"`
+	if rule.DB != config.AnyDB {
+		text += fmt.Sprintf(" in db %d", rule.DB)
+	}
+	if rule.Bytes > 0 {
+		text += " held to " + units.Bytes(rule.Bytes)
+	}
+	if rule.Policy != "" {
+		text += " by " + rule.Policy
+	}
+	return text
+}
+
+func printFindings(out io.Writer, findings []checkup.Finding) error {
 	for _, f := range findings {
 		fmt.Fprintf(out, "%-8s %s\n", f.Severity.String()+":", api.Inert(f.Problem))
 		if f.Fix != "" {

@@ -23,9 +23,8 @@ func newServeCommand() *cobra.Command {
 		Long: "Run the proxy in front of one Redis. SIGHUP or a change to the file reloads the\n" +
 			"budget, the policy and the rules; SIGTERM drains and exits.\n\n" + settingsHelp,
 		Example: "  ebb serve --maxmemory 1gb --maxmemory-policy allkeys-adaptive --protect 'queue:*'",
-		Args:    onlyFlags,
 	}
-	sources := config.AddFlags(cmd, os.Environ())
+	sources := addSettings(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reload := make(chan os.Signal, 1)
 		signal.Notify(reload, syscall.SIGHUP)
@@ -46,6 +45,19 @@ func newServeCommand() *cobra.Command {
 		return ebb.Run(cmd.Context())
 	}
 	return cmd
+}
+
+// addSettings makes cmd take the settings as flags, and nothing else.
+func addSettings(cmd *cobra.Command) *config.Sources {
+	sources := config.AddFlags(cmd, os.Environ())
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		// A flag that was taken for a value leaves its own value as a stray word.
+		if err := sources.CheckFlags(); err != nil {
+			return usageError{err}
+		}
+		return onlyFlags(cmd, args)
+	}
+	return sources
 }
 
 // blameSettings makes a usage error of a fault in a file that a setting names.

@@ -7,10 +7,13 @@
 package config
 
 import (
+	"fmt"
 	"io/fs"
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"example.com/ebb/internal/units"
 )
 
 // Config is a full set of valid settings. The table in settings.go describes each.
@@ -82,6 +85,14 @@ type Config struct {
 type Budget struct {
 	Bytes int64
 	Share float64
+}
+
+// String spells the budget as the settings do.
+func (b Budget) String() string {
+	if b.Share > 0 {
+		return fmt.Sprintf("%.4g%%", 100*b.Share)
+	}
+	return units.Exact(b.Bytes)
 }
 
 // A KeyPair names the PEM files of a certificate and its key, or neither.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -29,8 +30,8 @@ func readEnviron(environ []string) (l layer, notices []string, err error) {
 	known := map[string]*setting{}
 	variables := []string{fileVariable}
 	for i := range settings {
-		known[settings[i].envName()] = &settings[i]
-		variables = append(variables, settings[i].envName())
+		known[variableName(settings[i].name)] = &settings[i]
+		variables = append(variables, variableName(settings[i].name))
 	}
 	for _, variable := range environ {
 		name, text, _ := strings.Cut(variable, "=")
@@ -48,11 +49,29 @@ func readEnviron(environ []string) (l layer, notices []string, err error) {
 			if distance <= min(2, (len(name)-len(envPrefix))/3) {
 				err = errors.Join(err, fmt.Errorf("unknown variable %s; did you mean %s?", name, meant))
 			} else {
-				notices = append(notices, fmt.Sprintf("%s is not a setting and is ignored; the nearest is %s", name, meant))
+				notices = append(notices, name+" is not a setting and is ignored"+suggestVariable(name))
 			}
 		}
 	}
 	return l, notices, err
+}
+
+// suggestVariable is Suggest for a variable that is more than a slip from any.
+// It tries the whole name and then each word, the last first.
+func suggestVariable(variable string) string {
+	name := normalize(strings.TrimPrefix(variable, envPrefix))
+	candidates := append(names(), fileFlag)
+	meant := likeliest(name, candidates)
+	for _, word := range slices.Backward(strings.Split(name, "-")) {
+		at := slices.IndexFunc(candidates, func(c string) bool { return slices.Contains(strings.Split(c, "-"), word) })
+		if meant == "" && at >= 0 {
+			meant = candidates[at]
+		}
+	}
+	if meant == "" {
+		return ""
+	}
+	return didYouMean(variableName(meant))
 }
 
 func splitList(text string) []string {

@@ -70,6 +70,9 @@ func parseYAML(text string) (root *yaml.Node, err error) {
 		switch err := decoder.Decode(&document); {
 		case errors.Is(err, io.EOF):
 			return root, nil
+		case err != nil && strings.Contains(err.Error(), "unknown anchor"):
+			return nil, fmt.Errorf("YAML takes a value that starts with * for an alias (%s); put quotes around it",
+				strings.TrimPrefix(err.Error(), "yaml: "))
 		case err != nil:
 			return nil, fmt.Errorf("not valid YAML: %s (write NAME: VALUE, line up the items of a list, and %s)",
 				strings.TrimPrefix(err.Error(), "yaml: "), quoteHint)
@@ -115,7 +118,7 @@ func (r *fileReader) readSettings(root *yaml.Node) {
 		switch {
 		case s == nil:
 			r.failf("unknown setting %q in %s%s", Redact(p.name), r.at(p.key), Suggest(p.name, names()))
-		case isNull(p.value) && (s.value.list || s.fallback == ""):
+		case isNull(p.value) && p.value.Anchor == "" && (s.value.list || s.fallback == ""):
 			r.layer[s.name] = nil
 		case s.value.list && p.value.Kind == yaml.SequenceNode:
 			r.layer[s.name] = nil
@@ -165,6 +168,10 @@ func (r *fileReader) scalar(what string, node *yaml.Node) (text string, ok bool)
 	switch {
 	case node.Kind != yaml.ScalarNode:
 		r.failf("bad %s in %s: want a single value; %s", what, r.at(node), quoteHint)
+	case !strings.HasPrefix(node.ShortTag(), "!!"), node.Style&yaml.TaggedStyle != 0 && node.Value == "" && !isNull(node):
+		r.failf("bad %s in %s: YAML takes a value that starts with ! for a tag; put quotes around it", what, r.at(node))
+	case node.Anchor != "" && isNull(node):
+		r.failf("bad %s in %s: YAML takes a value that starts with & for an anchor; put quotes around it", what, r.at(node))
 	case node.ShortTag() == "!!binary":
 		if err := node.Decode(&text); err != nil {
 			r.failf("bad %s in %s: %w", what, r.at(node), err)

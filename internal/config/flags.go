@@ -2,6 +2,10 @@ package config
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -51,6 +55,28 @@ func (f *flagValue) Set(text string) error {
 func (f *flagValue) String() string { return "" }
 
 func (f *flagValue) Type() string { return cmp.Or(f.arg, "bool") }
+
+// CheckFlags refuses a flag whose value was left out, so that it took the next
+// flag for one. `--protect --dry-run` would otherwise evict for real.
+func (s Sources) CheckFlags() error {
+	var errs []error
+	for _, name := range slices.Sorted(maps.Keys(s.Flags)) {
+		for _, text := range s.Flags[name] {
+			if flag, ok := ownFlag(text); ok {
+				errs = append(errs, fmt.Errorf("--%s needs a value, but is followed by the flag %s; is a shell variable empty?", name, flag))
+			}
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// ownFlag returns the flag of ebb's that text is, without its value, which may be a secret.
+func ownFlag(text string) (flag string, ok bool) {
+	flag, _, _ = strings.Cut(strings.TrimSpace(text), "=")
+	flag, _, _ = strings.Cut(flag, " ")
+	name, long := strings.CutPrefix(flag, "--")
+	return flag, flag == "-h" || long && (name == fileFlag || name == "help" || lookup(name) != nil)
+}
 
 // path returns the path of the YAML file, or "" if there is none.
 func (s Sources) path() string {

@@ -28,6 +28,9 @@ type entry struct {
 // Load reads and checks the settings. Its error lists every fault found, one a
 // line, each with the setting, its value, its origin and what is allowed.
 func (s Sources) Load() (*Config, error) {
+	if err := s.CheckFlags(); err != nil {
+		return nil, err
+	}
 	return s.load(ReadFile(s.path()), false)
 }
 
@@ -91,6 +94,9 @@ func (s *setting) apply(c *Config, entries []entry) error {
 	for _, e := range entries {
 		if e.rule != nil {
 			s.value.addRule(c, *e.rule)
+		} else if flag, ok := ownFlag(e.text); ok {
+			errs = append(errs, fmt.Errorf("bad %s in %s: %s is one of ebb's flags, and not a value; give it as a setting of its own",
+				s.name, e.origin, flag))
 		} else if err := s.value.set(c, e.text); err != nil {
 			errs = append(errs, fmt.Errorf("bad %s %s in %s: %w", s.name, show(s, e.text), e.origin, err))
 		}

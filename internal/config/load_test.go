@@ -97,6 +97,21 @@ func TestBadSettings(t *testing.T) {
 	}
 }
 
+func TestAFlagIsNoValue(t *testing.T) {
+	for want, sources := range map[string]Sources{
+		"--protect needs a value, but is followed by the flag --dry-run":  flagsOf(t, "--protect", "--dry-run"),
+		"--quota needs a value, but is followed by the flag --maxmemory":  flagsOf(t, "--quota", "--maxmemory=1gb"),
+		"--config needs a value, but is followed by the flag --backend;":  flagsOf(t, "--config", "--backend=redis://:hunter2@a"),
+		"--sentinel-master needs a value, but is followed by the flag -h": flagsOf(t, "--sentinel-master", "-h"),
+		"in EBB_PROTECT: --dry-run is one of ebb's flags":                 {Environ: []string{"EBB_PROTECT=a:* --dry-run"}},
+		":1: --config is one of ebb's flags":                              fileOf(t, "protect: --config a"),
+	} {
+		if _, err := sources.Load(); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestErrorsHoldNoPassword(t *testing.T) {
 	for _, address := range []string{
 		"redis://:hunter2@host:port", "redis://user:hunter2", "redis://:hunter2", "redis://hunter2@host/3",
@@ -141,9 +156,19 @@ func TestOtherVariables(t *testing.T) {
 	if !reflect.DeepEqual(injected, mustLoad(t, Sources{})) {
 		t.Errorf("the variables of Kubernetes changed something: %+v", injected)
 	}
-	notices := mustLoad(t, Sources{Environ: []string{"EBB_BACKEND_PASSWORD=hunter2"}}).Notices
-	if want := "EBB_BACKEND_PASSWORD is not a setting and is ignored; the nearest is EBB_BACKEND_PASSWORD_FILE"; !slices.Equal(notices, []string{want}) {
-		t.Errorf("notices = %q", notices)
+	for name, hint := range map[string]string{
+		"EBB_BACKEND_PASSWORD": "; did you mean EBB_BACKEND_PASSWORD_FILE?",
+		"EBB_POLICY":           "; did you mean EBB_MAXMEMORY_POLICY?",
+		"EBB_EVICTION_POLICY":  "; did you mean EBB_MAXMEMORY_POLICY?",
+		"EBB_MEMORY":           "; did you mean EBB_MAXMEMORY?",
+		"EBB_TOKEN":            "; did you mean EBB_ADMIN_TOKEN_FILE?",
+		"EBB_BACKEND_URL":      "; did you mean EBB_BACKEND?",
+		"EBB_COLOUR":           "",
+	} {
+		notices := mustLoad(t, Sources{Environ: []string{name + "=hunter2"}}).Notices
+		if want := name + " is not a setting and is ignored" + hint; !slices.Equal(notices, []string{want}) {
+			t.Errorf("notices = %q, want %q", notices, want)
+		}
 	}
 	if _, err := (Sources{Environ: []string{"EBB_PROTCET=a"}}).Load(); err == nil || !strings.Contains(err.Error(), "did you mean EBB_PROTECT?") {
 		t.Errorf("a misspelt variable gives %v", err)

@@ -22,6 +22,9 @@ type Rule struct {
 	Policy string
 }
 
+// coversDB reports whether r applies in every database that other does.
+func (r *Rule) coversDB(other Rule) bool { return r.DB == AnyDB || r.DB == other.DB }
+
 // A ruleForm is how one kind of rule is written: as text, and in the file as a
 // mapping of fields.
 type ruleForm struct {

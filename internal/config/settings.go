@@ -25,8 +25,8 @@ type setting struct {
 	value binding
 }
 
-func (s *setting) envName() string {
-	return envPrefix + strings.ToUpper(strings.ReplaceAll(s.name, "-", "_"))
+func variableName(setting string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(setting, "-", "_"))
 }
 
 func lookup(name string) *setting {

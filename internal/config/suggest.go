@@ -1,7 +1,6 @@
 package config
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -10,21 +9,27 @@ import (
 // Suggest returns "; did you mean …?" with the name that word is likeliest to
 // be a slip for, or "" if it resembles none.
 func Suggest(word string, names []string) string {
-	word = normalize(word)
-	name, distance := nearest(word, names)
-	if distance > max(2, len(word)/3) || distance >= len(name) {
-		name = ""
-		for _, candidate := range names {
-			if len(word) > 2 && strings.Contains(candidate, word) {
-				name = candidate
-				break
-			}
+	if name := likeliest(normalize(word), names); name != "" {
+		return didYouMean(name)
+	}
+	return ""
+}
+
+func didYouMean(name string) string { return "; did you mean " + name + "?" }
+
+// likeliest returns a name that is spelt nearly as word is, or else the first
+// that word is a part of, or "".
+func likeliest(word string, names []string) string {
+	if name, distance := nearest(word, names); distance <= max(2, len(word)/3) && distance < len(name) {
+		return name
+	}
+	part := strings.TrimLeft(word, "-")
+	for _, name := range names {
+		if len(part) > 2 && strings.Contains(name, part) {
+			return name
 		}
 	}
-	if name == "" {
-		return ""
-	}
-	return fmt.Sprintf("; did you mean %s?", name)
+	return ""
 }
 
 func nearest(word string, names []string) (best string, distance int) {

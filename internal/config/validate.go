@@ -4,10 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"example.com/ebb/internal/units"
 )
@@ -95,7 +93,7 @@ func (c *Config) checkSizes() (errs []error) {
 	}
 	for i, quota := range c.Quotas {
 		shadows := func(earlier Rule) bool {
-			return (earlier.Pattern == quota.Pattern || earlier.Pattern == "*") && (earlier.DB == AnyDB || earlier.DB == quota.DB)
+			return (earlier.Pattern == quota.Pattern || earlier.Pattern == "*") && earlier.coversDB(quota)
 		}
 		if at := slices.IndexFunc(c.Quotas[:i], shadows); at >= 0 {
 			errs = append(errs, fmt.Errorf("quota %q can never apply, since quota %q comes first and takes all its keys; "+
@@ -104,18 +102,3 @@ func (c *Config) checkSizes() (errs []error) {
 	}
 	return errs
 }
-
-var severalGlobs = regexp.MustCompile(`\*(=\w+)?[,;\s]`)
-
-func (c *Config) noticeRules() {
-	for _, rule := range slices.Concat(c.Protect, c.Quotas) {
-		if severalGlobs.MatchString(rule.Pattern) {
-			c.notice("the rule %q is one glob, separators and all; for several, repeat the flag or write a list", rule.Pattern)
-		}
-		if strings.TrimSpace(rule.Pattern) != rule.Pattern || strings.ContainsFunc(rule.Pattern, invisible) {
-			c.notice("the rule %q has blank or invisible characters, and matches only keys that have them too", rule.Pattern)
-		}
-	}
-}
-
-func invisible(r rune) bool { return !unicode.IsPrint(r) }
