@@ -76,6 +76,7 @@ func TestArchives(t *testing.T) {
 			t.Errorf("%s lacks %q", file, want)
 		}
 	}
+	checkLinks(t, dir)
 	run(t, dir, nil, "bash", "-c", "source completions/ebb.bash && complete -p ebb")
 	checkBinary(t, filepath.Join(dir, "ebb"))
 }
