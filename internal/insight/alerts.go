@@ -2,6 +2,7 @@ package insight
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -15,6 +16,11 @@ const (
 	// minShareRate is the rate, in operations a second, below which no share
 	// raises an alert: on a quiet server some key always has a large one.
 	minShareRate = 100
+	// minBackground is the part of all operations that must go to far quieter keys
+	// for a key to stand out from them, and soleShare the part from which it
+	// stands out whatever the others do.
+	minBackground = 0.05
+	soleShare     = 2.0 / 3
 	// coolDown is how long a key must stay below the thresholds for its spell to
 	// end, so that a key that hovers about one is reported once.
 	coolDown = 10 * time.Second
@@ -28,12 +34,26 @@ const (
 type Thresholds struct {
 	// Rate is in operations a second.
 	Rate float64
-	// Share is a part of all operations, from 0 to 1.
+	// Share is a part of all operations, from 0 to 1. The key must also stand out.
 	Share float64
 }
 
-func (t Thresholds) crossed(rate, share float64) bool {
-	return t.Rate > 0 && rate >= t.Rate || t.Share > 0 && share >= t.Share && rate >= minShareRate
+func (t Thresholds) crossed(second *period, key *keyCount, rate, share float64) bool {
+	return t.Rate > 0 && rate >= t.Rate || t.Share > 0 && share >= t.Share && rate >= minShareRate && standsOutIn(second, key)
+}
+
+// standsOutIn tells a hot key from one of a few that share the traffic evenly. A
+// key is far quieter if it is under half as busy, by more than chance explains.
+func standsOutIn(second *period, key *keyCount) bool {
+	const deviations = 3
+	ops, total := float64(key.traffic.Ops), float64(second.total.Ops)
+	quiet, background := (ops-deviations*math.Sqrt(ops))/2, total
+	for i := range second.keys {
+		if peer := float64(second.keys[i].traffic.Ops); peer >= quiet {
+			background -= peer
+		}
+	}
+	return ops >= soleShare*total || background >= minBackground*total
 }
 
 // alerts turns seconds in which a key is above a threshold into spells.
@@ -79,7 +99,7 @@ func (a *alerts) update(second *period, periods []*period) (raised []api.Alert) 
 		key := &second.keys[i]
 		rate, share := float64(key.traffic.Ops)/max(second.seconds(), 1), float64(key.traffic.Ops)/float64(second.total.Ops)
 		a.topRate, a.topShare = max(a.topRate, rate), max(a.topShare, share)
-		if !a.thresholds.crossed(rate, share) {
+		if !a.thresholds.crossed(second, key, rate, share) {
 			break
 		}
 		alert, known := a.active[key.hash]

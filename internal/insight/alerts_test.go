@@ -65,6 +65,35 @@ func TestThresholds(t *testing.T) {
 	}
 }
 
+func TestShareAlertNeedsAKeyThatStandsOut(t *testing.T) {
+	for name, c := range map[string]struct {
+		// Each draw picks one of keys, where "*" is any of a million.
+		keys      string
+		perSecond int
+		want      uint64
+	}{
+		"even over two":                {"ab", 2000, 0},
+		"even over eight":              {"abcdefgh", 5000, 0},
+		"even, about the least rate":   {"abcd", 360, 0},
+		"even, with a few strays":      {strings.Repeat("abcdefgh", 10) + "*", 5000, 0},
+		"the only key":                 {"a", 2000, 1},
+		"one of eight, thrice as busy": {"aaabcdefgh", 5000, 1},
+		"three among many":             {"abc**", 5000, 3},
+		"one behind a far hotter one":  {"aaaab*", 5000, 2},
+	} {
+		r := newReplay(Options{Thresholds: Thresholds{Share: 0.1}})
+		r.run(20*time.Second, c.perSecond, func() event.Access {
+			if key := c.keys[r.random.IntN(len(c.keys))]; key != '*' {
+				return readOf(string(key))
+			}
+			return r.uniform()
+		})
+		if got := r.Heat().Alerts; got != c.want {
+			t.Errorf("%s: %d alerts, want %d", name, got, c.want)
+		}
+	}
+}
+
 func TestLateTickMissesNoSpike(t *testing.T) {
 	r := newReplay(Options{Thresholds: Thresholds{Rate: 100}})
 	r.nextTick = epoch.Add(4 * time.Second)
