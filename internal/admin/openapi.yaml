@@ -310,9 +310,11 @@ components:
                 allOf:
                   - $ref: "#/components/schemas/Client"
                   - type: object
-                    required: [share]
+                    description: The connections of one name or, if they have none, of one host.
+                    required: [share, pooled]
                     properties:
                       share: {type: number, minimum: 0, maximum: 1, description: Of the key's operations.}
+                      pooled: {type: boolean, description: "Whether share adds up several connections, of which address is one."}
     HotKeys:
       type: object
       required: [window_seconds, measured_seconds, by, total, keys]

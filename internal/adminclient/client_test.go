@@ -79,3 +79,26 @@ func TestMergeAddsUpKeysAndWeighsClients(t *testing.T) {
 		t.Errorf("first = %+v, want spread with 30%%, two thirds of it by y", first)
 	}
 }
+
+func TestMergeAddsUpAnApplicationAcrossEbbs(t *testing.T) {
+	report := func(ops uint64, client api.Client) api.HotKeys {
+		key := api.HotKey{Key: api.NewKey(0, "k", 1), Traffic: api.Traffic{Ops: ops}, Clients: []api.ClientShare{{Client: client, Share: 1}}}
+		return api.HotKeys{Total: key.Traffic, Keys: []api.HotKey{key}}
+	}
+	clients := mergeHotKeys([]api.HotKeys{
+		report(40, api.Client{Name: "cron", Address: "127.0.0.1:1"}),
+		report(25, api.Client{Name: "shop", Address: "127.0.0.2:1"}),
+		report(35, api.Client{Name: "shop", Address: "127.0.0.3:1"}),
+	}, api.HotKeysQuery{Limit: 1, By: api.ByOps}).Keys[0].Clients
+	if len(clients) != 2 || clients[0].Label() != "shop (127.0.0.3:1 and others)" || math.Abs(clients[0].Share-0.6) > 1e-9 {
+		t.Errorf("clients = %+v, want shop first, with 60%%", clients)
+	}
+}
+
+func TestMergeKeepsCutNamesApart(t *testing.T) {
+	cut := api.HotKey{Key: api.NewKey(0, "the same beginning", 5000), Traffic: api.Traffic{Ops: 10}}
+	merged := mergeHotKeys([]api.HotKeys{{Keys: []api.HotKey{cut, cut}}, {Keys: []api.HotKey{cut}}}, api.HotKeysQuery{Limit: 10, By: api.ByOps})
+	if len(merged.Keys) != 3 || merged.Keys[0].Ops != 10 {
+		t.Errorf("keys = %+v, want three, with 10 operations each", merged.Keys)
+	}
+}

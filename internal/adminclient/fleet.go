@@ -68,7 +68,8 @@ func mergeHotKeys(reports []api.HotKeys, q api.HotKeysQuery) *api.HotKeys {
 		merged.Total.Add(report.Total)
 		merged.MeasuredSeconds = max(merged.MeasuredSeconds, report.MeasuredSeconds)
 		for _, key := range report.Keys {
-			if at, seen := index[key.Key]; seen {
+			// Names that were cut may differ in what was cut off.
+			if at, seen := index[key.Key]; seen && key.FullLength == 0 {
 				merged.Keys[at] = addHotKeys(merged.Keys[at], key)
 			} else {
 				index[key.Key] = len(merged.Keys)
@@ -91,9 +92,25 @@ func addHotKeys(a, b api.HotKey) api.HotKey {
 	for _, part := range []api.HotKey{a, b} {
 		for _, client := range part.Clients {
 			client.Share *= float64(part.Ops) / float64(max(sum.Ops, 1))
-			sum.Clients = append(sum.Clients, client)
+			sum.Clients = addClient(sum.Clients, client)
 		}
 	}
 	slices.SortStableFunc(sum.Clients, func(a, b api.ClientShare) int { return cmp.Compare(b.Share, a.Share) })
 	return sum
+}
+
+// addClient adds a client's share to that of its application.
+func addClient(clients []api.ClientShare, client api.ClientShare) []api.ClientShare {
+	at := slices.IndexFunc(clients, func(c api.ClientShare) bool {
+		return api.Application(c.Name, c.Address) == api.Application(client.Name, client.Address)
+	})
+	if at < 0 {
+		return append(clients, client)
+	}
+	known := &clients[at]
+	if client.Share > known.Share {
+		known.Client = client.Client
+	}
+	known.Share, known.Pooled = min(known.Share+client.Share, 1), true
+	return clients
 }

@@ -101,10 +101,21 @@ type HotKey struct {
 	Clients []ClientShare `json:"clients"`
 }
 
-// A ClientShare is one client's part of a key's operations.
+// A ClientShare is one Application's part of a key's operations.
 type ClientShare struct {
 	Client
 	Share float64 `json:"share"`
+	// Pooled reports that Share adds up several connections. Client is then one
+	// of them: the one that sent most of it, if any did.
+	Pooled bool `json:"pooled"`
+}
+
+// Label is the Client's, and says so if it stands for more than one connection.
+func (c ClientShare) Label() string {
+	if c.Pooled {
+		c.Address += " and others"
+	}
+	return c.Client.Label()
 }
 
 // Alerts is the body of /hotkeys/alerts.

@@ -88,6 +88,18 @@ func (c Client) Label() string {
 	return c.Name + " (" + c.Address + ")"
 }
 
+// Application is what the connections of one application have in common: their
+// name or, if they have none, their host.
+func Application(name, address string) string {
+	if name != "" {
+		return name
+	}
+	if port := strings.LastIndexByte(address, ':'); port >= 0 {
+		return address[:port]
+	}
+	return address
+}
+
 // Error is the body of every 4xx and 5xx reply.
 type Error struct {
 	Error string `json:"error"`

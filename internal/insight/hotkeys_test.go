@@ -219,7 +219,7 @@ func TestDatabasesAreApart(t *testing.T) {
 func TestBusyClientStandsOutOfACrowd(t *testing.T) {
 	r, crowd := newReplay(Options{}), make([]*proxy.Client, 200)
 	for i := range crowd {
-		crowd[i] = &proxy.Client{Address: "127.0.0.1:" + strconv.Itoa(i)}
+		crowd[i] = &proxy.Client{Address: fmt.Sprintf("127.0.0.%d:6000", i+2)}
 	}
 	r.run(3*time.Second, 10_000, func() event.Access {
 		access := readOf("hot")
@@ -231,6 +231,47 @@ func TestBusyClientStandsOutOfACrowd(t *testing.T) {
 	clients := r.top(1, 10*time.Second, api.ByOps)[0].Clients
 	if clients[0].Name != "web" || math.Abs(clients[0].Share-0.4) > 0.02 || clients[1].Share > 0.01 {
 		t.Errorf("clients = %+v, want web with 40%% and no other above 1%%", clients)
+	}
+}
+
+func TestPoolIsBlamedAsAWhole(t *testing.T) {
+	for name, connection := range map[string]func(i int) *proxy.Client{
+		"one name": func(i int) *proxy.Client {
+			return &proxy.Client{Name: "shop", Address: fmt.Sprintf("127.0.0.%d:6000", i+1)}
+		},
+		"one host":      func(i int) *proxy.Client { return &proxy.Client{Address: fmt.Sprint("127.0.0.1:", 6000+i)} },
+		"one IPv6 host": func(i int) *proxy.Client { return &proxy.Client{Address: fmt.Sprint("[::1]:", 6000+i)} },
+	} {
+		r, pool := newReplay(Options{Thresholds: Thresholds{Rate: 100}}), make([]*proxy.Client, 200)
+		for i := range pool {
+			pool[i] = connection(i)
+		}
+		r.run(30*time.Second, 1000, func() event.Access { // Long enough for periods to be condensed.
+			access := readOf("hot")
+			if r.random.Float64() < 0.8 {
+				access.Client = pool[r.random.IntN(len(pool))]
+			}
+			return access
+		})
+		for _, clients := range [][]api.ClientShare{r.top(1, time.Minute, api.ByOps)[0].Clients, r.Alerts(1).Alerts[0].Clients} {
+			if len(clients) != 2 || !clients[0].Pooled || math.Abs(clients[0].Share-0.8) > 0.05 || clients[1].Label() != "web (127.0.0.1:5000)" {
+				t.Errorf("%s: clients = %+v, want the pool with 80%%, then web alone", name, clients)
+			}
+		}
+	}
+}
+
+func TestPoolIsShownByItsBusiestConnection(t *testing.T) {
+	r, busy := newReplay(Options{}), &proxy.Client{Address: "127.0.0.1:7"}
+	r.run(2*time.Second, 1000, func() event.Access {
+		access := readOf("hot")
+		if access.Client = busy; r.random.Float64() < 0.4 {
+			access.Client = &proxy.Client{Address: fmt.Sprint("127.0.0.1:", 6000+r.random.IntN(100))}
+		}
+		return access
+	})
+	if clients := r.top(1, time.Minute, api.ByOps)[0].Clients; len(clients) != 1 || clients[0].Label() != "127.0.0.1:7 and others" {
+		t.Errorf("clients = %+v, want one, shown by port 7", clients)
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"example.com/ebb/internal/api"
-	"example.com/ebb/proxy"
 )
 
 const (
@@ -16,8 +15,6 @@ const (
 	keysPerPeriod = 160
 	// clientsShown bounds the clients that are reported for a key.
 	clientsShown = 10
-	// maxClientNameBytes bounds a client's name, which Redis does not.
-	maxClientNameBytes = 200
 )
 
 // A period is the traffic of a stretch of time. It never changes once made, so
@@ -125,8 +122,8 @@ func findClients(keys []keyCount, periods []*period, limit int) {
 
 func (k *keyCount) addClients(counts []clientCount) {
 	for _, count := range counts {
-		if at := slices.IndexFunc(k.clients, func(c clientCount) bool { return c.client == count.client }); at >= 0 {
-			k.clients[at].ops += count.ops
+		if at := slices.IndexFunc(k.clients, func(c clientCount) bool { return c.application == count.application }); at >= 0 {
+			k.clients[at].add(count)
 		} else {
 			k.clients = append(k.clients, count)
 		}
@@ -161,12 +158,8 @@ func (p *period) describe(k *keyCount, by api.Ordering) api.HotKey {
 	for _, count := range k.clients {
 		if count.client != nil {
 			share := float64(count.ops) / float64(k.traffic.Ops)
-			hot.Clients = append(hot.Clients, api.ClientShare{Client: describeClient(count.client), Share: share})
+			hot.Clients = append(hot.Clients, api.ClientShare{Client: describeClient(count.client), Share: share, Pooled: count.pooled})
 		}
 	}
 	return hot
-}
-
-func describeClient(c *proxy.Client) api.Client {
-	return api.Client{Address: api.Escape(c.Address), Name: api.Escape(c.Name[:min(len(c.Name), maxClientNameBytes)])}
 }

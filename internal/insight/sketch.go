@@ -12,8 +12,6 @@ import (
 const (
 	sketchSets = 512
 	sketchWays = 4
-	// clientsPerKey bounds the clients that are counted for a key in one period.
-	clientsPerKey = 6
 	// maxNameBytes is how much of a key's name is kept anywhere in this package.
 	maxNameBytes = 1024
 
@@ -42,6 +40,9 @@ type sketch struct {
 	sets   [sketchSets]sketchSet
 	slots  [sketchSets * sketchWays]slot
 	random uint64
+	// client was counted last, and is likely to be next.
+	client      *proxy.Client
+	application uint32
 
 	total, previous api.Traffic
 	prices          prices
@@ -60,11 +61,6 @@ type slot struct {
 	length  int32
 	db      int32
 	heat    float32
-}
-
-type clientCount struct {
-	client *proxy.Client
-	ops    uint64
 }
 
 // prices convert a read, a write and a byte into operations of equal share.
@@ -133,13 +129,20 @@ func (s *slot) assign(a *event.Access) {
 
 func clip(name []byte) []byte { return name[:min(len(name), maxNameBytes)] }
 
-// countClient admits clients to a slot as add admits keys to a set. The counts
+// countClient admits applications to a slot as add admits keys to a set. The counts
 // are kept roughly in descending order, so the last is the one to replace.
 func (s *sketch) countClient(slot *slot, client *proxy.Client) {
-	clients := &slot.clients
+	if client != s.client {
+		s.client, s.application = client, applicationOf(client)
+	}
+	clients, access := &slot.clients, clientCount{client: client, lead: 1, application: s.application, ops: 1}
 	for i := range clients {
-		if clients[i].client == client || clients[i].ops == 0 {
-			clients[i] = clientCount{client, clients[i].ops + 1}
+		if clients[i].ops == 0 {
+			clients[i] = access
+			return
+		}
+		if clients[i].application == access.application {
+			clients[i].add(access)
 			if i > 0 && clients[i].ops > clients[i-1].ops {
 				clients[i], clients[i-1] = clients[i-1], clients[i]
 			}
@@ -147,7 +150,7 @@ func (s *sketch) countClient(slot *slot, client *proxy.Client) {
 		}
 	}
 	if last := &clients[clientsPerKey-1]; s.uniform()*float32(int64(last.ops)+1) < 1 {
-		*last = clientCount{client, 1}
+		*last = access
 	}
 }
 

@@ -33,8 +33,8 @@ func TestHotKeysAndTopMergeSeveralEbbs(t *testing.T) {
 	if err := json.Unmarshal([]byte(result.Stdout), &merged); err != nil || len(merged.Keys) != 1 {
 		t.Fatalf("ebb hotkeys: %+v, %v", result, err)
 	}
-	if key := merged.Keys[0]; key.Name != "spread" || key.Ops != 40 || key.Share != 0.4 || len(key.Clients) != 2 {
-		t.Errorf("hottest = %+v, want spread, which leads in neither ebb, with 40%%", key)
+	if key := merged.Keys[0]; key.Name != "spread" || key.Ops != 40 || key.Share != 0.4 || len(key.Clients) != 1 || !key.Clients[0].Pooled {
+		t.Errorf("hottest = %+v, want spread, which leads in neither ebb, with 40%% from one host", key)
 	}
 
 	b.Stop()

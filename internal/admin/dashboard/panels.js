@@ -82,8 +82,9 @@ function showQuotas(quotas) {
 
 function topClient({ clients: [client] }) {
   if (!client) return NONE;
-  const cell = element("span", "", element("span", "muted", `${Math.round(client.share * 100)}% `), client.name || client.address);
-  cell.title = `${client.name} ${client.address}`.trim();
+  const address = client.pooled ? `${client.address} and others` : client.address;
+  const cell = element("span", "", element("span", "muted", `${Math.round(client.share * 100)}% `), client.name || address);
+  cell.title = `${client.name} ${address}`.trim();
   return cell;
 }
 
