@@ -16,14 +16,15 @@ config: {}
 # No image is published: build one and push it to a registry of yours.
 image:
   repository: ebb
-  # -- The chart's appVersion unless set.
+  # -- The tag that you pushed. Unless set, it is appVersion in Chart.yaml.
   tag: ""
   # -- If set, it pins the image, as sha256:...
   digest: ""
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# -- Requests and limits of the ebb container. Each replaces the derived one.
+# -- Requests and limits of the ebb container. Each replaces only its own
+# derived one; see Sizes in README.md.
 resources: {}
 extraEnv: []
 extraVolumeMounts: []

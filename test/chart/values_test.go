@@ -9,11 +9,13 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"go.yaml.in/yaml/v3"
 
+	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/testredis"
 )
 
@@ -35,8 +37,6 @@ func TestLint(t *testing.T) {
 func TestBadValuesAreRefusedByName(t *testing.T) {
 	const external = "size: 1Gi\nauth: {password: x}\n"
 	for values, want := range map[string]string{
-		"size: 1GB":                              "size",
-		"size: 512":                              "size",
 		"size: 1Mi":                              "at least 16Mi",
 		"sise: 1Gi":                              "sise",
 		"config: {maxmemroy: 1gb}":               "maxmemroy",
@@ -49,6 +49,29 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		"auth: {enabled: false, password: a}":    "auth.enabled",
 		"tls: {authClients: optional}":           "tls.existingSecret",
 		"prometheusRule: {enabled: true}":        "serviceMonitor.enabled",
+
+		"size: 1GB":                          `size is "1GB": want a number with the unit Mi or Gi`,
+		"size: 512":                          "size is 512: want a number with the unit",
+		"size: 0":                            "size is 0: want a number with the unit",
+		"persistence: {size: 1gb}":           `persistence.size is "1gb": want a size such as`,
+		"config: {maxmemory: 1gig}":          `config.maxmemory is "1gig": want a size such as`,
+		"config: {maxmemory: 640mb}":         "not below Redis's own maxmemory of 640mb",
+		"config: {maxmemory: 2000000000}":    "not below Redis's own maxmemory of 640mb",
+		"config: {maxmemory: 100%}":          "below 100%",
+		"redis: {config: maxmemory 100mb}":   "not below Redis's own maxmemory of 100mb",
+		"config: {quota: ['a:*=1gig']}":      "a size in config.quota",
+		"config: {total-buffer-limit: 64}":   "at least 1mb",
+		"config: {client-buffer-limit: 1gb}": "raise config.total-buffer-limit",
+		"config: {hz: 0}":                    "hz",
+		"config: {dry-run: maybe}":           "dry-run",
+		"config: {log-level: loud}":          "log-level",
+		"config: {hotkey-alert-share: 20}":   "hotkey-alert-share",
+		"config: {timeout: soon}":            "timeout",
+
+		"resources: {limits: {memory: 100Mi}}":              "below the 385Mi that ebb needs",
+		"resources: {limits: {memory: 1gb}}":                `resources.limits.memory is "1gb": want a quantity`,
+		"resources: {requests: {cpu: 2}, limits: {cpu: 1}}": "resources.requests.cpu is above resources.limits.cpu",
+		"redis: {resources: {limits: {memory: 512Mi}}}":     "not above Redis's maxmemory of 640mb",
 
 		"external: {url: 'redis://a'}\nauth: {password: x}":                       "set size",
 		"external: {url: 'redis://a'}\nsize: 1Gi":                                 "auth.existingSecret",
@@ -87,6 +110,57 @@ func TestSizesAreThoseOfTheREADME(t *testing.T) {
 	}
 }
 
+func TestBudgetsThatFitAreTaken(t *testing.T) {
+	for _, values := range []string{
+		"config: {maxmemory: 0}", "config: {maxmemory: 80%}", "config: {maxmemory: 640M}", "config: {maxmemory: 0.5gb}",
+		"config: {maxmemory: 1gb}\nredis: {config: maxmemory 2gb}",
+		"config: {maxmemory: 8gb}\n" + read(t, "testdata/external.yaml"),
+	} {
+		render(t, values)
+	}
+}
+
+func TestOneOverrideLeavesTheOtherResources(t *testing.T) {
+	// The cpu request, memory request and memory limit of ebb, its GOMEMLIMIT, and those of Redis.
+	for values, want := range map[string]string{
+		"":                                              "100m 385Mi 577Mi 224MiB 100m 864Mi 864Mi",
+		"resources: {limits: {cpu: 2}}":                 "100m 385Mi 577Mi 224MiB 100m 864Mi 864Mi",
+		"resources: {limits: {cpu: 0.05}}":              "0.05 385Mi 577Mi 224MiB 100m 864Mi 864Mi",
+		"resources: {limits: {memory: 1Gi}}":            "100m 385Mi 1Gi 224MiB 100m 864Mi 864Mi",
+		"resources: {limits: {memory: 500Mi}}":          "100m 385Mi 500Mi 147MiB 100m 864Mi 864Mi",
+		"resources: {requests: {memory: 1G}}":           "100m 1G 1G 224MiB 100m 864Mi 864Mi",
+		"redis: {resources: {limits: {memory: 800Mi}}}": "100m 385Mi 577Mi 224MiB 100m 800Mi 800Mi",
+		"redis: {resources: {requests: {memory: 2Gi}}}": "100m 385Mi 577Mi 224MiB 100m 2Gi 2Gi",
+		"redis: {config: maxmemory 1gb}":                "100m 385Mi 577Mi 224MiB 100m 1344Mi 1344Mi",
+		"config: {total-buffer-limit: 1gb}":             "100m 385Mi 1473Mi 1120MiB 100m 864Mi 864Mi",
+		"config: {max-tracked-keys: 4194304}":           "100m 705Mi 897Mi 224MiB 100m 864Mi 864Mi",
+	} {
+		var got []string
+		for _, c := range render(t, values).find(t, "StatefulSet", "").Spec.Template.Spec.Containers {
+			got = append(got, c.Resources.Requests["cpu"], c.Resources.Requests["memory"], c.Resources.Limits["memory"])
+			for _, variable := range c.Env {
+				if variable.Name == "GOMEMLIMIT" {
+					got = append(got, variable.Value)
+				}
+			}
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%s gives %v, want %s", values, got, want)
+		}
+	}
+}
+
+func TestTheNotesTellOfADryRun(t *testing.T) {
+	for values, want := range map[string]bool{
+		"": false, "config: {dry-run: 'no'}": false, "config: {dry-run: true}": true, "config: {dry-run: 'yes'}": true,
+	} {
+		notes := offline(t).run(values, "helm", "install", release, chartDir, "--dry-run=client", "--values", "-")
+		if strings.Contains(notes, "DRY RUN") != want {
+			t.Errorf("with %s the notes are:\n%s", values, notes)
+		}
+	}
+}
+
 func TestEveryValueIsInTheREADME(t *testing.T) {
 	var values map[string]yaml.Node
 	must(t, yaml.Unmarshal([]byte(read(t, chartDir+"/values.yaml")), &values))
@@ -120,6 +194,37 @@ func TestTheChartKnowsEbbsSettings(t *testing.T) {
 
 	omitted := regexp.MustCompile(`(?s)"ebb.fixedConfig".*?fromYaml\)(.*?)\|`).FindStringSubmatch(read(t, chartDir+"/templates/_config.tpl"))[1]
 	expectSame(t, "ebb.fixedConfig", strings.Fields(strings.ReplaceAll(omitted, `"`, "")), live)
+}
+
+func TestTheSchemaHasEbbsRangesAndChoices(t *testing.T) {
+	var schema struct {
+		Properties struct {
+			Config struct {
+				Properties map[string]struct {
+					Type             json.RawMessage
+					Minimum, Maximum int
+					Enum             []string
+				}
+			}
+		}
+	}
+	must(t, json.Unmarshal([]byte(read(t, chartDir+"/values.schema.json")), &schema))
+	for name, s := range schema.Properties.Config.Properties {
+		taken := map[string]bool{}
+		for _, choice := range s.Enum {
+			taken[choice] = true
+		}
+		if string(s.Type) == `"integer"` {
+			for _, n := range []int{s.Minimum - 1, s.Minimum, s.Maximum, s.Maximum + 1} {
+				taken[strconv.Itoa(n)] = s.Minimum <= n && n <= s.Maximum
+			}
+		}
+		for value, want := range taken {
+			if _, err := (config.Sources{Flags: map[string][]string{name: {value}}}).Load(); (err == nil) != want {
+				t.Errorf("the schema and ebb disagree on %s %s: %v", name, value, err)
+			}
+		}
+	}
 }
 
 func expectSame(t *testing.T, where string, got, want []string) {

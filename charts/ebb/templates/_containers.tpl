@@ -12,7 +12,7 @@ env:
   {{- if $v.adminToken.enabled }}
   - {name: EBB_ADMIN_TOKEN_FILE, value: /etc/ebb/admin/token}
   {{- end }}
-  {{- if not (or (dig "limits" "memory" "" $v.resources) (index $v.config "total-buffer-limit") (toJson $v.extraEnv | contains "GOMEMLIMIT")) }}
+  {{- if not (toJson $v.extraEnv | contains "GOMEMLIMIT") }}
   - {name: GOMEMLIMIT, value: {{ int64 $sizes.heap }}MiB}
   {{- end }}
   {{- with $v.extraEnv }}
@@ -26,7 +26,7 @@ livenessProbe:
 readinessProbe:
   {{- mergeOverwrite (dict "httpGet" (dict "path" "/readyz" "port" "admin") "periodSeconds" 2 "timeoutSeconds" 2 "failureThreshold" 3) $v.readinessProbe | toYaml | nindent 2 }}
 resources:
-  {{- include "ebb.resources" (list $v.resources $sizes.ebbRequest $sizes.ebbLimit) | nindent 2 }}
+  {{- include "ebb.resources" (list "resources" $v.resources $sizes.ebbRequest $sizes.ebbLimit) | nindent 2 }}
 securityContext:
   {{- toYaml $v.securityContext | nindent 2 }}
 volumeMounts:
@@ -80,7 +80,7 @@ lifecycle:
             sleep 1
           done
 resources:
-  {{- include "ebb.resources" (list $v.redis.resources $sizes.redis $sizes.redis) | nindent 2 }}
+  {{- include "ebb.resources" (list "redis.resources" $v.redis.resources $sizes.redis $sizes.redis) | nindent 2 }}
 securityContext:
   {{- toYaml $v.securityContext | nindent 2 }}
 volumeMounts:

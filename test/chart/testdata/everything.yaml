@@ -9,7 +9,7 @@ config:
 image: {tag: v1, digest: "sha256:0000000000000000000000000000000000000000000000000000000000000000"}
 imagePullSecrets: [{name: pull}]
 resources:
-  limits: {memory: 100Mi, cpu: 50m}
+  limits: {memory: 2Gi, cpu: 50m}
 extraEnv: [{name: TZ, value: UTC}]
 extraVolumes: [{name: scratch, emptyDir: {}}]
 extraVolumeMounts: [{name: scratch, mountPath: /scratch}]
