@@ -49,6 +49,10 @@ func (r simulateReport) warn(stderr io.Writer) {
 	if r.sizeless > 0 {
 		fmt.Fprintf(stderr, "ebb: line %d has no size, unlike those before it; such keys count as %d bytes\n", r.sizeless, sim.DefaultSize)
 	}
+	if r.UnwrittenReads > 0 {
+		fmt.Fprintf(stderr, "ebb: %s of %s reads are of keys that the capture never writes; each such key is taken to exist, with %d bytes\n",
+			units.Count(r.UnwrittenReads), units.Count(r.Requests), sim.DefaultSize)
+	}
 	if r.Requests == 0 {
 		fmt.Fprintln(stderr, "ebb: the trace has no reads, so nothing can miss")
 	}

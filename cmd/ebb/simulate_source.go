@@ -23,9 +23,11 @@ type traceSource struct {
 
 // A traceSummary is what reading a trace found out about it.
 type traceSummary struct {
-	Format   trace.Format `json:"format"`
-	Skipped  int64        `json:"skipped_commands"`
-	sizeless int
+	Format  trace.Format `json:"format"`
+	Skipped int64        `json:"skipped_commands"`
+	// UnwrittenReads counts MONITOR's reads of keys that it never shows written.
+	UnwrittenReads int64 `json:"unwritten_reads"`
+	sizeless       int
 }
 
 // isStream reports whether the trace can be read only once.
@@ -61,7 +63,7 @@ func (s traceSource) read(ctx context.Context, doing string, consume func([]trac
 	if err != nil {
 		return traceSummary{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return traceSummary{Format: reader.Format(), Skipped: reader.Skipped(), sizeless: reader.Sizeless()}, nil
+	return traceSummary{Format: reader.Format(), Skipped: reader.Skipped(), UnwrittenReads: reader.UnwrittenReads(), sizeless: reader.Sizeless()}, nil
 }
 
 // newProgressBar counts bytes of the file, or spins if its size is -1.

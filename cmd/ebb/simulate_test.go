@@ -47,6 +47,9 @@ func TestSimulateJSON(t *testing.T) {
 
 func TestSimulateMessages(t *testing.T) {
 	const abc = "a 30\nb 30\nc 30\na 30\nb 30\nc 30\n"
+	const capture = `1.0 [0 lua] "MGET" "filled" "never" "never"
+1.1 [0 lua] "SET" "filled" "v"
+`
 	for _, test := range []struct {
 		text, args string
 		code       int
@@ -56,6 +59,8 @@ func TestSimulateMessages(t *testing.T) {
 		{abc, "--maxmemory 100 --maxmemory-policy volatile-lru", exitDone, "use --ttl"},
 		{abc + "d\n", "--maxmemory 1mb", exitDone, "line 7 has no size"},
 		{abc + "d x\n", "--maxmemory 1mb", exitFailed, `trace: line 7: size "x"`},
+		{capture, "--maxmemory 1mb", exitDone, "2 of 3 reads are of keys that the capture never writes"},
+		{capture, "--maxmemory 1mb --json", exitDone, `"unwritten_reads": 2`},
 		{"", "--maxmemory 1mb", exitFailed, "holds no requests"},
 		{abc, "", exitUsage, "--maxmemory is required"},
 		{abc, "--maxmemory 0", exitUsage, `--maxmemory "0"`},

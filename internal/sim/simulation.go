@@ -134,7 +134,9 @@ func (s *Simulation) write(r *trace.Request, now int64) {
 		s.cache.Write(r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	case r.Op == trace.Update && present:
 		s.cache.Update(r.DB, r.Key, cost+r.Size, deadline)
-	case r.Op == trace.Update:
+	case r.Op == trace.Reshape && present:
+		s.cache.Update(r.DB, r.Key, r.Size+s.config.KeyOverhead, deadline)
+	case r.Op == trace.Update, r.Op == trace.Reshape:
 		s.cache.Update(r.DB, r.Key, max(r.Size, 1)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	case r.Op == trace.Expire && present:
 		s.cache.Write(r.DB, r.Key, cost, s.deadline(r.TTL, now))

@@ -59,6 +59,8 @@ func TestOperations(t *testing.T) {
 		"add leaves the old value": {[]trace.Request{write, request(trace.Add, "a", 10, time.Millisecond), read}, 0},
 		"update creates":           {[]trace.Request{request(trace.Update, "a", 0, 0), read}, 0},
 		"update keeps the TTL":     {[]trace.Request{request(trace.Write, "a", 10, 2*time.Millisecond), request(trace.Update, "a", 1, 0), read}, 1},
+		"a hash grows":             {[]trace.Request{write, request(trace.Reshape, "h", 10, 0), request(trace.Reshape, "h", 900, 0), read}, 1},
+		"a hash is set again":      {[]trace.Request{write, request(trace.Reshape, "h", 800, 0), request(trace.Reshape, "h", 800, 0), read}, 0},
 		"expire":                   {[]trace.Request{write, request(trace.Expire, "a", 0, 2*time.Millisecond), read, read}, 1},
 		"delete":                   {[]trace.Request{write, request(trace.Delete, "a", 0, 0), read}, 1},
 		"databases are apart":      {[]trace.Request{write, {Op: trace.Flush, DB: 1}, read, {Op: trace.Read, DB: 1, Key: read.Key}}, 1},
@@ -101,7 +103,20 @@ func TestRedisClockBluntsLRUOnlyAtSpeed(t *testing.T) {
 func TestFootprintCountsEachKeyOnce(t *testing.T) {
 	f := Footprint{KeyOverhead: 70}
 	f.Add([]trace.Request{request(trace.Fetch, "a", 30, 0), request(trace.Write, "a", 99, 0), request(trace.Read, "b", 0, 0), request(trace.Fetch, "c", 0, 0)})
-	if want := int64(100 + 326); f.Bytes != want || f.Share(50) != want/2 {
+	if want := int64(169 + 326); f.Bytes != want || f.Share(50) != want/2 {
+		t.Errorf("got %d bytes, want %d", f.Bytes, want)
+	}
+}
+
+func TestFootprintFollowsGrowth(t *testing.T) {
+	var f Footprint
+	f.Add([]trace.Request{
+		request(trace.Fetch, "guessed", 0, 0), request(trace.Write, "guessed", 10, 0),
+		request(trace.Reshape, "hash", 100, 0), request(trace.Reshape, "hash", 300, 0), request(trace.Reshape, "hash", 200, 0),
+		request(trace.Update, "list", 1000, 0), request(trace.Update, "list", 1000, 0),
+		request(trace.Delete, "list", 0, 0), request(trace.Update, "list", 1000, 0),
+	})
+	if want := int64(10 + 300 + 2000); f.Bytes != want {
 		t.Errorf("got %d bytes, want %d", f.Bytes, want)
 	}
 }

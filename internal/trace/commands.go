@@ -11,9 +11,13 @@ import (
 // and are not empty, and r has the command's time and database.
 type translator func(into []Request, r Request, args [][]byte) []Request
 
+// keepTTL stands for the key's present TTL, until a recollection fills that in.
+const keepTTL time.Duration = -1
+
 // MONITOR shows no replies, so the effect of a command on a collection's size
-// is a guess: adding counts in full and removing not at all. Scripts need no
-// entry, because MONITOR reports each command that they run.
+// is a guess: adding counts in full and removing not at all. A recollection
+// does better for hashes. Scripts need no entry, because MONITOR reports each
+// command that they run.
 var translators = byName(map[string]translator{
 	`get getrange substr strlen getbit bitcount bitpos bitfield_ro dump pfcount sort_ro
 	 hget hmget hgetall hkeys hvals hlen hexists hstrlen hrandfield hscan
@@ -136,7 +140,7 @@ func set(into []Request, r Request, args [][]byte) []Request {
 		case "get":
 			into = firstKey(Read)(into, r, args)
 		case "keepttl":
-			return firstKey(Update)(into, r, args)
+			r.TTL = keepTTL
 		case "ex", "px", "exat", "pxat":
 			if i++; i == len(args) {
 				return into

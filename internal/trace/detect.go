@@ -15,7 +15,13 @@ func (r *Reader) detect() error {
 	}
 	headerLine := r.line
 	// A title or a row of units may stand beside the line that names the columns.
-	for isHeader(line) && (r.header == nil || namedColumns(line) > 0) {
+	for {
+		if err := checkRefusal(line); err != nil {
+			return &LineError{Line: r.line, Err: err}
+		}
+		if !isHeader(line) || r.header != nil && namedColumns(line) == 0 {
+			break
+		}
 		if r.header == nil || namedColumns(line) >= namedColumns(r.header) {
 			r.header, headerLine = bytes.Clone(line), r.line
 		}

@@ -14,13 +14,24 @@ import (
 //	1700000000.123456 [0 127.0.0.1:50000] "SET" "user:1" "ada" "EX" "60"
 type monitorParser struct {
 	words   [][]byte
-	written writeLog
+	past    recollection
 	skipped int64
 }
 
 var monitorStart = regexp.MustCompile(`^\+?[0-9.]+[ \t]+\[[0-9]+[ \t]`)
 
 func looksLikeMonitor(line []byte) bool { return monitorStart.Match(line) }
+
+// refusal matches what redis-cli prints when MONITOR does not start.
+var refusal = regexp.MustCompile(`^(\(error\) |-)?(NOAUTH|NOPERM|WRONGPASS|DENIED|ERR) [A-Za-z]+ |^Could not connect to `)
+
+func checkRefusal(line []byte) error {
+	if !refusal.Match(line) {
+		return nil
+	}
+	return fmt.Errorf("the capture holds an error, %s, in place of traffic: "+
+		"run redis-cli MONITOR again, with the address and credentials of a user that may run it", quote(line))
+}
 
 func (p *monitorParser) parse(into []Request, line []byte) ([]Request, error) {
 	// The plus is there when MONITOR was saved from a raw socket.
@@ -41,22 +52,9 @@ func (p *monitorParser) parse(into []Request, line []byte) ([]Request, error) {
 		p.skipped++
 	}
 	for i := start; i < len(into); i++ {
-		p.complete(&into[i])
+		p.past.complete(&into[i], p.words)
 	}
 	return into, nil
-}
-
-// complete fills in what MONITOR, which shows no replies, leaves out of a read.
-func (p *monitorParser) complete(r *Request) {
-	if r.Op != Fetch {
-		p.written.record(r)
-		return
-	}
-	last := p.written.lookup(r)
-	r.Size, r.TTL = last.size, last.ttl
-	if last.gone(r.At) {
-		r.Op = Read
-	}
 }
 
 // monitorPrefix reads the time and the database, and returns what follows the client.

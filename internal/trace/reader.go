@@ -79,6 +79,15 @@ func (r *Reader) Skipped() int64 {
 	return 0
 }
 
+// UnwrittenReads reports how many reads in MONITOR output so far were of keys
+// that it never writes, so that neither their size nor their existence is known.
+func (r *Reader) UnwrittenReads() int64 {
+	if monitor, ok := r.parser.(*monitorParser); ok {
+		return monitor.past.unwrittenReads
+	}
+	return 0
+}
+
 // Sizeless is the first line so far with a key alone, in a trace that began
 // with sizes, or 0. It is read as a key of unknown size, but may be damage.
 func (r *Reader) Sizeless() int { return r.sizeless }

@@ -127,7 +127,10 @@ func TestOtherSpellingsOfTheSameColumns(t *testing.T) {
 }
 
 func TestOddKeysAreData(t *testing.T) {
-	for text, key := range map[string]string{"#tag 1": "#tag", "a,b 1": "a,b", "key 1": "key", "OK 1": "OK", "apple": "apple", "\xff 1": "\xff"} {
+	for text, key := range map[string]string{
+		"#tag 1": "#tag", "a,b 1": "a,b", "key 1": "key", "OK 1": "OK", "ERR 1": "ERR", "apple": "apple", "\xff 1": "\xff",
+		"0,a\tb,3,2,9,get,0": "a\tb", "0\ta\tb\t3\t2\t9\tget\t0": "a\tb", "a,b,c,d,e,f,g\t1": "a,b,c,d,e,f,g",
+	} {
 		if got := mustRead(t, text); len(got) != 1 || string(got[0].Key) != key {
 			t.Errorf("%q gave %+v, want the key %q", text, got, key)
 		}
@@ -157,6 +160,8 @@ func TestABadLineIsNamedByNumber(t *testing.T) {
 		monitorSample + `1.0 [0 lua] "AUTH" hunter2`: "line 4: word 2 of the command is not in double quotes",
 		monitorSample + "a 1\n":                      `line 4: "a 1" is not MONITOR output`,
 		"":                                           "holds no requests",
+		"NOAUTH Authentication required.\n":          `line 1: the capture holds an error, "NOAUTH Authentication required."`,
+		"(error) NOPERM this user may not\n":         "line 1: the capture holds an error",
 		"key size\n\n":                               "holds no requests",
 		"\x28\xb5\x2f\xfd\x00":                       "compressed with zstd",
 		"\x01\x00\x02":                               "not text",

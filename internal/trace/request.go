@@ -41,6 +41,8 @@ const (
 	// Update changes a value in place, making it Size bytes larger and keeping
 	// its TTL. It creates a key that is absent.
 	Update
+	// Reshape is an Update whose result is known to be Size bytes in all.
+	Reshape
 	// Expire gives a present key the request's TTL.
 	Expire
 	// Delete removes the key.

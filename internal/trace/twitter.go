@@ -50,8 +50,11 @@ type twitterParser struct {
 
 // twitterSeparator reports what splits a line into Twitter's columns, if anything does.
 func twitterSeparator(line []byte) (byte, bool) {
-	if len(split(nil, line, '\t')) == 2 {
-		return 0, false
+	// A key with many commas, a tab and a size is not Twitter's. A tab elsewhere is part of a key.
+	if fields := split(nil, line, '\t'); len(fields) == 2 {
+		if _, sized := wholeNumber(fields[1]); sized {
+			return 0, false
+		}
 	}
 	for _, separator := range []byte{',', '\t', ';', blanks} {
 		if len(split(nil, line, separator)) >= twitterColumns-1 {
@@ -126,13 +129,13 @@ func (p *twitterParser) parse(into []Request, line []byte) ([]Request, error) {
 		request.Size = 0
 	case op == Update:
 		request.Size = valueSize
-	default:
+	case op != Fetch:
 		p.written.record(&request)
 	}
 	return append(into, request), nil
 }
 
-// row splits a line into columns. Twitter's keys can hold unquoted commas, so
+// row splits a line into columns. Twitter's keys can hold the separator, so
 // any extra fields belong to the key.
 func (p *twitterParser) row(line []byte) (row [twitterColumns][]byte, err error) {
 	p.fields = split(p.fields[:0], line, p.separator)
@@ -151,7 +154,7 @@ func (p *twitterParser) row(line []byte) (row [twitterColumns][]byte, err error)
 		row[column] = p.fields[at]
 	}
 	if extra > 0 {
-		row[columnKey] = bytes.Join(p.fields[keyAt:keyAt+extra+1], []byte{','})
+		row[columnKey] = bytes.Join(p.fields[keyAt:keyAt+extra+1], []byte{p.separator})
 	}
 	if len(row[columnKey]) == 0 {
 		return row, errors.New("the key is empty")
