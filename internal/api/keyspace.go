@@ -28,6 +28,8 @@ type Prefixes struct {
 	Prefixes []Prefix `json:"prefixes"`
 	// Other covers the keys that belong to none of Prefixes.
 	Other Usage `json:"other"`
+	// Note says so if there were too many prefixes to list.
+	Note string `json:"note,omitempty"`
 }
 
 // A Prefix is the keys of all databases that begin alike.
@@ -37,6 +39,8 @@ type Prefix struct {
 	Usage
 	// Children break the prefix down by the next part of the name.
 	Children []Prefix `json:"children,omitempty"`
+	// Note says so if there were too many children to list.
+	Note string `json:"note,omitempty"`
 }
 
 // Usage is what a group of keys holds, and what has happened to it.
@@ -72,8 +76,14 @@ type KeyReport struct {
 	Key
 	State  State  `json:"state"`
 	Reason string `json:"reason"`
+	// LastKnown reports that Redis is down or loading, so that a key which is
+	// Present may not be by the time it is back.
+	LastKnown bool `json:"last_known,omitempty"`
 	// At is when the key was removed.
-	At          *time.Time `json:"at,omitempty"`
+	At *time.Time `json:"at,omitempty"`
+	// FlushedAt is when its database was emptied or replaced, if ebb has no later
+	// record of the key.
+	FlushedAt   *time.Time `json:"flushed_at,omitempty"`
 	Type        string     `json:"type,omitempty"`
 	Bytes       int64      `json:"bytes,omitempty"`
 	IdleSeconds *float64   `json:"idle_seconds,omitempty"`
@@ -83,7 +93,7 @@ type KeyReport struct {
 	Rule string `json:"rule,omitempty"`
 	// Policy chose the key, if it was evicted.
 	Policy string `json:"policy,omitempty"`
-	// Client removed the key, if it was deleted.
+	// Client removed the key, if it was deleted and ebb saw by whom.
 	Client *Client `json:"client,omitempty"`
 }
 

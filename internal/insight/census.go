@@ -131,6 +131,7 @@ func (c *census) walk(ctx context.Context) *count {
 			}
 		}
 	}
+	result.prefixes.fold(maxPrefixes)
 	result.biggest, result.ended = big.sorted(), time.Now()
 	return result
 }

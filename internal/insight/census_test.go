@@ -47,6 +47,7 @@ func TestBigKeys(t *testing.T) {
 func TestUnchangedTableIsNotWalkedAgain(t *testing.T) {
 	w := watch(t, 0)
 	w.set("a:1", 10)
+	w.set("b:2", 10)
 	w.awaitCount(t)
 	walks, before := w.walks.Load(), time.Now()
 	for range 10 {
@@ -62,7 +63,7 @@ func TestUnchangedTableIsNotWalkedAgain(t *testing.T) {
 	w.del("a:1")
 	w.set("b:1", 10)
 	w.awaitCount(t)
-	if got := w.in.Prefixes(t.Context(), 10).Prefixes; got[0].Prefix != "b:" || got[0].Keys != 1 {
+	if got := w.in.Prefixes(t.Context(), 10).Prefixes; got[0].Prefix != "b:" || got[0].Keys != 2 {
 		t.Errorf("prefixes = %+v, want b: first", got)
 	}
 }

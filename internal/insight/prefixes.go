@@ -3,7 +3,7 @@ package insight
 import (
 	"cmp"
 	"encoding/base64"
-	"maps"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -54,10 +54,11 @@ func (p *prefixTraffic) count(a *event.Access, weight uint64) {
 	}
 	p.spent = min(p.spent+1, exactReadsBurst)
 	misses := one(a.Miss) * weight
-	for _, node := range p.root.path(a.Key) {
+	for _, node := range p.root.path(a.Key, maxPrefixes, maxChildren) {
 		if node == nil {
 			break
 		}
+		node.saw(a.Hash)
 		node.hits += weight - misses
 		node.misses += misses
 	}
@@ -86,8 +87,9 @@ func (p *prefixTraffic) removed(batch []event.Removal) {
 		default:
 			continue
 		}
-		for _, node := range p.root.path(r.Key) {
+		for _, node := range p.root.path(r.Key, maxPrefixes, maxChildren) {
 			if node != nil {
+				node.saw(r.Hash)
 				node.add(change, +1)
 			}
 		}
@@ -100,26 +102,39 @@ func (p *prefixTraffic) report(stock *prefixNode, limit int) api.Prefixes {
 	traffic := p.root.clone()
 	p.mu.Unlock()
 
-	prefixes, rest := joinChildren("", stock, traffic, limit)
-	return api.Prefixes{Prefixes: prefixes, Other: rest.usage()}
+	prefixes, rest, folded := joinChildren("", stock, traffic, limit)
+	report := api.Prefixes{Prefixes: prefixes, Other: rest.usage()}
+	if folded {
+		report.Note = foldedNote(len(prefixes), "other")
+	}
+	return report
 }
 
-// joinChildren reports the children of one prefix, largest first, and what is
-// left of it without them.
-func joinChildren(parent string, stock, traffic *prefixNode, limit int) ([]api.Prefix, tally) {
+func foldedNote(listed int, into string) string {
+	if listed == 0 {
+		return fmt.Sprintf("The names here are too many and too small to be told from ids, and are folded into %s.", into)
+	}
+	return fmt.Sprintf("Only the largest prefixes are listed. The rest are folded into %s.", into)
+}
+
+// joinChildren reports the children of one prefix, largest first, what is left
+// of it without them, and whether any were left out for their number.
+func joinChildren(parent string, stock, traffic *prefixNode, limit int) (prefixes []api.Prefix, rest tally, folded bool) {
 	type joined struct {
 		part           string
 		stock, traffic *prefixNode
 		sum            tally
 	}
-	parts := make(map[string]*prefixNode)
-	// Traffic cannot tell a prefix from a hot id, so among ids it has no say.
-	if !stock.crowded() && !traffic.crowded() {
-		maps.Copy(parts, traffic.children)
+	parts, crowded := make(map[string]bool), stock.crowded() || traffic.crowded()
+	for part, child := range traffic.children {
+		// Traffic cannot tell a prefix from a hot id, so among ids it has no say.
+		if child.shared && !crowded {
+			parts[part] = true
+		}
 	}
 	for part, child := range stock.children {
-		if stock.believes(child) {
-			parts[part] = child
+		if child.keys > 1 {
+			parts[part] = true
 		}
 	}
 	var children []joined
@@ -133,16 +148,19 @@ func joinChildren(parent string, stock, traffic *prefixNode, limit int) ([]api.P
 		return cmp.Or(cmp.Compare(b.sum.bytes, a.sum.bytes), cmp.Compare(b.sum.events(), a.sum.events()), cmp.Compare(a.part, b.part))
 	})
 
-	rest := stock.tally
+	rest = stock.tally
 	rest.add(traffic.tally, +1)
-	prefixes := make([]api.Prefix, min(len(children), limit))
+	prefixes = make([]api.Prefix, min(len(children), limit))
 	for i := range prefixes {
 		child, name := children[i], parent+children[i].part
 		prefixes[i] = api.Prefix{Prefix: api.Escape(name), Base64: base64.StdEncoding.EncodeToString([]byte(name)), Usage: child.sum.usage()}
-		prefixes[i].Children, _ = joinChildren(name, child.stock, child.traffic, limit)
+		below, _, foldedBelow := joinChildren(name, child.stock, child.traffic, limit)
+		if prefixes[i].Children = below; foldedBelow {
+			prefixes[i].Note = foldedNote(len(below), "this prefix's own figures")
+		}
 		rest.add(child.sum, -1)
 	}
-	return prefixes, rest
+	return prefixes, rest, crowded || len(children) > limit
 }
 
 func (n *prefixNode) childOrEmpty(part string) *prefixNode {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,7 +36,7 @@ func TestPrefixOfAKey(t *testing.T) {
 		"":                             "",
 	} {
 		got := ""
-		for _, node := range new(prefixNode).path([]byte(key)) {
+		for _, node := range new(prefixNode).path([]byte(key), maxPrefixes, maxChildren) {
 			if node != nil {
 				got += node.part
 			}
@@ -52,6 +53,7 @@ func stockOf(names []string) *prefixNode {
 	for _, name := range names {
 		root.addKey([]byte(name), 100)
 	}
+	root.fold(maxPrefixes)
 	return root
 }
 
@@ -98,15 +100,74 @@ func TestIDsThatLookLikeWordsAreNotPrefixes(t *testing.T) {
 	}
 }
 
+func TestTooManyPrefixesLeaveTheLargest(t *testing.T) {
+	word := func(i int) string { return fmt.Sprintf("%c%c%c", 'a'+i/676, 'a'+i/26%26, 'a'+i%26) }
+	for name, c := range map[string]struct {
+		parent       string
+		parts, limit int
+		keys         func(part int) int
+	}{
+		"even":            {"", 300, maxPrefixes, func(int) int { return 3 }},
+		"rising":          {"", 300, maxPrefixes, func(part int) int { return 2 + part }},
+		"thousands":       {"", 3000, maxPrefixes, func(int) int { return 20 }},
+		"even children":   {"app:", 40, maxChildren, func(int) int { return 3 }},
+		"rising children": {"app:", 200, maxChildren, func(part int) int { return 2 + part }},
+	} {
+		var names []string
+		truth := make(map[string]int64)
+		for part := range c.parts {
+			prefix := c.parent + word(part) + ":"
+			for i := range c.keys(part) {
+				names = append(names, prefix+strconv.Itoa(i))
+				truth[prefix]++
+			}
+		}
+		rand.New(rand.NewPCG(1, 2)).Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+		report := new(prefixTraffic).report(stockOf(names), api.MaxKeys)
+		listed, note := report.Prefixes, report.Note
+		if c.parent != "" {
+			listed, note = listed[0].Children, listed[0].Note
+		}
+		if len(listed) != c.limit || !strings.Contains(note, "folded") {
+			t.Fatalf("%s: %d listed with the note %q, want %d and word of the rest", name, len(listed), note, c.limit)
+		}
+		for rank, prefix := range listed {
+			if want := int64(c.keys(c.parts - 1 - rank)); prefix.Keys != want || truth[prefix.Prefix] != want {
+				t.Fatalf("%s: number %d is %s with %d of its %d keys, want one with %d", name, rank, prefix.Prefix, prefix.Keys, truth[prefix.Prefix], want)
+			}
+		}
+		total := report.Other.Keys
+		for _, prefix := range report.Prefixes {
+			total += prefix.Keys
+		}
+		if total != int64(len(names)) {
+			t.Errorf("%s: the report holds %d keys of %d", name, total, len(names))
+		}
+	}
+}
+
+func TestOneKeyMakesNoPrefix(t *testing.T) {
+	var traffic prefixTraffic
+	names := []string{"sEcReT:state", "reset:tOkEn:mail", "reset:oThEr:mail"}
+	for _, name := range append(names, "aBsEnT:state") {
+		traffic.accessed([]event.Access{readOf(name), readOf(name)})
+		traffic.removed([]event.Removal{{Key: []byte(name), Hash: readOf(name).Hash, Cause: event.Expired}})
+	}
+	report := traffic.report(stockOf(names), 100)
+	if got := prefixNames(report.Prefixes); !slices.Equal(got, []string{"reset:"}) || report.Other.Keys != 1 || report.Note != "" {
+		t.Errorf("prefixes %q in %+v, want only reset:, one other key and no note", got, report)
+	}
+}
+
 func TestPrefixCounters(t *testing.T) {
 	var traffic prefixTraffic
 	miss := readOf("user:2")
 	miss.Miss = true
 	traffic.accessed([]event.Access{readOf("user:1"), readOf("user:1"), readOf("user:1"), miss, writeOf("user:1"), readOf("plain")})
 	traffic.removed([]event.Removal{
-		{Key: []byte("page:1"), Cause: event.Evicted, Idle: 10 * time.Second},
-		{Key: []byte("page:2"), Cause: event.Evicted, Idle: 30 * time.Second},
-		{Key: []byte("page:3"), Cause: event.Expired, Idle: time.Hour},
+		{Key: []byte("page:1"), Hash: 1, Cause: event.Evicted, Idle: 10 * time.Second},
+		{Key: []byte("page:2"), Hash: 2, Cause: event.Evicted, Idle: 30 * time.Second},
+		{Key: []byte("page:3"), Hash: 3, Cause: event.Expired, Idle: time.Hour},
 		{Key: []byte("page:4"), Cause: event.Deleted},
 	})
 	report := traffic.report(stockOf([]string{"user:1", "plain"}), 100)
@@ -129,6 +190,9 @@ func TestSampledReadsKeepTheirProportions(t *testing.T) {
 	}
 	const rounds = 100_000
 	for range rounds {
+		for i := range batch {
+			batch[i].Hash++ // Another key of the same prefix.
+		}
 		traffic.accessed(batch)
 	}
 	prefixes := traffic.report(new(prefixNode), 100).Prefixes

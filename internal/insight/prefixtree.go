@@ -2,13 +2,19 @@ package insight
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"slices"
 )
 
 const (
+	// maxPrefixes and maxChildren bound what is kept of each level.
 	maxPrefixes = 256
 	maxChildren = 32
+	// A walk counts more before it keeps the largest. The room for children is
+	// for the few prefixes that hold a 32nd of the keys.
+	walkPrefixes = 1024
+	walkChildren = 512
 	// maxPartBytes bounds one part of a prefix, with its separator.
 	maxPartBytes = 48
 	// idDigits is how many digits make a part an id rather than a word.
@@ -19,19 +25,19 @@ const (
 	// A full level drops its lighter half once it has turned away a 32nd as many
 	// keys as it has seen, within these bounds.
 	minPruneAfter, maxPruneAfter = 16, 1 << 18
-	// standsOut is how many times heavier than any dropped part a part must be
-	// to count as a prefix in a level that has overflowed.
+	// In a crowded level, a prefix must be standsOut times as heavy as what may have
+	// been shed of it, and have manyKeys or a quarter of an even share of the level.
 	standsOut = 10
+	manyKeys  = 16
 )
 
 // A prefixNode counts the keys that begin alike. The root stands for all keys,
 // its children for their first parts ("app:") and theirs for the second
 // ("app:user:").
 //
-// Two things keep ids out. A part that looks like one is never given a node.
-// Ids that look like words give themselves away by their number: their level
-// overflows and keeps shedding its lightest nodes, and from then on only the
-// nodes that stand well above those are believed.
+// Three things keep ids out. A part that looks like one is never given a node. A
+// part that only one key has is not reported. Other ids give themselves away by
+// their number: they crowd their level, where a node with few keys is not believed.
 type prefixNode struct {
 	part string
 	tally
@@ -40,8 +46,14 @@ type prefixNode struct {
 	recent *prefixNode
 
 	turnedAway uint64
-	// dropped is the greatest weight of a child that was shed.
-	dropped uint64
+	// dropped is the greatest weight of a child that was shed, and missed what the
+	// parent's was when this node was made.
+	dropped, missed uint64
+
+	// shared reports that traffic has named more than one key here. Until then,
+	// lastKey is the hash of the only one.
+	shared  bool
+	lastKey uint64
 }
 
 // A tally is what a walk, or the traffic, has shown about a prefix.
@@ -75,7 +87,7 @@ func (t *tally) weight() uint64 {
 
 // addKey counts a key that a walk has found.
 func (n *prefixNode) addKey(key []byte, size int64) {
-	for _, node := range n.path(key) {
+	for _, node := range n.path(key, walkPrefixes, walkChildren) {
 		if node == nil {
 			break
 		}
@@ -84,19 +96,30 @@ func (n *prefixNode) addKey(key []byte, size int64) {
 	}
 }
 
+// saw notes which key an event is about, before the event is counted.
+func (n *prefixNode) saw(hash uint64) {
+	if !n.shared {
+		n.shared, n.lastKey = n.lastKey != hash && n.events() > 0, hash
+	}
+}
+
 // path returns the nodes that count key, the root first; the others may be nil.
-func (n *prefixNode) path(key []byte) [3]*prefixNode {
+// It makes them within the room given for each level.
+func (n *prefixNode) path(key []byte, prefixes, children int) [3]*prefixNode {
 	path := [3]*prefixNode{n}
 	end := firstSeparator(key) + 1
 	if end == 0 {
 		return path
 	}
-	if path[1] = n.child(key[:end], maxPrefixes); path[1] == nil {
+	if path[1] = n.child(key[:end], prefixes); path[1] == nil {
 		return path
 	}
 	rest := key[end:min(len(key), end+maxPartBytes)]
 	if next := bytes.IndexByte(rest, key[end-1]); next >= 0 {
-		path[2] = path[1].child(rest[:next+1], maxChildren)
+		if path[1].keys < n.keys/32 {
+			children = maxChildren
+		}
+		path[2] = path[1].child(rest[:next+1], children)
 	}
 	return path
 }
@@ -133,7 +156,7 @@ func (n *prefixNode) child(part []byte, limit int) *prefixNode {
 		if n.children == nil {
 			n.children = make(map[string]*prefixNode)
 		}
-		child = &prefixNode{part: string(part)}
+		child = &prefixNode{part: string(part), missed: n.dropped}
 		n.children[child.part] = child
 	}
 	n.recent = child
@@ -145,27 +168,49 @@ func (n *prefixNode) makeRoom() bool {
 	if n.turnedAway++; n.turnedAway < min(max(n.events()/32, minPruneAfter), maxPruneAfter) {
 		return false
 	}
-	weights := make([]uint64, 0, len(n.children))
-	for _, child := range n.children {
-		weights = append(weights, child.weight())
-	}
-	slices.Sort(weights)
-	median := weights[len(weights)/2]
-	maps.DeleteFunc(n.children, func(_ string, child *prefixNode) bool { return child.weight() <= median })
-	n.turnedAway, n.dropped, n.recent = 0, max(n.dropped, median, 1), nil
+	// Among equals, those that have been counted for longest stay.
+	n.keep(len(n.children)/2, func(a, b *prefixNode) int {
+		return cmp.Or(cmp.Compare(b.weight(), a.weight()), cmp.Compare(a.missed, b.missed))
+	})
+	n.turnedAway = 0
 	return true
+}
+
+// keep sheds all children but the first in an order.
+func (n *prefixNode) keep(count int, order func(a, b *prefixNode) int) {
+	children := slices.AppendSeq(make([]*prefixNode, 0, len(n.children)), maps.Values(n.children))
+	slices.SortFunc(children, order)
+	for _, child := range children[min(count, len(children)):] {
+		delete(n.children, child.part)
+		n.dropped = max(n.dropped, child.weight())
+	}
+	n.dropped, n.recent = max(n.dropped, 1), nil
 }
 
 // crowded reports whether the node has met more parts than it can hold.
 func (n *prefixNode) crowded() bool { return n.dropped > 0 || n.turnedAway > 0 }
 
-// believes reports whether a child is a prefix rather than one id of many.
-func (n *prefixNode) believes(child *prefixNode) bool {
-	return !n.crowded() || child.weight() >= standsOut*max(n.dropped, 1)
+// fold ends a walk. Of a crowded level it leaves the largest prefixes, at most limit.
+func (n *prefixNode) fold(limit int) {
+	if n.crowded() || len(n.children) > limit {
+		maps.DeleteFunc(n.children, func(_ string, child *prefixNode) bool { return !n.believes(child, limit) })
+		n.keep(limit, func(a, b *prefixNode) int { return cmp.Or(cmp.Compare(b.bytes, a.bytes), cmp.Compare(a.part, b.part)) })
+	}
+	for _, child := range n.children {
+		child.fold(maxChildren)
+	}
+}
+
+// believes reports whether a child in a crowded level is a prefix rather than one
+// id of many, and has been counted well enough to show.
+func (n *prefixNode) believes(child *prefixNode, limit int) bool {
+	parts := 4 * int64(limit)
+	large := child.keys >= manyKeys || child.keys*parts >= n.keys || child.bytes*parts >= n.bytes
+	return large && child.keys > 1 && child.weight() >= standsOut*child.missed
 }
 
 func (n *prefixNode) clone() *prefixNode {
-	twin := &prefixNode{part: n.part, tally: n.tally, turnedAway: n.turnedAway, dropped: n.dropped}
+	twin := &prefixNode{part: n.part, tally: n.tally, turnedAway: n.turnedAway, dropped: n.dropped, shared: n.shared}
 	if n.children != nil {
 		twin.children = make(map[string]*prefixNode, len(n.children))
 	}

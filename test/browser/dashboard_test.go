@@ -162,6 +162,7 @@ func TestHostileNamesAreOnlyText(t *testing.T) {
 	client := e.NewClient(&redis.Options{ClientName: `<i/id="injected">`})
 	names := map[string]string{
 		markup + ":1":              markup + ":1",
+		markup + ":2":              markup + ":2",
 		"</script><script>alert()": "</script><script>alert()",
 		"\xff\n":                   `\xff\n`,
 		"\xfe\n":                   `\xfe\n`,
