@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/base64"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -47,8 +48,7 @@ func newWhyCommand() *cobra.Command {
 			if asJSON {
 				return printJSON(cmd.OutOrStdout(), report)
 			}
-			verdict := fmt.Sprintf("%s (db %d): %s", report.Label(), report.DB, report.State)
-			return printLines(cmd.OutOrStdout(), api.Inert(verdict), api.Inert(report.Reason))
+			return printLines(cmd.OutOrStdout(), describeKey(report, !encoded && strings.Contains(args[0], `\`))...)
 		},
 	}
 	admin.Register(cmd.Flags())
@@ -56,4 +56,18 @@ func newWhyCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&encoded, "base64", false, "KEY is in base64, as in key_base64")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
+}
+
+// describeKey puts a report into lines. A name that looks escaped was probably
+// copied from a list, and is then not the key's real one.
+func describeKey(report api.KeyReport, looksEscaped bool) []string {
+	verdict := fmt.Sprintf("%s (db %d): %s", report.Label(), report.DB, report.State)
+	if report.LastKnown {
+		verdict += " when last seen"
+	}
+	lines := []string{api.Inert(verdict), api.Inert(report.Reason)}
+	if looksEscaped && report.State == api.Unknown {
+		lines = append(lines, "KEY is taken literally. For a name that a list shows with escapes, pass its key_base64 (see --json) with --base64.")
+	}
+	return lines
 }

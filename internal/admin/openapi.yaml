@@ -392,7 +392,9 @@ components:
               - type: object
                 properties:
                   children: {type: array, items: {$ref: "#/components/schemas/NamedUsage"}}
+                  note: {type: string, description: Present if there were too many children to list.}
         other: {$ref: "#/components/schemas/Usage"}
+        note: {type: string, description: Present if there were too many prefixes to list. The rest are in other.}
 
     KeyReport:
       description: What is not known is left out.
@@ -403,7 +405,9 @@ components:
           properties:
             state: {type: string, enum: [present, evicted, expired, deleted, unknown]}
             reason: {type: string, description: In plain words.}
+            last_known: {type: boolean, description: "True if the state is present while Redis is down or loading, and so may have lost the key."}
             at: {$ref: "#/components/schemas/Time"}
+            flushed_at: {type: string, format: date-time, description: "When the database was emptied or replaced, if ebb has no later record of the key."}
             type: {type: string}
             bytes: {$ref: "#/components/schemas/Count"}
             idle_seconds: {$ref: "#/components/schemas/Seconds"}
@@ -451,13 +455,14 @@ components:
       allOf:
         - $ref: "#/components/schemas/Curve"
         - type: object
-          required: [ready, note, policies, target_hit_ratio, base_bytes, reads, observed_hit_ratio, sample_rate]
+          required: [ready, note, policies, target_hit_ratio, base_bytes, base_in_force, reads, observed_hit_ratio, sample_rate]
           properties:
             ready: {type: boolean, description: Whether enough traffic has been seen.}
             note: {type: string}
             policies: {type: array, items: {$ref: "#/components/schemas/Curve"}}
             target_hit_ratio: {type: number, nullable: true}
             base_bytes: {$ref: "#/components/schemas/Count"}
+            base_in_force: {type: boolean, description: "Whether the point at base_bytes is the cache as it runs, and not, as in a dry run, what it would be."}
             reads: {$ref: "#/components/schemas/Count"}
             observed_hit_ratio: {$ref: "#/components/schemas/Ratio"}
             sample_rate: {$ref: "#/components/schemas/Ratio"}

@@ -111,8 +111,22 @@ func (s *Server) getPrefixes(w http.ResponseWriter, r *http.Request) {
 func (s *Server) getKey(w http.ResponseWriter, r *http.Request) {
 	p := paramsOf(r)
 	if db, name := p.database(0), p.keyName(); p.ok(w) {
-		reply(w, http.StatusOK, s.opts.Insight.Why(db, name))
+		reply(w, http.StatusOK, qualify(s.opts.Insight.Why(db, name), s.opts.Status().Backend))
 	}
+}
+
+// qualify keeps a report from vouching for a key that Redis cannot serve.
+func qualify(report api.KeyReport, redis api.Backend) api.KeyReport {
+	if report.State != api.Present || redis.Up && !redis.Loading {
+		return report
+	}
+	trouble := "is not answering"
+	if redis.Loading {
+		trouble = "is loading its data"
+	}
+	report.LastKnown = true
+	report.Reason = "Redis " + trouble + " and may have lost the key. This is what ebb last knew: " + report.Reason
+	return report
 }
 
 func (s *Server) getEvictions(w http.ResponseWriter, r *http.Request) {

@@ -154,6 +154,9 @@ type fate struct {
 	last *record
 	// flushedAt is when its database was last emptied, if that came later.
 	flushedAt time.Time
+	// namesake is the latest removal of that name from another database, if that
+	// came later than last.
+	namesake *record
 }
 
 func (h *history) fateOf(db int, name []byte) fate {
@@ -161,8 +164,12 @@ func (h *history) fateOf(db int, name []byte) fate {
 	var after uint64
 	fingerprint := maphash.Bytes(h.seed, name)
 	h.search(func(number uint64, r *record, _ *historyBlock) bool {
-		if r.fingerprint == fingerprint && int(r.db) == db && int(r.length) == len(name) {
+		switch {
+		case r.fingerprint != fingerprint || int(r.length) != len(name):
+		case int(r.db) == db:
 			f.last, after = new(*r), number+1
+		case f.namesake == nil && r.cause != event.WouldEvict:
+			f.namesake = new(*r)
 		}
 		return f.last == nil
 	})
@@ -170,7 +177,7 @@ func (h *history) fateOf(db int, name []byte) fate {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, scope := range []int{event.AllDatabases, db} {
-		if flush, ok := h.flushes[scope]; ok && flush.before >= after {
+		if flush, ok := h.flushes[scope]; ok && flush.before >= after && flush.at.After(f.flushedAt) {
 			f.flushedAt = flush.at
 		}
 	}

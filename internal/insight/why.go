@@ -2,6 +2,8 @@ package insight
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,6 +12,9 @@ import (
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/units"
 )
+
+// maxDatabasesSearched bounds the look for a key in other databases.
+const maxDatabasesSearched = 256
 
 // Why says whether a key is present and, if it is not, what became of it.
 func (in *Insight) Why(db int, name []byte) api.KeyReport {
@@ -23,17 +28,42 @@ func (in *Insight) why(now time.Time, db int, name []byte) api.KeyReport {
 		explainPresent(&report, now, info)
 		return report
 	}
-	switch fate := in.history.fateOf(db, name); {
-	case !fate.flushedAt.IsZero():
+	fate := in.history.fateOf(db, name)
+	removed, flushed := fate.last != nil && fate.last.cause != event.WouldEvict, !fate.flushedAt.IsZero()
+	if flushed {
+		report.FlushedAt = new(fate.flushedAt.UTC())
+	}
+	switch {
+	case removed:
+		explainRemoval(&report, now, fate.last)
+		if flushed {
+			report.Reason += fmt.Sprintf(" Later its database was emptied or replaced, %s, "+
+				"which would have removed the key if it had been written again.", when(now, fate.flushedAt))
+		}
+	case flushed:
 		report.State = api.Unknown
 		report.Reason = fmt.Sprintf("ebb does not know of this key. Its database was emptied or replaced %s, "+
 			"which would have removed the key if it was there.", when(now, fate.flushedAt))
-	case fate.last == nil || fate.last.cause == event.WouldEvict:
-		report.State, report.Reason = api.Unknown, in.history.noRecord()
 	default:
-		explainRemoval(&report, now, fate.last)
+		report.State, report.Reason = api.Unknown, in.history.noRecord()
+	}
+	if other, found := in.databaseWith(now, name); found {
+		report.Reason += fmt.Sprintf(" Database %d has a key of this name.", other)
+	} else if !removed && fate.namesake != nil {
+		report.Reason += fmt.Sprintf(" A key of this name was removed from database %d.", fate.namesake.db)
 	}
 	return report
+}
+
+// databaseWith finds the lowest database that has a live key of that name.
+func (in *Insight) databaseWith(now time.Time, name []byte) (db int, found bool) {
+	databases := slices.Sorted(maps.Keys(in.table.Census().Databases))
+	for _, db := range databases[:min(len(databases), maxDatabasesSearched)] {
+		if info, ok := in.table.Lookup(db, name); ok && (info.Deadline == 0 || info.Deadline > now.UnixMilli()) {
+			return db, true
+		}
+	}
+	return 0, false
 }
 
 func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
@@ -76,12 +106,14 @@ func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
 	case event.Expired:
 		report.State, report.Reason = api.Expired, fmt.Sprintf("The key expired: its TTL ran out, and it was gone from Redis %s.", at)
 	case event.Deleted:
-		who := "a client"
-		if r.client != nil {
-			report.Client = new(describeClient(r.client))
-			who = "the client " + report.Client.Label()
+		report.State = api.Deleted
+		if r.client == nil {
+			report.Reason = fmt.Sprintf("The key was found deleted %s, after a write that can remove a key, "+
+				"such as one that takes its last element. ebb does not know which client sent it.", at)
+			break
 		}
-		report.State, report.Reason = api.Deleted, fmt.Sprintf("The key was deleted %s by %s.", at, who)
+		report.Client = new(describeClient(r.client))
+		report.Reason = fmt.Sprintf("The key was deleted, renamed or moved %s by the client %s.", at, report.Client.Label())
 	default:
 		report.State = api.Unknown
 		report.Reason = fmt.Sprintf("The key was found missing %s. ebb did not evict it, and did not see what removed it: "+

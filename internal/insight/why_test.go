@@ -31,8 +31,8 @@ func TestWhyFollowsAKeysLife(t *testing.T) {
 	if r := w.in.why(time.Now().Add(2*time.Hour), 0, []byte("k")); r.State != api.Expired {
 		t.Errorf("past its deadline k is %s, want expired", r.State)
 	}
-	if r := w.in.Why(1, []byte("k")); r.State != api.Unknown {
-		t.Errorf("in another database k is %s, want unknown", r.State)
+	if r := w.in.Why(1, []byte("k")); r.State != api.Unknown || !strings.Contains(r.Reason, "Database 0 has a key of this name") {
+		t.Errorf("in another database: %+v, want unknown, and a pointer to database 0", r)
 	}
 
 	w.evictAll(keyspace.WouldEvict)
@@ -48,14 +48,42 @@ func TestWhyFollowsAKeysLife(t *testing.T) {
 	w.del("k")
 	expect(api.Deleted, "by the client web (127.0.0.1:5000)")
 
-	// The deletion is no longer the last that happened to the key.
+	if r := w.in.Why(1, []byte("k")); r.State != api.Unknown || !strings.Contains(r.Reason, "removed from database 0") {
+		t.Errorf("in another database: %+v, want unknown, and a pointer to database 0", r)
+	}
+
 	w.set("k", 10)
 	w.answered(proxy.Reply{Kind: proxy.ReplyStatus}, "flushdb")
-	expect(api.Unknown, "emptied")
+	expect(api.Deleted, "if it had been written again")
 
 	w.set("k", 10)
 	w.answered(proxy.Reply{Kind: proxy.ReplyNull}, "get", "k")
 	expect(api.Unknown, "found missing")
+}
+
+func TestFlushHidesNoRemoval(t *testing.T) {
+	for name, empty := range map[string]func(*watched){
+		"FLUSHDB":   func(w *watched) { w.answered(proxy.Reply{Kind: proxy.ReplyStatus}, "flushdb") },
+		"FLUSHALL":  func(w *watched) { w.answered(proxy.Reply{Kind: proxy.ReplyStatus}, "flushall") },
+		"a restart": func(w *watched) { w.Reset() },
+	} {
+		w := watch(t, 10)
+		w.set("evicted", 10)
+		w.evictAll(keyspace.Evicted)
+		w.set("flushed", 10)
+		empty(w)
+		for key, want := range map[string]api.State{"evicted": api.Evicted, "flushed": api.Unknown} {
+			if r := w.in.Why(0, []byte(key)); r.State != want || r.FlushedAt == nil || !strings.Contains(r.Reason, "emptied or replaced") {
+				t.Errorf("after %s: %+v, want %s, and word of the flush", name, r, want)
+			}
+		}
+
+		w.set("evicted", 10)
+		w.del("evicted")
+		if r := w.in.Why(0, []byte("evicted")); r.State != api.Deleted || r.FlushedAt != nil {
+			t.Errorf("deleted after %s: %+v, want no word of the flush", name, r)
+		}
+	}
 }
 
 func TestWhyNamesTheQuota(t *testing.T) {

@@ -151,9 +151,41 @@ func TestWhyAKeyIsGone(t *testing.T) {
 	}
 }
 
+func TestWhySaysWhatItCannotKnow(t *testing.T) {
+	t.Parallel()
+	s := testredis.Start(t)
+	e := harness.Serve(t, s)
+	expect := func(key string, words ...string) {
+		t.Helper()
+		testredis.Until(t, "ebb why "+key+" is as expected", func() error {
+			said := harness.Run(t, "why", key, "--admin", e.Admin)
+			if slices.ContainsFunc(words, func(w string) bool { return !strings.Contains(said.Stdout, w) }) {
+				return fmt.Errorf("%+v, want %q", said, words)
+			}
+			return nil
+		})
+	}
+	for _, name := range []string{"old", "moved", "\xff"} {
+		e.Client.Set(t.Context(), name, "x", 0)
+	}
+	e.Client.Rename(t.Context(), "old", "new")
+	e.Client.Move(t.Context(), "moved", 3)
+	expect("old", ": deleted\n", "renamed")
+	expect("moved", ": deleted\n", "Database 3 has")
+	expect(`\xff`, ": unknown\n", "--base64")
+	expect("new", ": present\n")
+
+	s.Kill()
+	expect("new", ": present when last seen\n", "Redis is not answering")
+	s.Restart()
+	expect("new", ": unknown\n", "emptied or replaced")
+	expect("old", ": deleted\n", "emptied or replaced")
+}
+
 func TestHostileNamesStayDistinctAndInert(t *testing.T) {
 	t.Parallel()
-	names := []string{"", "\xff", "\xfe", `\xff`, `"`, "two\nlines", "<script>alert(1)</script>:x", "\x1b[2J\x1b]0;title\a", "\u009b2J", "\u202eabc"}
+	names := []string{"", "\xff", "\xfe", `\xff`, `"`, "two\nlines", "<script>alert(1)</script>:x", "\x1b[2J\x1b]0;title\a", "\u009b2J", "\u202eabc",
+		"<script>alert(1)</script>:y"} // A prefix takes two keys.
 	e := harness.Serve(t, testredis.Start(t), "--hotkey-alert-rate", "20")
 	client := e.NewClient(&redis.Options{ClientName: `<script>"\`})
 	for _, name := range names {

@@ -130,7 +130,10 @@ function showPrefixes(report) {
   if (other.keys + other.hits + other.misses > 0) rows.push({ ...other, prefix: "all other keys", style: "muted" });
   const largest = Math.max(...rows.map((row) => row.bytes));
   const age = report.counted_at ? secondsSince(report.counted_at) : 0;
-  byId("prefixes-note").textContent = age > OLD_COUNT_SECONDS ? `counted ${duration(age)} ago` : "";
+  byId("prefixes-note").textContent = [
+    report.note && "too many to list: the rest are in all other keys",
+    age > OLD_COUNT_SECONDS && `counted ${duration(age)} ago`,
+  ].filter(Boolean).join("  ·  ");
   fillTable("prefixes", rows, report.counted_at ? "No keys yet." : "Counting…", [
     ["Prefix", "text", (row) => element("span", row.style ?? "name", row.prefix)],
     ["Memory", "", (row) => bar(bytes(row.bytes), row.bytes / largest, "memory")],
@@ -174,7 +177,7 @@ function showSizing(report) {
 
 function showKey(report) {
   byId("answer").replaceChildren(
-    element("span", `pill ${report.state}`, report.state),
+    element("span", `pill ${report.last_known ? "unknown" : report.state}`, report.last_known ? `${report.state} when last seen` : report.state),
     element("span", "name", keyLabel(report)),
     element("p", "", report.reason),
   );
