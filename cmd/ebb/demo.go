@@ -13,6 +13,7 @@ import (
 )
 
 func newDemoCommand() *cobra.Command {
+	var duration string
 	options := demo.Options{Version: buildVersion()}
 	cmd := &cobra.Command{
 		Use:   "demo",
@@ -21,9 +22,9 @@ func newDemoCommand() *cobra.Command {
 			"traffic past their memory, and show the figures live. It needs redis-server or\n" +
 			"valkey-server on PATH, touches no other Redis, and cleans up after itself.",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if options.Duration < 0 {
-				return usageErrorf("bad --for %v: want a time such as 30s, or 0 to run until Ctrl-C", options.Duration)
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if options.Duration, err = time.ParseDuration(duration); err != nil || options.Duration < 0 {
+				return usageErrorf("--for must be a time with a unit (ms, s, m or h), such as 30s, or 0 to run until Ctrl-C, not %q", duration)
 			}
 			// A closed terminal or pipe must not skip the cleaning up.
 			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
@@ -36,6 +37,6 @@ func newDemoCommand() *cobra.Command {
 			return demo.Run(ctx, options)
 		},
 	}
-	cmd.Flags().DurationVar(&options.Duration, "for", 30*time.Second, "how long to run; 0 for until Ctrl-C")
+	cmd.Flags().StringVar(&duration, "for", "30s", "the `time` to run, such as 10s or 2m; 0 for until Ctrl-C")
 	return cmd
 }

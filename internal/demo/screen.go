@@ -14,6 +14,9 @@ import (
 // hotShare is the share of the traffic from which the hottest key is called hot.
 const hotShare = 0.1
 
+// budgetNote explains why Redis's memory can read more than the budget.
+const budgetNote = "ebb's budget leaves out Redis's buffers, and lets writes run 2% past it."
+
 // Terminal controls. Lines that wrapped would throw off the count of those to redraw.
 const (
 	wrapOff, wrapOn = "\x1b[?7l", "\x1b[?7h"
@@ -36,7 +39,7 @@ func (s *screen) introduce(addr, admin string, duration time.Duration) {
 	}
 	fmt.Fprintf(s.out, `Three private Redis servers get %s each and the same traffic: %s queued
 jobs, then far more pages than fit. Two evict by themselves; the first is behind
-  ebb serve --maxmemory %s --maxmemory-policy %s --protect '%s*'
+ebb serve --maxmemory %s --maxmemory-policy %s --protect '%s*'
 
 This runs %s. Meanwhile, try:
   redis-cli -p %s
@@ -99,7 +102,7 @@ func table(f frame) string {
 	row("jobs left of "+units.Count(jobs), func(s figures) string { return units.Count(s.jobs) })
 	row("keys evicted", func(s figures) string { return units.Count(s.evicted) })
 	row("Redis's memory", func(s figures) string { return units.Bytes(s.bytes) })
-	return text.String() + "\n" + describeHottest(f.hottest) + "\n"
+	return text.String() + "\n" + budgetNote + "\n" + describeHottest(f.hottest) + "\n"
 }
 
 func hitRatio(s figures) string {

@@ -12,8 +12,8 @@ func TestTerminalIsRedrawnAndAPipeIsPlain(t *testing.T) {
 	hot := &api.HotKey{Key: api.NewKey(0, "k\x1b[2J", 5), Share: 0.2}
 	f := frame{elapsed: time.Second, sides: []figures{{name: "ebb", reads: 8, hits: 5, jobs: 1234}}, hottest: hot}
 	for terminal, want := range map[bool][]string{
-		true:  {"62.5%", "\r\x1b[8A\x1b[J", `hot key: k\x1b[2J, 20% of all traffic.`},
-		false: {`  1s | ebb: hits 62.5%, jobs 1,234 | hot key k\x1b[2J` + "\n", "jobs left of 2,000"},
+		true:  {"62.5%", "\r\x1b[9A\x1b[J", `hot key: k\x1b[2J, 20% of all traffic.`},
+		false: {`  1s | ebb: hits 62.5%, jobs 1,234 | hot key k\x1b[2J` + "\n", "jobs left of 2,000", budgetNote},
 	} {
 		var out strings.Builder
 		s := &screen{out: &out, terminal: terminal}
@@ -28,6 +28,19 @@ func TestTerminalIsRedrawnAndAPipeIsPlain(t *testing.T) {
 		}
 		if strings.Contains(out.String(), "\x1b") != terminal {
 			t.Errorf("terminal %v: escapes in %q", terminal, out.String())
+		}
+	}
+}
+
+func TestStoryFitsEightyColumns(t *testing.T) {
+	var out strings.Builder
+	s := &screen{out: &out}
+	s.introduce("127.0.0.1:65535", "127.0.0.1:65535", 30*time.Second)
+	s.conclude(frame{sides: make([]figures, 3)})
+	s.goodbye()
+	for line := range strings.SplitSeq(out.String(), "\n") {
+		if len(line) > 80 {
+			t.Errorf("%d characters: %s", len(line), line)
 		}
 	}
 }

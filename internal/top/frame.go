@@ -137,8 +137,8 @@ func (f *frame) summary(width int) []line {
 		{fmt.Sprintf("ebb  %s  %s  %s  up %s  %s", n.Address, n.state(), s.Policy, uptime, clock), bold},
 		{text: "Memory   " + gauge(s, width) + n.memory()},
 		{text: trafficLine(f.nodes)},
-		{text: fmt.Sprintf("Keys     %s tracked  %s %s/s  %s expired/s  %s writes refused",
-			units.Count(s.TrackedKeys), known(rate, n.evicted), evictedWord(s), known(rate, n.expired), units.Count(s.RejectedWrites))},
+		{text: fmt.Sprintf("Keys     %s tracked  %s %s/s  %s expired/s  %s refused",
+			units.Count(s.TrackedKeys), known(rate, n.evicted), evictedWord(s), known(rate, n.expired), plural(s.RejectedWrites, "write"))},
 	}
 }
 
@@ -164,7 +164,7 @@ func trafficLine(nodes []node) string {
 	if !measured {
 		sum.commands = math.NaN()
 	}
-	return fmt.Sprintf("Traffic  %s commands/s  %s hits  %s clients", known(rate, sum.commands), sum.hitRatio(), units.Count(clients))
+	return fmt.Sprintf("Traffic  %s commands/s  %s hits  %s", known(rate, sum.commands), sum.hitRatio(), plural(clients, "client"))
 }
 
 func (r rates) hitRatio() string { return known(percent, r.hits/(r.hits+r.misses)) }

@@ -94,3 +94,19 @@ func TestFrameFitsAnyTerminalAndStaysInert(t *testing.T) {
 		}
 	}
 }
+
+func TestOneIsSingular(t *testing.T) {
+	f := sampleFrame(1)
+	f.nodes[0].Reply.Connections.Clients, f.nodes[0].Reply.RejectedWrites = 1, 1
+	if got := textOf(f.lines(0, 0)); !strings.Contains(got, " 1 client\n") || !strings.Contains(got, " 1 write refused") {
+		t.Errorf("frame:\n%s", got)
+	}
+}
+
+func TestLongNameWidensOnlyItsOwnPipedRow(t *testing.T) {
+	long := strings.Repeat("x", 1000)
+	lines := HotKeysTable([]api.HotKey{{Key: api.Key{Name: long}}, {Key: api.Key{Name: "short"}}}, 0)
+	if len(lines[0]) > 80 || !strings.Contains(lines[1], long) || len(lines[2]) > 80 {
+		t.Errorf("table:\n%s", strings.Join(lines, "\n"))
+	}
+}

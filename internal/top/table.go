@@ -15,6 +15,9 @@ const (
 	columnGap = 2
 	// minTextWidth is how far a text column is squeezed before others are dropped.
 	minTextWidth = 20
+	// maxPipedWidth bounds a column where no terminal does. A longer cell is kept
+	// whole, and pushes along only its own row.
+	maxPipedWidth = 60
 )
 
 // A column is a heading and its cells. All text passes through api.Inert here,
@@ -37,7 +40,9 @@ func layOut(columns []column, width int) []string {
 		c.cells = append([]string{c.heading}, c.cells...)
 		for row, cell := range c.cells {
 			c.cells[row] = api.Inert(cell)
-			c.width = max(c.width, runewidth.StringWidth(c.cells[row]))
+			if cells := runewidth.StringWidth(c.cells[row]); width > 0 || cells <= maxPipedWidth {
+				c.width = max(c.width, cells)
+			}
 		}
 	}
 	if width > 0 {
@@ -47,10 +52,13 @@ func layOut(columns []column, width int) []string {
 	for row := range lines {
 		cells := make([]string, len(columns))
 		for i, c := range columns {
-			if c.text {
-				cells[i] = runewidth.FillRight(cut(c.cells[row], c.width), c.width)
-			} else {
+			switch {
+			case !c.text:
 				cells[i] = runewidth.FillLeft(c.cells[row], c.width)
+			case width == 0:
+				cells[i] = runewidth.FillRight(c.cells[row], c.width)
+			default:
+				cells[i] = runewidth.FillRight(cut(c.cells[row], c.width), c.width)
 			}
 		}
 		lines[row] = cut(strings.TrimRight(strings.Join(cells, strings.Repeat(" ", columnGap)), " "), width)
@@ -113,6 +121,13 @@ func cellsOf[Row any](rows []Row, cell func(Row) string) []string {
 }
 
 func percent(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
+
+func plural[N int64 | uint64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return units.Count(n) + " " + noun
+}
 
 func rate(perSecond float64) string {
 	if perSecond > 0 && perSecond < 10 {

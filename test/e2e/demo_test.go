@@ -68,3 +68,12 @@ func TestDemoWithoutRedisSaysHowToGetOne(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestDemoSaysWhatForMayBe(t *testing.T) {
+	t.Parallel()
+	for _, duration := range []string{"5", "-1s", "soon", ""} {
+		if got := harness.Run(t, "demo", "--for", duration); got.Code != 2 || !strings.Contains(got.Stderr, "with a unit (ms, s, m or h), such as 30s, or 0") {
+			t.Errorf("--for %q: %+v", duration, got)
+		}
+	}
+}
