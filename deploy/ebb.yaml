@@ -23,10 +23,12 @@ admin: 127.0.0.1:9380
 maxmemory: 80%
 
 # volatile-adaptive evicts only keys that have a TTL, and allkeys-adaptive any
-# that is not protected. Redis's eight policies work too.
+# that is not protected. Redis's eight policies work too: for a Redis in use,
+# start with the one that it has.
 maxmemory-policy: volatile-adaptive
 
-# To see first what would be evicted, at /evictions, and evict nothing.
+# To see first what would be evicted, at /evictions, and evict nothing. Leave
+# Redis its own eviction policy meanwhile.
 #dry-run: yes
 
 # Keys that are never evicted. Quote the globs.
