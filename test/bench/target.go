@@ -56,7 +56,7 @@ func startProxy(ctx context.Context, s *settings, name, backend string) (*target
 	var err error
 	switch name {
 	case "twemproxy":
-		cmd = exec.Command("nutcracker", "-c", config, "-a", "127.0.0.1", "-s", strconv.Itoa(adminPort))
+		cmd = exec.Command("nutcracker", "-c", config, "-o", "/dev/stderr", "-a", "127.0.0.1", "-s", strconv.Itoa(adminPort))
 		err = os.WriteFile(config, fmt.Appendf(nil, twemproxyConfig, loopback(port), backend), 0o600)
 	case "haproxy":
 		cmd = exec.Command("haproxy", "-db", "-f", config)
