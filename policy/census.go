@@ -54,8 +54,11 @@ func (l *learner) census(now int64) {
 	l.sample = l.table.Sample(l.sample[:0], l.keys, censusKeys, l.random)
 	weight := ticks * float64(keys) / float64(max(len(l.sample), 1))
 	for _, e := range l.sample {
-		l.model.tally(history(e.History()).class()).exposure[bucketOf(l.age(e, now))] += weight
+		class, age := history(e.History()).class(), l.age(e, now)
+		l.model.tally(class).exposure[bucketOf(age)] += weight
+		l.turnover.expect(l.tick, age, weight*l.model.values[class][bucketOf(age)])
 	}
+	l.turnover.judge(l.tick, keys)
 	if l.ghosts.written {
 		l.countGhosts(ticks)
 	}

@@ -44,8 +44,9 @@ type learner struct {
 	model  *model
 	ghosts ghosts
 	// pending has the histories of recent misses.
-	pending ghosts
-	sample  []shadow.Entry
+	pending  ghosts
+	sample   []shadow.Entry
+	turnover turnover
 
 	// novelty is the share of the latest uses that were of unknown keys.
 	novelty   float32
@@ -115,6 +116,7 @@ func (l *learner) read(e shadow.Entry, now int64) {
 	l.advance(now, false)
 	h, age := history(e.History()), l.age(e, now)
 	l.model.tally(h.class()).hits[bucketOf(age)]++
+	l.turnover.hit(l.tick, age, h)
 	e.SetHistory(shadow.History(h.afterRead(l.tick, age, uint8(l.novelty))))
 }
 
@@ -148,7 +150,9 @@ func (l *learner) inserted(e shadow.Entry, hash uint64, now int64) {
 func (l *learner) recall(hash uint64, hits float64) ghost {
 	g, _ := l.ghosts.take(hash)
 	if g.evicted() {
-		l.model.tally(g.history().class()).hits[bucketOf(l.since(g.tick))] += hits
+		h, age := g.history(), l.since(g.tick)
+		l.model.tally(h.class()).hits[bucketOf(age)] += hits
+		l.turnover.hit(l.tick, age, h)
 	}
 	return g
 }
@@ -169,6 +173,9 @@ func (l *learner) worth(e shadow.Entry, now int64) int64 {
 	value := l.model.values[h.class()][bucketOf(age)]
 	if h.Reads == 1 && float32(h.Gap) > scanNovelty {
 		value *= scannedWorth
+	}
+	if l.turnover.abandoned && l.turnover.old(l.tick, age) {
+		value *= abandonedWorth
 	}
 	if deadline := e.Deadline(); deadline != 0 {
 		hitsLeft := value * float64(max(deadline-now, 0)) * l.ticksPerMilli

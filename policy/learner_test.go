@@ -28,6 +28,19 @@ func TestAdaptiveKeepsAHotSetThroughItsFirstScan(t *testing.T) {
 	within(t, "hot keys kept", c.count("hot", 0, hot), hot*9/10, hot)
 }
 
+func TestAdaptiveGivesUpAHotSetThatIsReplaced(t *testing.T) {
+	const keys, hot, reads = 5000, 4000, 100_000
+	c, random, misses := newCache(t, DefaultConfig(AllKeysAdaptive)), rand.New(rand.NewPCG(1, 1)), 0
+	for _, set := range []string{"first", "second"} {
+		for range reads {
+			if !c.fetch(key(set, random.IntN(hot)), keys) {
+				misses++
+			}
+		}
+	}
+	within(t, "misses", misses, 2*hot, 2*hot*101/100)
+}
+
 func TestAdaptiveEvictsTheLargerOfLikeKeys(t *testing.T) {
 	c := newCache(t, DefaultConfig(AllKeysAdaptive))
 	for i := range 500 {
@@ -144,6 +157,7 @@ func (l *learner) leap(ticks uint32) {
 	l.censusAt += ticks
 	l.censusDue += ticks
 	l.rebuiltAt += ticks
+	l.turnover.start += ticks
 }
 
 func TestTickWrapChangesNoDecision(t *testing.T) {

@@ -34,7 +34,7 @@ type Generator func(seed uint64, keys int) Workload
 
 // All lists every generator.
 func All() []Generator {
-	return []Generator{Zipf, MixedSizes, Scan, Shift, Loop, TTLs, WritesAlone, WriteThenRead, OneTime}
+	return []Generator{Zipf, MixedSizes, Scan, Shift, Swap, Loop, TTLs, WritesAlone, WriteThenRead, OneTime}
 }
 
 // Zipf reads ten times as many keys as fit, all of one size.
@@ -91,6 +91,18 @@ func Shift(seed uint64, keys int) Workload {
 	for b.more() {
 		phase := len(b.Requests) * phases / b.length
 		b.fetch(phase*3*keys + ranks.Draw(b.random))
+	}
+	return b.Workload
+}
+
+// Swap reads a hot set that fits, evenly, and replaces it with another four times over.
+func Swap(seed uint64, keys int) Workload {
+	const phases = 5
+	b := newBuilder("swap", seed, keys)
+	hot := keys * 8 / 10
+	for b.more() {
+		phase := len(b.Requests) * phases / b.length
+		b.fetch(phase*hot + b.random.IntN(hot))
 	}
 	return b.Workload
 }
