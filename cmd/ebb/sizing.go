@@ -68,7 +68,7 @@ func sizingQuery(target string) (url.Values, error) {
 		ratio /= 100
 	}
 	if err != nil || !(ratio > 0 && ratio <= 1) {
-		return nil, usageErrorf("--hit-ratio %q: want a ratio above 0 and up to 1, such as 0.95 or 95%%", target)
+		return nil, usageErrorf("--hit-ratio %q: want the share of reads that should hit, above 0%% and at most 100%%, written as 0.95 or 95%%", target)
 	}
 	return url.Values{"hit_ratio": {strconv.FormatFloat(ratio, 'f', -1, 64)}}, nil
 }
@@ -111,8 +111,10 @@ func printSizingRow(table io.Writer, report sizing.Report, point sizing.Point) {
 		fmt.Fprint(table, "\t")
 	}
 	switch {
-	case point.Bytes == report.BaseBytes:
+	case point.Bytes == report.BaseBytes && report.BaseInForce:
 		fmt.Fprint(table, "  now")
+	case point.Bytes == report.BaseBytes:
+		fmt.Fprint(table, "  budget, if held by evicting")
 	case !point.Filled:
 		fmt.Fprint(table, "  not yet filled")
 	}

@@ -2,6 +2,7 @@ package sizing
 
 import (
 	"encoding/binary"
+	"time"
 
 	"example.com/ebb/internal/sim"
 	"example.com/ebb/policy"
@@ -18,6 +19,10 @@ type miniature struct {
 	// this batch, scaled to all keys. It is negative for a better cache.
 	extraMisses float64
 	tally       tally
+	// strangers is how many real hits in this batch, scaled to all keys, were on
+	// keys older than the miniature, and so could not be judged.
+	strangers float64
+	unjudged  tally
 }
 
 func newMiniature(name string, r rate) *miniature {
@@ -34,6 +39,8 @@ type step struct {
 	name []byte
 	// refill marks a write that follows a real miss of its key.
 	refill bool
+	// refused marks a miss whose refill the real cache will refuse. Its size is a guess.
+	refused bool
 }
 
 func (m *miniature) replay(s *step) {
@@ -67,9 +74,20 @@ func (m *miniature) compare(s *step, hit bool) {
 		// Until it first fills, a miniature lacks only keys older than itself.
 		if m.cache.Filled() {
 			m.extraMisses += 1 / float64(m.rate)
+		} else {
+			m.strangers += 1 / float64(m.rate)
 		}
 		m.cache.Write(int(s.db), s.name, s.size, s.deadline)
+	case !hit && s.refused:
+		m.cache.Write(int(s.db), s.name, s.size, s.deadline)
 	}
+}
+
+// count closes a batch.
+func (m *miniature) count(b batch, now time.Time) {
+	m.tally.add(float64(b.reads), float64(b.misses)+m.extraMisses, now)
+	m.unjudged.add(float64(b.reads), m.strangers, now)
+	m.extraMisses, m.strangers = 0, 0
 }
 
 // limitRate shrinks the sample to at most r, keeping what is known of the keys that stay.

@@ -20,6 +20,8 @@ const (
 	// Redis's real use per estimated byte is believed between these bounds.
 	// What they leave unexplained is taken to be fixed.
 	lowestScale, highestScale = 0.5, 2.5
+	// Redis is taken to be evicting when more keys vanish than this, for each read.
+	fewVanished = 0.001
 )
 
 // A row is one policy's miniatures, smallest first.
@@ -39,6 +41,8 @@ type model struct {
 	observed tally
 	// mismatch counts the middle miniature's extra misses while it ought to have none.
 	mismatch tally
+	// vanished counts, as misses, the keys that Redis dropped by itself.
+	vanished tally
 	pace     pace
 	recent   *recentWrites
 }
@@ -77,7 +81,7 @@ func (m *model) restart(policies []string, now time.Time) {
 		m.rows = append(m.rows, &row{policy: name})
 	}
 	m.volatile = strings.HasPrefix(policies[0], "volatile-")
-	m.observed, m.mismatch = tally{}, tally{}
+	m.observed, m.mismatch, m.vanished = tally{}, tally{}, tally{}
 	m.recent = new(recentWrites)
 	m.pace.start(now)
 }
@@ -107,7 +111,7 @@ func (m *model) layOut(index, shift int) {
 			mini = newMiniature(r.policy, m.rateOf(index, i))
 		}
 		if differs(bytes, mini.bytes, jump) {
-			mini.tally = tally{}
+			mini.tally, mini.unjudged = tally{}, tally{}
 		}
 		mini.bytes = bytes
 		mini.resize(m.room(bytes))
@@ -125,16 +129,28 @@ func (m *model) layOut(index, shift int) {
 // size or protected keys, is carried over as it is.
 func (m *model) room(maxmemory int64) int64 {
 	b := m.basis
-	scale := 1.0
-	if b.KeyBytes > b.Idle {
-		scale = min(max(float64(b.Used-b.Idle)/float64(b.KeyBytes), lowestScale), highestScale)
+	held, evictable := b.KeyBytes, m.evictable()
+	if m.redisEvicts() {
+		// The table has keys that Redis has dropped, until each is next asked for.
+		held = min(held, max(b.Used-b.Idle, 0))
+		evictable -= b.KeyBytes - held
 	}
-	evictable := b.EvictableBytes
-	if m.rows[0].policy != b.Policy {
-		evictable = b.KeyBytes
+	scale := 1.0
+	if held > b.Idle {
+		scale = min(max(float64(b.Used-b.Idle)/float64(held), lowestScale), highestScale)
 	}
 	return max(evictable+int64(float64(maxmemory-b.Used)/scale), 0)
 }
+
+// evictable is the estimated bytes that the first row's policy may evict.
+func (m *model) evictable() int64 {
+	if m.rows[0].policy != m.basis.Policy {
+		return m.basis.KeyBytes
+	}
+	return m.basis.EvictableBytes
+}
+
+func (m *model) redisEvicts() bool { return m.vanished.missRatio() > fewVanished }
 
 // policiesFor lists the policy in force, then those it is compared with. One
 // that can evict nothing has no curve, so allkeys-adaptive stands in for it.

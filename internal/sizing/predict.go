@@ -11,6 +11,8 @@ const (
 	leastReads = 10_000
 	// fewKeys is a sample below which a prediction may be points off.
 	fewKeys = 200
+	// fewUnjudged is the share of reads that a size may have had to take on trust.
+	fewUnjudged = 0.005
 )
 
 func (m *model) report(target float64) Report {
@@ -22,6 +24,7 @@ func (m *model) report(target float64) Report {
 		report.Note = "Too little is known to tell: ebb has not yet measured Redis's memory."
 		return report
 	}
+	report.BaseInForce = m.basis.Budget == 0 || m.inForce()
 	middle := m.rows[0].miniatures[doublings]
 	report.Reads, report.ObservedHitRatio = int64(m.observed.reads()), m.observed.hitRatio()
 	report.SampleRate = float64(middle.rate)
@@ -30,10 +33,14 @@ func (m *model) report(target float64) Report {
 		report.Note = fmt.Sprintf("Too little traffic to tell: %d reads so far, of about %d needed.", seen, wanted)
 		return report
 	}
+	if slices.ContainsFunc(m.rows, func(r *row) bool { return !m.settled(r.miniatures[doublings]) }) {
+		report.Note = "Too little traffic to tell: many reads are still of keys that Redis had before ebb saw them used."
+		return report
+	}
 	for _, r := range m.rows {
-		curve := Curve{Policy: r.policy, Points: r.points(m.knownError())}
+		curve := Curve{Policy: r.policy, Points: m.points(r)}
 		if target > 0 {
-			curve.BytesNeeded = bytesNeeded(curve.Points, target)
+			curve.BytesNeeded = bytesNeeded(curve.Points, target, m.basis.Idle)
 		}
 		report.Policies = append(report.Policies, curve)
 	}
@@ -54,22 +61,46 @@ func (m *model) knownError() float64 {
 // errorShare is how much of that error each size is taken to share.
 var errorShare = [sizes]float64{0, 0.5, 1, 1, 0.75, 0.25, 0}
 
+// settled reports whether a size has seen enough. One that is smaller than the
+// real cache cannot tell, until it has filled, which of the older keys it would hold.
+func (m *model) settled(mini *miniature) bool {
+	return mini.tally.total.reads >= leastReads &&
+		(mini.unjudged.missRatio() <= fewUnjudged || !m.smallerThanReal(mini))
+}
+
+func (m *model) smallerThanReal(mini *miniature) bool {
+	return mini.bytes < m.basis.Used && differs(mini.bytes, m.basis.Used, 2*baseDrift)
+}
+
+// unbounded reports whether the real cache holds all that is written to it.
+func (m *model) unbounded() bool { return m.basis.Budget == 0 && !m.redisEvicts() }
+
+// hitRatio is the miniature's estimate, except where the answer is known.
+func (m *model) hitRatio(mini *miniature, size int) float64 {
+	switch {
+	case m.unbounded() && size >= doublings:
+		return m.observed.hitRatio()
+	case mini.bytes <= m.basis.Idle, mini.room == 0 && m.evictable() == m.basis.KeyBytes:
+		return 0
+	}
+	return min(max(mini.tally.hitRatio()-m.knownError()*errorShare[size], 0), 1)
+}
+
 // points smooths away sampling noise that would show more memory hitting less.
-func (r *row) points(knownError float64) []Point {
+func (m *model) points(r *row) []Point {
 	points := make([]Point, sizes)
 	for i, mini := range r.miniatures {
-		ratio := min(max(mini.tally.hitRatio()-knownError*errorShare[i], 0), 1)
-		points[i] = Point{Bytes: mini.bytes, HitRatio: ratio, Filled: mini.cache.Filled()}
+		points[i] = Point{Bytes: mini.bytes, HitRatio: m.hitRatio(mini, i), Filled: mini.cache.Filled()}
 	}
-	// After a change of budget, sizes new to the range have seen less than the rest.
-	first := slices.IndexFunc(r.miniatures[:], func(mini *miniature) bool { return mini.tally.total.reads >= leastReads })
-	last := doublings
-	for last+1 < sizes && r.miniatures[last+1].tally.total.reads >= leastReads {
+	// Sizes new to the range after a change of budget, and large ones, settle later than the rest.
+	first, last := doublings, doublings
+	for last+1 < sizes && m.settled(r.miniatures[last+1]) {
 		last++
 		points[last].HitRatio = max(points[last].HitRatio, points[last-1].HitRatio)
 	}
-	for i := doublings - 1; i >= first; i-- {
-		points[i].HitRatio = min(points[i].HitRatio, points[i+1].HitRatio)
+	for first > 0 && m.settled(r.miniatures[first-1]) {
+		first--
+		points[first].HitRatio = min(points[first].HitRatio, points[first+1].HitRatio)
 	}
 	return points[first : last+1]
 }
@@ -78,6 +109,15 @@ func (m *model) caveats() string {
 	var notes []string
 	if shown := m.rows[0].policy; shown != m.basis.Policy {
 		notes = append(notes, fmt.Sprintf("%s can evict none of these keys, so %s is shown instead.", m.basis.Policy, shown))
+	}
+	if m.basis.refusing() {
+		notes = append(notes, "Memory is full and writes are refused, so each miss is taken to be followed by a write of average size.")
+	}
+	if m.redisEvicts() {
+		notes = append(notes, "Keys vanish without ebb removing them, as when Redis itself evicts, so the figures are less sure.")
+	}
+	if m.unbounded() {
+		notes = append(notes, "There is no budget and nothing is evicted, so more memory would not help.")
 	}
 	if m.tooCoarse() {
 		notes = append(notes, "Few keys are sampled, so the figures may be several points off.")

@@ -28,11 +28,11 @@ func (m *model) replay(b batch, now time.Time) {
 	if m.atBudget() {
 		m.mismatch.add(float64(b.reads), m.rows[0].miniatures[doublings].extraMisses, now)
 	}
+	m.vanished.add(float64(b.reads), float64(b.vanished), now)
 	m.observed.add(float64(b.reads), float64(b.misses), now)
 	for _, r := range m.rows {
 		for _, mini := range r.miniatures {
-			mini.tally.add(float64(b.reads), float64(b.misses)+mini.extraMisses, now)
-			mini.extraMisses = 0
+			mini.count(b, now)
 		}
 	}
 	if m.tooCoarse() && m.pace.relax(now) {
@@ -43,13 +43,16 @@ func (m *model) replay(b batch, now time.Time) {
 
 // prepare reports whether a sample concerns the miniatures, and fills in its step.
 func (m *model) prepare(next *step, s sample) bool {
-	next.sample, next.refill = s, false
+	next.sample, next.refill, next.refused = s, false, false
 	binary.BigEndian.PutUint64(next.name, s.hash)
 	pinned := m.volatile && s.deadline == 0
 	switch s.kind {
 	case kindRead:
 		if s.missed {
 			m.recent.missed(s.hash)
+			if m.basis.refusing() {
+				next.refused, next.size = true, m.basis.KeyBytes/m.basis.Keys
+			}
 			return true
 		}
 		next.deadline = m.recent.refillDeadline(s)
@@ -89,7 +92,12 @@ func (m *model) applyPace() {
 // atBudget reports whether the real cache is what the middle miniature stands for.
 func (m *model) atBudget() bool {
 	const slack = 0.1
-	return m.basis.Enforced && m.rows[0].policy == m.basis.Policy && !differs(m.basis.Used, m.basis.Budget, slack)
+	return m.inForce() && !differs(m.basis.Used, m.basis.Budget, slack)
+}
+
+// inForce reports whether ebb holds the budget with the first row's policy.
+func (m *model) inForce() bool {
+	return m.basis.Enforced && m.rows[0].policy == m.basis.Policy && !m.basis.refusing()
 }
 
 // tooCoarse reports whether sampling has left the middle miniature few keys.

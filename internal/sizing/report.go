@@ -17,6 +17,9 @@ type Report struct {
 	Target *float64 `json:"target_hit_ratio"`
 	// BaseBytes is the middle of the range: the budget, or without one the memory in use.
 	BaseBytes int64 `json:"base_bytes"`
+	// BaseInForce reports whether the point at BaseBytes is the cache as it runs,
+	// and not, as in a dry run, what it would be.
+	BaseInForce bool `json:"base_in_force"`
 	// Reads is how many reads the figures cover, and ObservedHitRatio how those really fared.
 	Reads            int64   `json:"reads"`
 	ObservedHitRatio float64 `json:"observed_hit_ratio"`
@@ -44,8 +47,8 @@ type Point struct {
 }
 
 // bytesNeeded interpolates on a logarithmic scale, on which hit-ratio curves
-// are close to straight.
-func bytesNeeded(points []Point, target float64) *int64 {
+// are close to straight. Nothing hits in the idle bytes of an empty Redis.
+func bytesNeeded(points []Point, target float64, idle int64) *int64 {
 	for i, point := range points {
 		if point.HitRatio < target {
 			continue
@@ -53,6 +56,7 @@ func bytesNeeded(points []Point, target float64) *int64 {
 		needed := point.Bytes
 		if i > 0 {
 			below := points[i-1]
+			below.Bytes = max(below.Bytes, idle)
 			part := (target - below.HitRatio) / (point.HitRatio - below.HitRatio)
 			needed = int64(math.Round(float64(below.Bytes) * math.Pow(float64(point.Bytes)/float64(below.Bytes), part)))
 		}

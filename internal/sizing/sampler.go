@@ -52,6 +52,8 @@ type batch struct {
 	samples []sample
 	// reads and misses count all keys, sampled or not.
 	reads, misses int64
+	// vanished counts the keys, sampled or not, that Redis turned out to have dropped.
+	vanished int64
 	// rate is one at which samples is complete, and overflowed is set if it
 	// had to be lowered to make them fit.
 	rate       rate
@@ -125,6 +127,9 @@ func (s *sampler) Removed(now time.Time, removals []event.Removal) {
 	defer s.mu.Unlock()
 	for i := range removals {
 		r := &removals[i]
+		if r.Cause == event.Vanished {
+			s.batch.vanished++
+		}
 		if r.Cause == event.Deleted && rank(r.Hash) < s.batch.rate.limit() && !s.repeated(r.Hash, false) {
 			s.add(sample{hash: r.Hash, at: now.UnixMilli(), db: int32(r.DB), kind: kindDelete})
 		}

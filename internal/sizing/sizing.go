@@ -47,6 +47,12 @@ type Basis struct {
 	EvictableBytes int64
 }
 
+// refusing reports whether memory is full with nothing to evict, so that writes fail.
+func (b Basis) refusing() bool {
+	const full = 0.99
+	return b.Enforced && b.Budget > 0 && b.Keys > 0 && b.EvictableBytes == 0 && float64(b.Used) >= full*float64(b.Budget)
+}
+
 // Options configure a Sizer.
 type Options struct {
 	// Basis is called about once a second, never on the data path.

@@ -28,8 +28,10 @@ type world struct {
 	policy policy.Policy
 	// budget is what the Sizer is told, and pinned the bytes of keys that are never evicted.
 	budget, pinned int64
-	rate           float64
-	now, stepped   time.Time
+	// stale is the bytes of keys that the table is told of, though Redis has dropped them.
+	stale        int64
+	rate         float64
+	now, stepped time.Time
 }
 
 // newWorld has room for that many bytes of evictable keys.
@@ -44,6 +46,7 @@ func newWorld(tb testing.TB, p policy.Policy, room int64) *world {
 		b := Basis{Policy: w.policy.String(), Budget: w.budget, Enforced: w.budget == idleBytes+room+w.pinned, Idle: idleBytes, Keys: int64(cache.Len())}
 		b.EvictableBytes, b.KeyBytes = cache.EvictableBytes(), cache.Bytes()+w.pinned
 		b.Used = idleBytes + b.KeyBytes
+		b.KeyBytes, b.EvictableBytes = b.KeyBytes+w.stale, b.EvictableBytes+w.stale
 		return b
 	}})
 	// A small sample from the start keeps the tests quick.
@@ -66,6 +69,9 @@ func (w *world) play(requests []trace.Request, watched bool) float64 {
 			continue
 		}
 		w.Accessed(w.now, accesses)
+		if w.stale > 0 && accesses[0].Miss {
+			w.Removed(w.now, []event.Removal{{Hash: accesses[0].Hash, Cause: event.Vanished}})
+		}
 		if len(w.filling) > 0 || w.now.Sub(w.stepped) >= drainInterval || i == len(requests)-1 {
 			for len(w.filling) > 0 {
 				<-w.filling
@@ -88,7 +94,10 @@ func (w *world) serve(r *trace.Request) []event.Access {
 	if r.TTL > 0 {
 		write.Deadline = w.now.Add(r.TTL).UnixMilli()
 	}
-	w.cache.Write(0, r.Key, write.Size, write.Deadline)
+	refused := w.cache.Counts().Refused
+	if w.cache.Write(0, r.Key, write.Size, write.Deadline); w.cache.Counts().Refused > refused {
+		return []event.Access{read}
+	}
 	return []event.Access{read, write}
 }
 
@@ -219,11 +228,14 @@ func TestShowsAnotherPolicyWhenNothingIsEvictable(t *testing.T) {
 func TestBytesNeeded(t *testing.T) {
 	points := []Point{{Bytes: 100, HitRatio: 0.5}, {Bytes: 400, HitRatio: 0.7}, {Bytes: 800, HitRatio: 0.7}}
 	for target, want := range map[float64]int64{0.1: 100, 0.6: 200, 0.7: 400} {
-		if got := bytesNeeded(points, target); got == nil || *got != want {
+		if got := bytesNeeded(points, target, 0); got == nil || *got != want {
 			t.Errorf("for %v got %v, want %d", target, got, want)
 		}
 	}
-	if got := bytesNeeded(points, 0.71); got != nil {
+	if got := bytesNeeded(points, 0.6, 225); got == nil || *got != 300 {
+		t.Errorf("above an idle size of 225 got %v, want 300", got)
+	}
+	if got := bytesNeeded(points, 0.71, 0); got != nil {
 		t.Errorf("out of reach, but got %d", *got)
 	}
 }

@@ -18,8 +18,10 @@ func TestSizingCommand(t *testing.T) {
 	if got := sizing(); got.Code != 0 || !strings.HasPrefix(got.Stdout, "Too little") {
 		t.Errorf("before any traffic: %+v", got)
 	}
-	if got := sizing("--hit-ratio", "95"); got.Code != 2 || !strings.Contains(got.Stderr, "0.95 or 95%") {
-		t.Errorf("with a bad target: %+v", got)
+	for _, target := range []string{"95", "200%"} {
+		if got := sizing("--hit-ratio", target); got.Code != 2 || !strings.Contains(got.Stderr, "at most 100%, written as 0.95 or 95%") {
+			t.Errorf("with a target of %s: %+v", target, got)
+		}
 	}
 
 	// Every other key exists, so half of all reads hit at any size that holds them.
@@ -51,7 +53,7 @@ func TestSizingCommand(t *testing.T) {
 		t.Errorf("got %+v", report)
 	}
 	table := sizing("--hit-ratio", "90%").Stdout
-	for _, want := range []string{"allkeys-adaptive", "allkeys-lfu", "50.0%  now", "out of reach"} {
+	for _, want := range []string{"allkeys-adaptive", "allkeys-lfu", "50.0%  budget, if held", "out of reach"} {
 		if !strings.Contains(table, want) {
 			t.Errorf("no %q in\n%s", want, table)
 		}

@@ -14,6 +14,7 @@ import (
 	"example.com/ebb/internal/trace"
 	"example.com/ebb/internal/units"
 	"example.com/ebb/internal/workload"
+	"example.com/ebb/test/harness"
 	"example.com/ebb/test/hits/live"
 )
 
@@ -97,5 +98,48 @@ func TestSizingKnowsThatMemoryDoesNotHelpOneTimeKeys(t *testing.T) {
 	report := awaitSizing(t, rig, "0.6")
 	if most := predictedAt(t, report, 8*sizingBudget); math.Abs(most-really) > 0.01 || report.BytesNeeded != nil {
 		t.Errorf("%.3f now, %.3f predicted for eight times the memory, and 60%% needs %v", really, most, report.BytesNeeded)
+	}
+}
+
+func TestSizingPredictsFromACacheThatEbbDoesNotEvictFrom(t *testing.T) {
+	const half = sizingBudget / 2
+	requests := workload.Zipf(1, 15_000).Requests[:300_000]
+	really := warmHitRatio(t, startRig(t, half), requests, 0)
+
+	// Each case prepares Redis, and returns ebb's budget, policy and flags.
+	for name, prepare := range map[string]func(rig *live.Rig) (budget int64, policy string, flags []string, err error){
+		"writes are refused": func(rig *live.Rig) (int64, string, []string, error) {
+			rig.MayRefuse = true
+			return half / 2, "noeviction", nil, nil
+		},
+		"Redis is already full": func(rig *live.Rig) (int64, string, []string, error) {
+			_, err := rig.Replay(t.Context(), requests, 0)
+			return half, "allkeys-adaptive", []string{"--dry-run"}, err
+		},
+		"Redis evicts": func(rig *live.Rig) (int64, string, []string, error) {
+			return half, "allkeys-adaptive", []string{"--dry-run"}, rig.Limit(t.Context(), half, "allkeys-lru", 5)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			rig, err := live.Start(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			t.Cleanup(rig.Close)
+			budget, policy, flags, err := prepare(rig)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if err := rig.StartEbb(t.Context(), harness.Binary(t), budget, policy, flags...); err != nil {
+				t.Fatal(err)
+			}
+			warmHitRatio(t, rig, requests, sizingRate)
+			report := awaitSizing(t, rig, "0.5")
+			predicted := predictedAt(t, report, half)
+			t.Logf("predicted %.1f%%, really %.1f%%. %s", 100*predicted, 100*really, report.Note)
+			if math.Abs(predicted-really) > 0.02 {
+				t.Error("that is more than 2 points off")
+			}
+		})
 	}
 }

@@ -35,7 +35,7 @@ func (o Outcome) MissRatio() float64 { return float64(o.Misses) / float64(o.Requ
 // Replay plays a trace of reads as a cache-aside application would: GET, and
 // SET on a miss. It keeps to rate requests a second, or with 0 goes flat out.
 func (r *Rig) Replay(ctx context.Context, requests []trace.Request, rate float64) (Outcome, error) {
-	p := player{pipe: r.Client.Pipeline()}
+	p := player{pipe: r.Client.Pipeline(), mayRefuse: r.MayRefuse}
 	var memories []Memory
 	start, nextSample := time.Now(), len(requests)/2
 	for done := 0; done < len(requests); {
@@ -75,8 +75,9 @@ func nextWindow(requests []trace.Request) []trace.Request {
 // A player sends the fills for one window with the reads of the next.
 type player struct {
 	Outcome
-	pipe  redis.Pipeliner
-	value []byte
+	pipe      redis.Pipeliner
+	value     []byte
+	mayRefuse bool
 }
 
 func (p *player) play(ctx context.Context, window []trace.Request) error {
@@ -85,7 +86,7 @@ func (p *player) play(ctx context.Context, window []trace.Request) error {
 		p.pipe.Get(ctx, string(window[i].Key))
 	}
 	replies, err := p.pipe.Exec(ctx)
-	if err != nil && !errors.Is(err, redis.Nil) {
+	if err != nil && !errors.Is(err, redis.Nil) && (!p.mayRefuse || !redis.IsOOMError(err)) {
 		return err
 	}
 	p.Requests += int64(len(window))

@@ -29,6 +29,8 @@ type Rig struct {
 	Client *redis.Client
 	// Admin reads ebb's HTTP endpoint.
 	Admin *adminclient.Client
+	// MayRefuse lets a replay go on when a write is refused for lack of memory.
+	MayRefuse bool
 
 	server *redisproc.Server
 	ebb    *child.Process
