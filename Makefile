@@ -2,7 +2,6 @@
 
 TOOLS := $(CURDIR)/.tools
 export PATH := $(PATH):$(TOOLS)/bin
-export EBB_TRACES ?= $(CURDIR)/../shared/traces
 
 # VERSION, if given, replaces the version that go derives from the commit.
 VERSION ?=
