@@ -47,7 +47,7 @@ type Loop struct {
 	running []func()
 }
 
-// New returns a Loop, which runs only within calls to Poll.
+// New returns a Loop, which runs only within calls to Dispatch.
 func New() (*Loop, error) {
 	p, err := newPoller()
 	if err != nil {
