@@ -36,15 +36,19 @@ type turnover struct {
 
 func (t *turnover) old(tick, age uint32) bool { return age > tick-t.start }
 
-// hit counts the use of a key or a ghost.
+// hit counts the use of a key or a ghost. It runs for every read, and has no
+// branches because ages cannot be predicted.
 func (t *turnover) hit(tick, age uint32, h history) {
-	if t.old(tick, age) {
-		if age >= t.idleAge {
-			t.oldHits++
-		}
-	} else if age >= t.burstAge && h.reads() <= 1 {
-		t.rereads++
+	old := oneIf(t.old(tick, age))
+	t.oldHits += old & oneIf(age >= t.idleAge)
+	t.rereads += oneIf(age >= t.burstAge) & oneIf(h.reads() <= 1) &^ old
+}
+
+func oneIf(b bool) uint32 {
+	if b {
+		return 1
 	}
+	return 0
 }
 
 // expect counts the hits that the model foresaw for keys of some age.
