@@ -2,6 +2,7 @@ package insight
 
 import (
 	"hash/maphash"
+	"unsafe"
 
 	"example.com/ebb/internal/api"
 	"example.com/ebb/proxy"
@@ -39,6 +40,22 @@ func (c *clientCount) add(other clientCount) {
 	default:
 		c.client, c.lead, c.pooled = other.client, other.lead-c.lead, true
 	}
+}
+
+// An applicationCache spares the data path applicationOf, which reads the
+// connection's name and costs as much as counting the access.
+type applicationCache [512]struct {
+	client      *proxy.Client
+	application uint32
+}
+
+func (cache *applicationCache) of(c *proxy.Client) uint32 {
+	// The address only picks a place; the pointers are compared.
+	entry := &cache[uintptr(unsafe.Pointer(c))/unsafe.Sizeof(*c)%uintptr(len(cache))]
+	if entry.client != c {
+		entry.client, entry.application = c, applicationOf(c)
+	}
+	return entry.application
 }
 
 var applicationSeed = maphash.MakeSeed()

@@ -40,9 +40,8 @@ type sketch struct {
 	sets   [sketchSets]sketchSet
 	slots  [sketchSets * sketchWays]slot
 	random uint64
-	// client was counted last, and is likely to be next.
-	client      *proxy.Client
-	application uint32
+
+	applications applicationCache
 
 	total, previous api.Traffic
 	prices          prices
@@ -132,10 +131,7 @@ func clip(name []byte) []byte { return name[:min(len(name), maxNameBytes)] }
 // countClient admits applications to a slot as add admits keys to a set. The counts
 // are kept roughly in descending order, so the last is the one to replace.
 func (s *sketch) countClient(slot *slot, client *proxy.Client) {
-	if client != s.client {
-		s.client, s.application = client, applicationOf(client)
-	}
-	clients, access := &slot.clients, clientCount{client: client, lead: 1, application: s.application, ops: 1}
+	clients, access := &slot.clients, clientCount{client: client, lead: 1, application: s.applications.of(client), ops: 1}
 	for i := range clients {
 		if clients[i].ops == 0 {
 			clients[i] = access
