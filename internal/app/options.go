@@ -1,8 +1,6 @@
 package app
 
 import (
-	"fmt"
-
 	"github.com/rs/zerolog"
 
 	"example.com/ebb/internal/checkup"
@@ -10,7 +8,6 @@ import (
 	"example.com/ebb/internal/insight"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/reclaim"
-	"example.com/ebb/internal/units"
 	"example.com/ebb/policy"
 	"example.com/ebb/proxy"
 )
@@ -70,12 +67,8 @@ func proxyOptions(c *config.Config) proxy.Options {
 
 // describeBudget adds to a log line what ebb has been told to hold.
 func describeBudget(c *config.Config) func(*zerolog.Event) {
-	budget := units.Exact(c.Budget.Bytes)
-	if c.Budget.Share > 0 {
-		budget = fmt.Sprintf("%.4g%%", 100*c.Budget.Share)
-	}
 	return func(line *zerolog.Event) {
-		line.Str("maxmemory", budget).Str("policy", c.Policy).
+		line.Stringer("maxmemory", c.Budget).Str("policy", c.Policy).
 			Int("protect_rules", len(c.Protect)).Int("quotas", len(c.Quotas)).Bool("dry_run", c.DryRun)
 	}
 }

@@ -29,7 +29,9 @@ func (k *Keyspace) Observe(calls []*proxy.Call) {
 
 func (k *Keyspace) prefetch(calls []*proxy.Call) {
 	k.probes = k.probes[:0]
+	writes := false
 	for _, call := range calls {
+		writes = writes || call.Write
 		for i := 1; i < len(call.Args) && len(k.probes) < sliceKeys; i++ {
 			if arg := &call.Args[i]; arg.Key {
 				k.probes = append(k.probes, shadow.Probe{DB: call.DB, Hash: k.table.Hash(call.DB, arg.Text)})
@@ -38,6 +40,9 @@ func (k *Keyspace) prefetch(calls []*proxy.Call) {
 	}
 	if len(k.probes) > 1 {
 		k.table.Prefetch(k.probes)
+		if writes {
+			k.journal.prefetch(k.probes)
+		}
 	}
 }
 

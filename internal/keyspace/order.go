@@ -1,5 +1,7 @@
 package keyspace
 
+import "example.com/ebb/shadow"
+
 // Redis runs commands one at a time, but ebb hears of them over several
 // connections, and so not always in that order. Two commands on one key can have
 // swapped only if they took different links and the one heard of second was sent
@@ -26,6 +28,17 @@ type journal struct {
 	slots [journalSlots]change
 	// wholesale is the last command that flushed or swapped databases.
 	wholesale span
+	// sink takes the result of loads that are made only to warm the cache.
+	sink uint32
+}
+
+// prefetch lets the cache misses of a batch of writes overlap.
+func (j *journal) prefetch(batch []shadow.Probe) {
+	var sum uint32
+	for _, p := range batch {
+		sum += j.slots[p.Hash%journalSlots].tag
+	}
+	j.sink = sum
 }
 
 type change struct {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"runtime"
+	"sync/atomic"
 	"syscall"
 	"time"
 	"unsafe"
@@ -15,8 +16,13 @@ import (
 // maxEvents is how many sockets one turn of the loop serves.
 const maxEvents = 256
 
-// briefWait is how long a busy loop waits without telling Go's scheduler.
-const briefWait = time.Millisecond
+// briefWait is how long a busy loop waits without telling Go's scheduler. It is
+// longer than the kernel's tick: an earlier timeout has the hardware timer set
+// and reset at every wait, which in a virtual machine costs more than a command.
+const briefWait = 15 * time.Millisecond
+
+// pollers counts the open ones.
+var pollers atomic.Int64
 
 type poller struct {
 	epoll   int
@@ -24,8 +30,8 @@ type poller struct {
 	events  [maxEvents]unix.EpollEvent
 	ready   int
 	sockets []*rawSocket // by descriptor
-	// mayHoldProcessor is false when no other goroutine could run meanwhile.
-	mayHoldProcessor bool
+	// processors is how many goroutines can run at once.
+	processors int64
 }
 
 func newPoller() (*poller, error) {
@@ -33,7 +39,8 @@ func newPoller() (*poller, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create epoll: %w", err)
 	}
-	p := &poller{epoll: epoll, wakeups: -1, mayHoldProcessor: runtime.GOMAXPROCS(0) > 1}
+	p := &poller{epoll: epoll, wakeups: -1, processors: int64(runtime.GOMAXPROCS(0))}
+	pollers.Add(1)
 	if p.wakeups, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
 		err = p.control(unix.EPOLL_CTL_ADD, p.wakeups, unix.EPOLLIN)
 	}
@@ -99,9 +106,10 @@ func (p *poller) wake() {
 // wait keeps its processor through the short gaps of a busy loop. An ordinary
 // system call would have the scheduler hand the processor to another thread
 // and back at every gap, which costs more than the command being served. The
-// runtime's preemption signal still ends such a wait.
+// runtime's preemption signal still ends such a wait, and one processor is always
+// left to other goroutines.
 func (p *poller) wait(timeout time.Duration) {
-	if p.mayHoldProcessor && p.ready > 0 || timeout == 0 {
+	if p.ready > 0 && pollers.Load() < p.processors || timeout == 0 {
 		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events[0])),
 			maxEvents, uintptr(min(timeout, briefWait).Milliseconds()), 0, 0)
 		if p.ready = int(n); errno != 0 {
@@ -139,6 +147,7 @@ func (p *poller) dispatch() (woken bool) {
 }
 
 func (p *poller) close() {
+	pollers.Add(-1)
 	_ = unix.Close(p.wakeups)
 	_ = unix.Close(p.epoll)
 }

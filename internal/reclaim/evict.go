@@ -2,6 +2,7 @@ package reclaim
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"example.com/ebb/internal/backend"
@@ -11,6 +12,37 @@ import (
 // batchKeys bounds one call to Redis, which serves nobody else meanwhile, to
 // about a millisecond.
 const batchKeys = 256
+
+// roundBatches bounds the batches that go by one measurement.
+const roundBatches = 4
+
+// evictAll evicts the victims, and further batches if the scope needs them. It
+// chooses each while Redis works on the one before, and renews the credit after it.
+func (k *keeper) evictAll(ctx context.Context, o orders, s scope, victims []keyspace.Victim) (freed int64, settled int, err error) {
+	wanted := s.level - s.limit.target()
+	for batch := 1; ; batch++ {
+		for i := range victims {
+			wanted -= victims[i].Size
+		}
+		var next []keyspace.Victim
+		var choosing sync.WaitGroup
+		if wanted > 0 && len(victims) == batchKeys && batch < roundBatches {
+			choosing.Go(func() { next = k.keys.Victims(s.index, wanted, batchKeys) })
+		}
+		bytes, n, err := k.evict(ctx, o, s, victims)
+		freed, settled = freed+bytes, settled+n
+		after := s
+		after.level -= freed
+		k.grant(after, freed)
+
+		choosing.Wait()
+		if err != nil || n < len(victims) || len(next) == 0 {
+			k.keys.Settle(next)
+			return freed, settled, err
+		}
+		victims = next
+	}
+}
 
 // evict has Redis remove the victims that still deserve it, and tells the
 // keyspace. It returns the bytes freed, and how many victims were dealt with.

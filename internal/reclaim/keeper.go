@@ -31,7 +31,7 @@ type orders struct {
 }
 
 // A keeper holds the budget and the quotas. In each round it measures, grants
-// the gate credit, and evicts at most one batch for each. It is for one
+// the gate credit, and evicts a few batches at most for each. It is for one
 // goroutine at a time, but for trouble.
 type keeper struct {
 	keys   *keyspace.Keyspace
@@ -263,7 +263,7 @@ type progress struct {
 	pause time.Duration
 }
 
-// hold grants a scope's writers their credit, and evicts a batch if it is over.
+// hold grants a scope's writers their credit, and evicts if it is over.
 func (k *keeper) hold(ctx context.Context, o orders, s scope, t *trouble) (progress, error) {
 	if s.level <= s.limit.trigger() {
 		delete(k.shortages, s.index)
@@ -289,9 +289,8 @@ func (k *keeper) hold(ctx context.Context, o orders, s scope, t *trouble) (progr
 		k.grant(s, 0) // so that writers need not wait for the batch
 	}
 
-	freed, settled, err := k.evict(ctx, o, s, victims)
+	freed, settled, err := k.evictAll(ctx, o, s, victims)
 	s.level -= freed
-	k.grant(s, freed)
 	switch {
 	case s.level <= s.limit.trigger():
 		return progress{freed, idlePause}, err

@@ -11,6 +11,9 @@ import (
 	"example.com/ebb/policy"
 )
 
+// bulkKeys is the size from which a batch is first tried as a whole.
+const bulkKeys = 16
+
 // A sweeper reclaims expired keys. It never deletes one: it sends PTTL for each
 // key that the table holds to be due. Redis then either reclaims the key, with
 // its own "expired" event, or says how long it has left.
@@ -21,6 +24,8 @@ type sweeper struct {
 
 	cycle     *policy.Cycle
 	questions []keyspace.Question
+	// bulkAfter is when EXISTS may be tried again after a failure.
+	bulkAfter time.Time
 }
 
 func (s *sweeper) run(ctx context.Context) {
@@ -47,6 +52,9 @@ func (s *sweeper) step(ctx context.Context) (time.Duration, error) {
 			break
 		}
 		s.questions = s.t.keys.Due(s.questions[:0], s.cycle)
+		if s.allGone(ctx, v) {
+			continue
+		}
 		if _, err := s.t.asker.ask(ctx, v, s.questions); err != nil {
 			return 0, err
 		}
@@ -54,6 +62,34 @@ func (s *sweeper) step(ctx context.Context) (time.Duration, error) {
 	stats := s.cycle.Stats()
 	s.stats.Store(&stats)
 	return s.cycle.Wait(time.Now()), nil
+}
+
+// allGone settles a large batch with one EXISTS, which reclaims keys as PTTL does
+// at a fraction of the cost, but answers only with their number.
+func (s *sweeper) allGone(ctx context.Context, v *view) bool {
+	asked := time.Now()
+	if len(s.questions) < bulkKeys || v.info.Cluster || asked.Before(s.bulkAfter) {
+		return false
+	}
+	db := s.questions[0].DB
+	keys := make([]string, len(s.questions))
+	for i, q := range s.questions {
+		if keys[i] = q.Key; q.DB != db {
+			return false
+		}
+	}
+	if exists, err := s.t.client.AnyExists(ctx, db, keys); exists {
+		if err != nil {
+			s.bulkAfter = asked.Add(denialPeriod)
+		}
+		return false
+	}
+	for i := range s.questions {
+		s.questions[i].Answer.Gone = true
+	}
+	s.t.keys.Learn(s.questions, asked)
+	s.t.asker.asked.Add(uint64(len(keys)))
+	return true
 }
 
 func (s *sweeper) configure() (err error) {
