@@ -32,6 +32,7 @@ type poller struct {
 	sockets []*rawSocket // by descriptor
 	// processors is how many goroutines can run at once.
 	processors int64
+	rally      rally
 }
 
 func newPoller() (*poller, error) {
@@ -109,16 +110,38 @@ func (p *poller) wake() {
 // runtime's preemption signal still ends such a wait, and one processor is always
 // left to other goroutines.
 func (p *poller) wait(timeout time.Duration) {
-	if p.ready > 0 && pollers.Load() < p.processors || timeout == 0 {
-		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events[0])),
-			maxEvents, uintptr(min(timeout, briefWait).Milliseconds()), 0, 0)
-		if p.ready = int(n); errno != 0 {
-			p.ready = 0
-		}
-		return
+	began := time.Now()
+	switch {
+	case timeout == 0:
+		p.poll(0)
+	case p.ready == 0 || pollers.Load() >= p.processors:
+		n, _ := unix.EpollWait(p.epoll, p.events[:], int(max(timeout.Milliseconds(), 1)))
+		p.ready = max(n, 0)
+	case !p.rally.on() || !p.spin(began):
+		p.poll(min(timeout, briefWait))
 	}
-	n, _ := unix.EpollWait(p.epoll, p.events[:], int(max(timeout.Milliseconds(), 1)))
-	p.ready = max(n, 0)
+	if p.ready == 1 {
+		p.rally.turn(p.events[0].Fd, time.Since(began))
+	} else {
+		p.rally.turns = 0
+	}
+}
+
+func (p *poller) poll(timeout time.Duration) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events[0])),
+		maxEvents, uintptr(timeout.Milliseconds()), 0, 0)
+	if p.ready = int(n); errno != 0 {
+		p.ready = 0
+	}
+}
+
+// spin reports whether a socket became ready. It yields the core between polls,
+// since the peer may need it.
+func (p *poller) spin(began time.Time) bool {
+	for p.poll(0); p.ready == 0 && time.Since(began) < rallyGap; p.poll(0) {
+		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+	}
+	return p.ready > 0
 }
 
 // dispatch serves the sockets that wait found. A descriptor is never reused

@@ -1,0 +1,30 @@
+package netloop
+
+import (
+	"testing"
+	"time"
+)
+
+func TestOnlyTwoSocketsInQuickTurnsMakeARally(t *testing.T) {
+	const quick, slow = rallyGap / 2, 2 * rallyGap
+	for _, c := range []struct {
+		name    string
+		sockets []int32
+		waits   []time.Duration
+		want    bool
+	}{
+		{"a lone busy client", []int32{5, 6}, []time.Duration{quick}, true},
+		{"a client that pauses", []int32{5, 6}, []time.Duration{slow, quick}, false},
+		{"two clients", []int32{5, 6, 7, 6}, []time.Duration{quick}, false},
+	} {
+		var r rally
+		on := false
+		for i := range 4 * rallyTurns {
+			r.turn(c.sockets[i%len(c.sockets)], c.waits[i%len(c.waits)])
+			on = on || r.on()
+		}
+		if on != c.want {
+			t.Errorf("%s: a rally is %v, want %v", c.name, on, c.want)
+		}
+	}
+}
