@@ -32,6 +32,7 @@ type client struct {
 	loop    *loop
 	sock    netloop.Socket
 	local   bool
+	serial  uint64
 	session session
 	phase   phase
 
@@ -80,7 +81,7 @@ type client struct {
 	lastActive   time.Time
 
 	// Which of the loop's lists the client is on.
-	dirty, listedWoken, listedHeld, watched bool
+	dirty, listedWoken, listedHeld, watched, scouted bool
 }
 
 func (l *loop) addClient(conn net.Conn) {
@@ -89,8 +90,10 @@ func (l *loop) addClient(conn net.Conn) {
 		return
 	}
 	address, local := describePeer(conn)
+	l.arrivals++
 	c := &client{
 		loop:       l,
+		serial:     l.arrivals,
 		local:      local,
 		vetting:    !local && !l.options.Unprotected,
 		pinned:     l.options.PrivateConnections,

@@ -230,6 +230,7 @@ func (k *link) close() {
 		return
 	}
 	k.closed, k.ready = true, false
+	k.endScouting(false)
 	if k.sock != nil {
 		k.sock.Close()
 	}

@@ -17,6 +17,8 @@ const (
 	linkRead   = 256 << 10
 	// tickPeriod is the precision of the loop's timers.
 	tickPeriod = 100 * time.Millisecond
+	// restPeriod serves instead while nothing is under way.
+	restPeriod = time.Second
 	// holdRetry is how often held writes are offered to the Gate again.
 	holdRetry = time.Millisecond
 )
@@ -35,6 +37,9 @@ type loop struct {
 	links   map[*link]struct{}
 	// watched has the clients that a timer may apply to.
 	watched map[*client]struct{}
+	// arrivals counts the clients so far.
+	arrivals uint64
+	scouting scouting
 
 	// Work for the rest of this turn.
 	woken, held  []*client
@@ -109,6 +114,8 @@ func (l *loop) patience() time.Duration {
 		return 0
 	case len(l.held) > 0:
 		return holdRetry
+	case len(l.watched) == 0 && l.bufferedBytes() == 0 && l.reportedBytes.Load() == 0:
+		return restPeriod
 	}
 	return tickPeriod
 }

@@ -52,6 +52,27 @@ func TestOwnLinkGetsTheClientsState(t *testing.T) {
 	}
 }
 
+func TestACrowdOfNewcomersSendsOneScout(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{})
+	crowd := func(reply string) (connections int64) {
+		before := r.redis.InfoInt("total_connections_received")
+		clients := make([]*testconn.Conn, 50)
+		for i := range clients {
+			clients[i] = r.dial()
+		}
+		for _, c := range slices.Backward(clients) {
+			c.Want("GET k", reply)
+		}
+		return r.redis.InfoInt("total_connections_received") - before
+	}
+	if n := crowd("$-1"); n > 10 {
+		t.Errorf("50 newcomers cost Redis %d connections", n)
+	}
+	r.redis.Do("CONFIG", "SET", "requirepass", "secret")
+	crowd("-NOAUTH")
+}
+
 func TestNewcomerCannotRideOnAnOldLogin(t *testing.T) {
 	t.Parallel()
 	r := start(t, proxy.Options{})

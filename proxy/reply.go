@@ -129,6 +129,7 @@ func (k *link) endFrame() {
 		k.complete(k.queue.pop())
 	}
 	if k.owner != nil {
+		k.endScouting(false) // Only the reply to a probe, as the first, admits others.
 		k.skipSilent()
 	}
 }

@@ -54,11 +54,15 @@ func logsIn(spec *command.Spec, words [][]byte) bool {
 
 // joinPool moves the client to a shared link. That link may have logged in
 // under a password that has since changed, so Redis must first have accepted
-// this client's credentials, or their absence, on a link of its own.
+// this client's credentials, or their absence, on a new link.
 func (c *client) joinPool() *link {
 	switch {
 	case c.inflight > 0:
 		return nil
+	case c.session.standing == standingUnknown && c.own == nil:
+		if !c.vouch() {
+			return nil
+		}
 	case c.session.standing == standingUnknown:
 		c.probe()
 		return nil
@@ -66,8 +70,10 @@ func (c *client) joinPool() *link {
 		c.pinned = true
 		return c.ownLink()
 	}
-	c.own.close()
-	c.own = nil
+	if c.own != nil {
+		c.own.close()
+		c.own = nil
+	}
 	c.pool = c.loop.poolFor(c.session.login)
 	c.pool.members[c] = struct{}{}
 	return c.use(c.pool.link, sharedWindow)
@@ -120,6 +126,7 @@ func (c *client) probed(h *wire.Head) {
 	if provesLogin(h) {
 		c.session.standing = standingIn
 	}
+	c.own.endScouting(c.session.standing == standingIn)
 	switch {
 	case h.HasPrefix("DENIED") || h.HasPrefix("ERR max number of clients"):
 		// This is no reply, but what Redis says before it hangs up.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,10 @@ import (
 const settingsHelp = `Each flag is also an environment variable (--maxmemory-policy is
 EBB_MAXMEMORY_POLICY) and a key of the YAML file that --config names. A flag
 beats the environment, which beats the file.`
+
+// gcPercent is below Go's 100. The table is outside the heap and forwarding makes
+// no garbage, so collections are quick and few, and the room saved is worth more.
+const gcPercent = 25
 
 func newServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -41,6 +46,9 @@ func newServeCommand() *cobra.Command {
 		})
 		if err != nil {
 			return blameSettings(err)
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(gcPercent)
 		}
 		return ebb.Run(cmd.Context())
 	}

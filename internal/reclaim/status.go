@@ -13,7 +13,7 @@ import (
 )
 
 // journalPeriod is how often the findings are looked through for news to log.
-const journalPeriod = 250 * time.Millisecond
+const journalPeriod = 500 * time.Millisecond
 
 // Status fills in all but what only the proxy and the process know: Version,
 // UptimeSeconds, HeldWrites, RejectedWrites, Connections and Process.

@@ -85,15 +85,19 @@ func New(options Options) *Sizer {
 
 // Run simulates the sampled traffic until ctx ends.
 func (s *Sizer) Run(ctx context.Context) {
-	ticker := time.NewTicker(drainInterval)
-	defer ticker.Stop()
+	timer := time.NewTimer(drainInterval)
+	defer timer.Stop()
 	defer s.close()
 	for {
-		s.step(time.Now())
+		if s.step(time.Now()); len(s.spare) > 0 || !s.model.started() {
+			timer.Reset(drainInterval)
+		} else {
+			timer.Reset(basisInterval) // Waking is most of what an idle ebb costs.
+		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-timer.C:
 		case <-s.filling:
 		}
 	}
