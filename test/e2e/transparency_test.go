@@ -63,7 +63,8 @@ func TestRedisCLIFindsHotKeysUnderAnyPolicy(t *testing.T) {
 	ebb := harness.Serve(t, server)
 	for _, policy := range []string{"noeviction", "allkeys-lru", "volatile-ttl", "allkeys-lfu"} {
 		server.Do("CONFIG", "SET", "maxmemory-policy", policy)
-		traffic := testconn.Commands("FLUSHALL", "MSET cold 1 hot 1 tepid 1") + strings.Repeat(testconn.Commands("GET hot"), 1000)
+		// No integers: Redis shares those between keys, and their counter with them.
+		traffic := testconn.Commands("FLUSHALL", "MSET cold a hot b tepid c") + strings.Repeat(testconn.Commands("GET hot"), 1000)
 		if output := runCLI(t, ebb, traffic, "--pipe"); !strings.Contains(output, "errors: 0, replies: 1002") {
 			t.Fatalf("--pipe printed\n%s", output)
 		}
