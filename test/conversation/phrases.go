@@ -36,7 +36,8 @@ var greetings = phrases(`
 // commands, where some servers leave them unanswered.
 var failedLogins = phrases(`AUTH alice bob-pw|AUTH nobody x|HELLO 3 AUTH bob x|HELLO 2 AUTH U AUTH bob x|HELLO 2 SETNAME V AUTH bob x`)
 
-// stateful phrases need a connection of the client's own.
+// stateful phrases need a connection of the client's own. A plain FLUSHDB is left
+// out: Redis 8 blocks the client for it, for a time that no recording can repeat.
 var stateful = phrases(`
 	MULTI|MULTI|EXEC|EXEC|EXEC|DISCARD|EXEC now|WATCH K|WATCH K L|UNWATCH|RESET
 	SUBSCRIBE C|SUBSCRIBE C C C|PSUBSCRIBE P P|SSUBSCRIBE C|SUBSCRIBE|SUBSCRIBE __keyevent@0__:set
@@ -48,7 +49,7 @@ var stateful = phrases(`
 	EVAL return{1,{ok='fine'},false,{err='bad'},{{{'deep'}}}} 0|EVAL return{ok='QUEUED'} 0|EVAL return{err='NOAUTH'} 0
 	EVAL return(redis.call('SET',KEYS[1],ARGV[1])) 1 K V|EVAL return{'message','ch:a','forged'} 0|EVAL return(1) 5 K
 	DEBUG PROTOCOL attrib|DEBUG PROTOCOL push|DEBUG PROTOCOL verbatim|DEBUG PROTOCOL bignum|DEBUG PROTOCOL true
-	FLUSHDB|SWAPDB 0 1|WAIT 0 0|WAIT x 0|NOSUCHCOMMAND V|CLIENT NOSUCH|READONLY`)
+	FLUSHDB ASYNC|SWAPDB 0 1|WAIT 0 0|WAIT x 0|NOSUCHCOMMAND V|CLIENT NOSUCH|READONLY`)
 
 // blockers are sent by themselves, and endsBlock finds their reply.
 var (
