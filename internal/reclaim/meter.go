@@ -89,8 +89,10 @@ func (m *meter) observe(r reading) {
 	byScripts := scripts * m.scripts.cost
 	expected += byScripts
 	calm := m.unexplained() <= r.limit.slack()
-	if calm && used-expected <= (plausibleFactor-1)*added+byScripts+r.inFlight {
-		m.level = used
+	if plausible := expected + (plausibleFactor-1)*added + byScripts; calm && used <= plausible+r.inFlight {
+		// Writes in flight excuse an excess, but count only once they are known to
+		// have added something. Else a buffer could creep in, a little each round.
+		m.level = min(used, plausible)
 	} else {
 		// Something else is afoot, so traffic gets little benefit of the doubt.
 		m.level = min(used, expected+(added+byScripts)/4)

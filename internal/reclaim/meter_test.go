@@ -65,6 +65,15 @@ func TestMeterIgnoresABufferThatIsReportedLate(t *testing.T) {
 	r.wantExcess(t, 100_000, 100_000)
 }
 
+func TestMeterIgnoresABufferThatGrowsBehindOverwrites(t *testing.T) {
+	r := newMeterRig()
+	r.now.inFlight = r.now.limit.slack()
+	for range 20 {
+		r.write(0, units.MiB)
+	}
+	r.wantExcess(t, 0, 0)
+}
+
 func TestMeterIsNotBlindedByBuffersThatAreNotThere(t *testing.T) {
 	r := newMeterRig()
 	r.now.memory.Clients = 500 * units.MiB
