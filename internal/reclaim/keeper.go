@@ -207,7 +207,7 @@ func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, 
 
 	scopes := make([]scope, 0, len(stats.Quotas)+1)
 	for i, q := range stats.Quotas {
-		s := scope{index: i, pattern: q.Pattern, limit: quotaLimit(q.Limit), level: q.Bytes, account: k.gate.quota(i), freed: freed}
+		s := scope{index: i, pattern: q.Pattern, limit: limit{q.Limit}, level: q.Bytes, account: k.gate.quota(i), freed: freed}
 		s.guessed = min(q.GuessedBytes, q.Bytes)
 		s.level -= s.guessed
 		if i < len(marks) {
@@ -222,7 +222,7 @@ func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, 
 		return scopes, nil
 	}
 
-	l := budgetLimit(budget)
+	l := limit{budget}
 	memory, err := k.readMemory(ctx, l)
 	if err != nil {
 		return nil, err

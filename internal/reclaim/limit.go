@@ -4,10 +4,9 @@ import "example.com/ebb/internal/units"
 
 const (
 	// Writers may run this far ahead of eviction, in percent of the limit.
-	budgetSlackPercent = 2
-	quotaSlackPercent  = 4
-	minSlack           = 4 * units.KiB
-	maxSlack           = 64 * units.MiB
+	slackPercent = 2
+	minSlack     = 4 * units.KiB
+	maxSlack     = 64 * units.MiB
 
 	// Eviction stops this fraction of the slack below the limit. That sets the
 	// size of a batch, and large batches cost hits.
@@ -21,18 +20,12 @@ const (
 //
 // Eviction starts above the trigger and goes down to the target. Writers wait
 // at the ceiling.
-type limit struct {
-	bytes        int64
-	slackPercent int64
-}
+type limit struct{ bytes int64 }
 
-func budgetLimit(bytes int64) limit { return limit{bytes, budgetSlackPercent} }
-func quotaLimit(bytes int64) limit  { return limit{bytes, quotaSlackPercent} }
-
-func (l limit) slack() int64 { return min(max(l.bytes/100*l.slackPercent, minSlack), maxSlack) }
+func (l limit) slack() int64 { return min(max(l.bytes/100*slackPercent, minSlack), maxSlack) }
 
 func (l limit) margin() int64 {
-	return min(l.bytes/100*l.slackPercent/marginsPerSlack, maxMargin)
+	return min(l.bytes/100*slackPercent/marginsPerSlack, maxMargin)
 }
 
 func (l limit) ceiling() int64 { return l.bytes + l.slack() }

@@ -17,7 +17,7 @@ type meterRig struct {
 }
 
 func newMeterRig() *meterRig {
-	l := budgetLimit(meteredBudget)
+	l := limit{meteredBudget}
 	r := &meterRig{now: reading{at: time.Unix(1e9, 0), limit: l, tracked: l.target(), memory: backend.Memory{Counted: l.target()}}}
 	r.pass(2 * lastingTime)
 	return r

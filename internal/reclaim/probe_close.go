@@ -15,7 +15,7 @@ import (
 // alone, so its large collections get a closer look when the sample is in doubt.
 
 const (
-	closeLookBytes = 64 * units.KiB
+	closeLookBytes = 16 * units.KiB
 	// agreementPercent is how near a sample must be to confirm what was known.
 	agreementPercent = 5
 	// closeLookRest is how many times as long as a close look took Redis is then left alone.

@@ -150,7 +150,7 @@ func TestKeysReadAroundEbbAreNotTakenForCold(t *testing.T) {
 	s := testredis.Start(t)
 	e := serveBudget(t, s, "allkeys-lru", "--maxmemory-samples", "32")
 	read := flood.Flood{Prefix: "read:", Keys: 200, Size: 8000}
-	unread := flood.Flood{Prefix: "unread:", Keys: 600, Size: 8000}
+	unread := flood.Flood{Prefix: "unread:", Keys: 500, Size: 8000}
 	read.Write(t, e.Addr)
 	unread.Write(t, e.Addr)
 	time.Sleep(3 * time.Second) // Redis counts idle time in whole seconds.
@@ -160,7 +160,7 @@ func TestKeysReadAroundEbbAreNotTakenForCold(t *testing.T) {
 	}
 	for round := range 10 {
 		touch()
-		flood.Flood{Prefix: fmt.Sprint(round, ":"), Keys: 30, Size: 8000}.Write(t, e.Addr)
+		flood.Flood{Prefix: fmt.Sprint(round, ":"), Keys: 40, Size: 8000}.Write(t, e.Addr)
 	}
 	flood.AwaitBudget(t, s, smallBudget)
 	if left, others := read.Left(t, s), unread.Left(t, s); left != read.Keys || others == unread.Keys {

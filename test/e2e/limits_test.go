@@ -49,7 +49,7 @@ func TestRedisLimitOnRepliesHoldsForEachClientAlone(t *testing.T) {
 		return status.Connections.Private == 1 && strings.Contains(ebb.Log(), "reply-limit")
 	})
 	greedy := testconn.Dial(t, ebb.Addr)
-	greedy.Send("GET large")
+	greedy.Send("GETRANGE large 0 -1") // Valkey does not count a reply to GET, which it never copies.
 	greedy.ExpectClosed()
 	bystander.Want("PING", "+PONG")
 }

@@ -14,8 +14,10 @@ import (
 
 const (
 	// ClassicKeys is how many keys fill the cache in the classic experiment.
-	ClassicKeys       = 20_000
-	classicValueBytes = 240
+	ClassicKeys = 20_000
+	// classicValueBytes dwarfs what a server allocates for its statistics and scripts,
+	// which would else push the evictions past the older half.
+	classicValueBytes = 2000
 	// classicSlack keeps buffers and scripts from evicting during the fill.
 	classicSlack = 0.01
 )
