@@ -28,7 +28,7 @@ var overflow = flood.Flood{Prefix: "cache:", Keys: 2000, Size: 8000, TTL: time.H
 func serveBudget(t *testing.T, s *testredis.Server, policy string, flags ...string) *harness.Ebb {
 	t.Helper()
 	// A histogram for each command, made at its first use, would be a tenth of the budget.
-	s.Do("CONFIG", "SET", "latency-tracking", "no")
+	s.Client.ConfigSet(t.Context(), "latency-tracking", "no") // where CONFIG is to be had
 	return harness.Serve(t, s, append([]string{"--maxmemory", units.Exact(smallBudget), "--maxmemory-policy", policy}, flags...)...)
 }
 
