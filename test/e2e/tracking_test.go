@@ -28,7 +28,9 @@ type tap struct {
 
 func startTap(t *testing.T, server *testredis.Server, options proxy.Options) *tap {
 	t.Helper()
-	keys, err := keyspace.New(keyspace.Options{Settings: keyspace.Settings{Policy: policy.DefaultConfig(policy.AllKeysAdaptive)}})
+	// Under this seed no two of the tests' keys share a slot of the keyspace's
+	// journal, where one could hide a race on the other.
+	keys, err := keyspace.New(keyspace.Options{Seed: 1, Settings: keyspace.Settings{Policy: policy.DefaultConfig(policy.AllKeysAdaptive)}})
 	if err != nil {
 		t.Fatal(err)
 	}
