@@ -65,7 +65,8 @@ func TestAKeyThatIsHotThroughOneEbbIsSafeFromTheOthers(t *testing.T) {
 			s, ebbs := startEbbs(t, 4, policy)
 			hot := flood.Flood{Prefix: "hot:", Keys: 500, Size: valueBytes, TTL: time.Hour}
 			hot.Write(t, ebbs[0].Addr)
-			spread(t, ebbs, "old:", 20_000)
+			const oldKeys = 20_000
+			spread(t, ebbs, "old:", oldKeys)
 
 			ctx, stop := context.WithCancel(t.Context())
 			var reader sync.WaitGroup
@@ -76,7 +77,12 @@ func TestAKeyThatIsHotThroughOneEbbIsSafeFromTheOthers(t *testing.T) {
 					flood.Pipe(t, ebbs[3].Addr, 0, hot.Keys, func(i int) []string { return []string{"GET", hot.Key(i)} })
 				}
 			})
-			time.Sleep(flood.Outlast) // Redis counts idle time in whole seconds.
+			// Redis counts idle time in whole seconds, so it can vouch for a key only
+			// some seconds after an ebb has found it.
+			for _, e := range ebbs {
+				e.AwaitStatus("it knows every key", func(s harness.Status) bool { return s.TrackedKeys >= int64(hot.Keys+oldKeys) })
+			}
+			time.Sleep(2 * flood.Outlast)
 			for round := range 30 {
 				spread(t, ebbs[:3], fmt.Sprint("new:", round, ":"), 1500)
 				time.Sleep(300 * time.Millisecond)
