@@ -51,8 +51,8 @@ func (k *Keyspace) apply(s *step) (exists bool) {
 		k.growth += max(after-before, 0)
 		k.shrinkage += max(before-after, 0)
 	}
-	if s.Size == effect.SizeDelta && before > 0 && after > before {
-		k.guess(s.DB, s.Key, after-before)
+	if s.Size == effect.SizeDelta && s.tracked && before > 0 && after > before {
+		k.guess(s.entry, after-before)
 	}
 	return exists
 }

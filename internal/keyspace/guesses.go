@@ -1,5 +1,7 @@
 package keyspace
 
+import "example.com/ebb/shadow"
+
 // A reply does not show all that a write did to a collection: XADD with MAXLEN
 // and LPUSH with LTRIM grow nothing. So what such writes add to a quota is a
 // guess until a round of probes has passed over it, and no reason to evict.
@@ -30,17 +32,10 @@ func (g *guesses) of(quota int, now int64) int64 {
 }
 
 // guess records that a key is taken to have grown.
-func (k *Keyspace) guess(db int, key []byte, bytes int64) {
-	if quota := k.quotaOf(db, key); quota != Overall {
+func (k *Keyspace) guess(e shadow.Entry, bytes int64) {
+	if quota := k.engine.QuotaOf(e); quota != Overall {
 		k.guesses.fresh[quota] += bytes
 	}
-}
-
-func (k *Keyspace) quotaOf(db int, key []byte) int {
-	if rules := k.rules.Load(); len(rules.Quotas()) > 0 {
-		return rules.Match(db, key).Quota
-	}
-	return Overall
 }
 
 // EndRound reports that every question of a round of Stale has been dealt with.

@@ -51,7 +51,7 @@ type Answer struct {
 
 func (k *Keyspace) question(e shadow.Entry, about flags) Question {
 	q := Question{DB: k.table.DB(e), Key: string(e.Name()), About: effect.Doubt(about), version: e.Version()}
-	if about&doubtSize != 0 && !isString(e) && k.quotaOf(q.DB, e.Name()) != Overall {
+	if about&doubtSize != 0 && !isString(e) && k.engine.QuotaOf(e) != Overall {
 		q.Recorded = e.Size()
 	}
 	return q
