@@ -20,9 +20,11 @@ import (
 	"example.com/ebb/test/harness"
 )
 
+const exampleNodes = 6
+
 // examplePorts lists what the example binds: Redis, ebb, admin and the cluster bus.
 func examplePorts(base int) (ports []int) {
-	for n := 1; n <= 6; n++ {
+	for n := 1; n <= exampleNodes; n++ {
 		ports = append(ports, base+n, base+100+n, base+200+n, base+10000+n)
 	}
 	return ports
@@ -71,8 +73,17 @@ func TestTheClusterExample(t *testing.T) {
 			t.Fatalf("it has ended: %s", output.String())
 		default:
 		}
-		return strings.Contains(output.String(), "ebb top")
+		return strings.Contains(output.String(), "The cluster is up")
 	})
+	linked := 0
+	for n := 1; n <= exampleNodes; n++ {
+		node := testredis.Connect(t, &redis.Options{Addr: "127.0.0.1:" + strconv.Itoa(base+n)})
+		linked += strings.Count(node.Info(t.Context(), "replication").Val(), "master_link_status:up")
+	}
+	if linked != exampleNodes/2 {
+		t.Errorf("it says that the cluster is up with %d replicas in sync", linked)
+	}
+	testredis.Eventually(t, "it has suggested commands", func() bool { return strings.Contains(output.String(), "ebb top") })
 
 	var printed string
 	for line := range strings.Lines(output.String()) {
