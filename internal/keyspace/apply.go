@@ -34,8 +34,9 @@ func (k *Keyspace) apply(s *step) (exists bool) {
 	}
 
 	var before, after int64
+	wasExact := true
 	if s.tracked {
-		before = footprint(s.entry)
+		before, wasExact = footprint(s.entry), hasExactSize(s.entry)
 	}
 	raced := k.journal.record(s.hash, s.span)
 	exists = k.applyChange(s, raced)
@@ -48,8 +49,8 @@ func (k *Keyspace) apply(s *step) (exists bool) {
 		after = k.estimate(s)
 	}
 	if s.Write {
-		k.growth += max(after-before, 0)
-		k.shrinkage += max(before-after, 0)
+		isExact := after == 0 || s.Size == effect.SizeString && s.Doubt&effect.DoubtSize == 0
+		k.flow.record(after-before, wasExact && isExact)
 	}
 	if s.Size == effect.SizeDelta && s.tracked && before > 0 && after > before {
 		k.guess(s.entry, after-before)

@@ -73,8 +73,8 @@ type Keyspace struct {
 	counters Counters
 	// churn counts the keys that have entered or left the table.
 	churn int64
-	// growth and shrinkage are added and freed, before they are published.
-	growth, shrinkage int64
+	// flow has added and freed before they are published.
+	flow Flow
 
 	entries []shadow.Entry
 	probes  []shadow.Probe
@@ -162,11 +162,6 @@ func (k *Keyspace) Rule(db int, key []byte) string {
 		return ""
 	}
 }
-
-// Traffic returns, without locking, how many bytes of Redis's memory clients'
-// commands have taken and given back so far, by estimate. A write without a
-// model counts as taking the size of its request.
-func (k *Keyspace) Traffic() (added, freed int64) { return k.added.Load(), k.freed.Load() }
 
 func (k *Keyspace) lock() {
 	k.mu.Lock()

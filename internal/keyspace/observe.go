@@ -23,8 +23,8 @@ func (k *Keyspace) Observe(calls []*proxy.Call) {
 			k.observe(call)
 		}
 	}
-	k.added.Store(k.growth)
-	k.freed.Store(k.shrinkage)
+	k.added.Store(k.flow.Added)
+	k.freed.Store(k.flow.Freed)
 }
 
 func (k *Keyspace) prefetch(calls []*proxy.Call) {
@@ -69,9 +69,9 @@ func (k *Keyspace) observeDatabases(e effect.DatabaseEffect, when span) {
 	case effect.Untouched:
 		return
 	case effect.FlushedOne:
-		k.shrinkage += k.flush(e.DB)
+		k.flow.record(-k.flush(e.DB), false)
 	case effect.FlushedAll:
-		k.shrinkage += k.flush(event.AllDatabases)
+		k.flow.record(-k.flush(event.AllDatabases), false)
 	case effect.Swapped:
 		k.swap(e.DB, e.Other)
 	}

@@ -173,6 +173,7 @@ func (k *Keyspace) settle(v *Victim) {
 	}
 	unchanged := e.Version() == v.version && db == v.DB
 	if v.Outcome == Evicted && unchanged {
+		k.flow.allowFor(v.Size, hasExactSize(e))
 		k.recount(e, flagsOf(e), 0)
 		k.engine.Evict(e, k.now)
 		k.churn++

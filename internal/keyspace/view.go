@@ -58,6 +58,7 @@ type Stats struct {
 	// TableBytes is what the table costs ebb.
 	TableBytes int64
 	Quotas     []Quota
+	Flow       Flow
 
 	Counters
 }
@@ -76,6 +77,7 @@ func (k *Keyspace) Stats() Stats {
 		Unsettled:    overall.Reserved.Keys > 0 || k.engine.Regrouping(),
 		Full:         k.full(),
 		TableBytes:   k.table.MemoryBytes() + k.engine.MemoryBytes(),
+		Flow:         k.flow,
 		Counters:     k.counters,
 	}
 	s.Keys, s.Bytes = int64(totals.Keys)-k.allPending().unconfirmed, totals.Bytes

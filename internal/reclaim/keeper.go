@@ -202,8 +202,8 @@ func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, 
 		marks[i] = a.mark(now)
 	}
 	mark, scripts := k.gate.overall.mark(now), k.gate.scripts.mark(now)
-	added, freed := k.keys.Traffic()
 	stats := k.keys.Stats()
+	freed := stats.Flow.Freed
 
 	scopes := make([]scope, 0, len(stats.Quotas)+1)
 	for i, q := range stats.Quotas {
@@ -228,7 +228,7 @@ func (k *keeper) measure(ctx context.Context, o orders, budget int64) ([]scope, 
 		return nil, err
 	}
 	k.meter.observe(reading{
-		at: now, memory: memory, limit: l, added: added, freed: freed, scripts: scripts,
+		at: now, memory: memory, limit: l, flow: stats.Flow, scripts: scripts,
 		inFlight: min(k.gate.overall.admitted.Load()-mark, l.slack()), tracked: stats.Bytes,
 	})
 	s := scope{index: keyspace.Overall, limit: l, level: k.meter.level, volatile: stats.Volatile, account: k.gate.overall, mark: mark, freed: freed}
@@ -312,5 +312,5 @@ func (k *keeper) grant(s scope, freed int64) {
 		k.gate.wakeAtGrowth.Store(math.MaxInt64) // the next round comes unasked
 		return
 	}
-	k.gate.wakeAtGrowth.Store(last.added - last.freed + max(s.limit.bytes-s.level, s.limit.margin()/2, 1))
+	k.gate.wakeAtGrowth.Store(last.flow.Added - last.flow.Freed + max(s.limit.bytes-s.level, s.limit.margin()/2, 1))
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
 )
 
 // Redis's figure for its memory jumps for reasons that evicting does not help:
@@ -31,10 +32,6 @@ const (
 	firstStepPercent   = 2
 	largestStepPercent = 16
 
-	// plausibleFactor is how many times its estimate traffic may have added:
-	// a collection that changes its encoding can grow that much.
-	plausibleFactor = 4
-
 	// freesPatience is how long ebb waits on background frees that free nothing.
 	freesPatience = time.Second
 )
@@ -44,8 +41,9 @@ type reading struct {
 	at     time.Time
 	memory backend.Memory
 	limit  limit
-	// added, freed and scripts are running totals.
-	added, freed, scripts int64
+	// flow and scripts are running totals.
+	flow    keyspace.Flow
+	scripts int64
 	// inFlight is the charge for writes that the totals lack but memory may hold.
 	inFlight int64
 	// tracked is the keyspace's estimate of all keys.
@@ -81,21 +79,23 @@ func (m *meter) observe(r reading) {
 		m.last, m.periodStart = r, r.at
 		return
 	}
-	added, scripts := r.added-m.last.added, r.scripts-m.last.scripts
-	growth := added - (r.freed - m.last.freed)
+	added, scripts := r.flow.Added-m.last.flow.Added, r.scripts-m.last.scripts
+	growth := added - (r.flow.Freed - m.last.flow.Freed)
+	// Removals alone get no leeway, or each eviction for a buffer would excuse the next.
+	leeway := min(r.flow.Leeway-m.last.flow.Leeway, keyspace.LeewayFactor*added)
 	expected := max(m.level+growth, r.memory.Startup)
 	used := measuredUse(r, expected)
 
 	byScripts := scripts * m.scripts.cost
 	expected += byScripts
 	calm := m.unexplained() <= r.limit.slack()
-	if plausible := expected + (plausibleFactor-1)*added + byScripts; calm && used <= plausible+r.inFlight {
+	if plausible := expected + leeway + byScripts; calm && used <= plausible+r.inFlight {
 		// Writes in flight excuse an excess, but count only once they are known to
 		// have added something. Else a buffer could creep in, a little each round.
 		m.level = min(used, plausible)
 	} else {
 		// Something else is afoot, so traffic gets little benefit of the doubt.
-		m.level = min(used, expected+(added+byScripts)/4)
+		m.level = min(used, expected+min(leeway, added/4)+byScripts/4)
 	}
 	m.scripts.observe(r.at, scripts, used-m.used-growth)
 	m.used, m.last = used, r

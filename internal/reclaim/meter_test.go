@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/units"
 )
 
@@ -31,8 +32,14 @@ func (r *meterRig) pass(d time.Duration) {
 	}
 }
 
+// write adds to keys whose sizes are guesses.
 func (r *meterRig) write(estimate, actual int64) {
-	r.now.added += estimate
+	r.writeWithin(keyspace.LeewayFactor*estimate, estimate, actual)
+}
+
+func (r *meterRig) writeWithin(leeway, estimate, actual int64) {
+	r.now.flow.Leeway += leeway
+	r.now.flow.Added += estimate
 	r.now.tracked += estimate
 	r.now.memory.Counted += actual
 	r.pass(1)
@@ -63,6 +70,23 @@ func TestMeterIgnoresABufferThatIsReportedLate(t *testing.T) {
 	r.now.memory.Clients = 200 * units.MiB
 	r.pass(2 * lastingTime)
 	r.wantExcess(t, 100_000, 100_000)
+}
+
+func TestMeterTellsABufferFromTheStringsWrittenJustBefore(t *testing.T) {
+	const strings, leeway = 8 * units.MiB, 50 * units.KiB
+	for _, buffer := range []int64{units.MiB, 2 * strings, 20 * strings} {
+		r := newMeterRig()
+		r.writeWithin(leeway, strings, strings+buffer)
+		r.wantExcess(t, strings, strings+leeway)
+	}
+}
+
+func TestMeterAllowsForRemovalsOnlyBesideWrites(t *testing.T) {
+	r := newMeterRig()
+	r.writeWithin(3*units.MiB, 0, units.MiB)
+	r.wantExcess(t, 0, 0)
+	r.writeWithin(3*units.MiB, units.MiB, units.MiB)
+	r.wantExcess(t, 2*units.MiB, 2*units.MiB)
 }
 
 func TestMeterIgnoresABufferThatGrowsBehindOverwrites(t *testing.T) {

@@ -67,12 +67,15 @@ func TestFloodUnderEachPolicy(t *testing.T) {
 func TestFloodOfOtherShapes(t *testing.T) {
 	value := strings.Repeat("v", 100)
 	large := strings.Repeat("v", 256<<10)
+	// By its length this just fits a size class, but Redis gives it the next.
+	brimming := large[:64<<10-6]
 	for name, shape := range map[string]struct {
 		n       int
 		command func(int) []string
 	}{
-		"large values":   {1000, func(i int) []string { return []string{"SET", strconv.Itoa(i), large} }},
-		"growing hashes": {1_000_000, func(i int) []string { return []string{"HSET", strconv.Itoa(i / 500), strconv.Itoa(i), value} }},
+		"large values":                       {1000, func(i int) []string { return []string{"SET", strconv.Itoa(i), large} }},
+		"values at the brim of a size class": {5000, func(i int) []string { return []string{"SET", strconv.Itoa(i), brimming} }},
+		"growing hashes":                     {1_000_000, func(i int) []string { return []string{"HSET", strconv.Itoa(i / 500), strconv.Itoa(i), value} }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := startBackend(t)
