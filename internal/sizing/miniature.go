@@ -18,7 +18,9 @@ type miniature struct {
 	// extraMisses is how many more misses than the real cache it has had in
 	// this batch, scaled to all keys. It is negative for a better cache.
 	extraMisses float64
-	tally       tally
+	// ownMisses is all its misses in this batch, scaled likewise.
+	ownMisses float64
+	tally     tally
 	// strangers is how many real hits in this batch, scaled to all keys, were on
 	// keys older than the miniature, and so could not be judged.
 	strangers float64
@@ -67,27 +69,36 @@ func (m *miniature) replay(s *step) {
 }
 
 func (m *miniature) compare(s *step, hit bool) {
+	weight := 1 / float64(m.rate)
 	switch {
 	case hit && s.missed:
-		m.extraMisses -= 1 / float64(m.rate)
-	case !hit && !s.missed:
+		m.extraMisses -= weight
+	case hit:
+	case s.missed:
+		m.ownMisses += weight
+	case m.cache.Filled():
+		m.ownMisses += weight
+		m.extraMisses += weight
+	default:
 		// Until it first fills, a miniature lacks only keys older than itself.
-		if m.cache.Filled() {
-			m.extraMisses += 1 / float64(m.rate)
-		} else {
-			m.strangers += 1 / float64(m.rate)
-		}
-		m.cache.Write(int(s.db), s.name, s.size, s.deadline)
-	case !hit && s.refused:
+		m.strangers += weight
+	}
+	if !hit && (!s.missed || s.refused) {
 		m.cache.Write(int(s.db), s.name, s.size, s.deadline)
 	}
 }
 
 // count closes a batch.
 func (m *miniature) count(b batch, now time.Time) {
-	m.tally.add(float64(b.reads), float64(b.misses)+m.extraMisses, now)
+	misses := float64(b.misses) + m.extraMisses
+	if b.refusing {
+		// Such a cache holds whatever came first and misses even hot keys, so the
+		// difference from it would hang on which of those are in the sample.
+		misses = float64(b.protectedMisses) + m.ownMisses
+	}
+	m.tally.add(float64(b.reads), misses, now)
 	m.unjudged.add(float64(b.reads), m.strangers, now)
-	m.extraMisses, m.strangers = 0, 0
+	m.extraMisses, m.ownMisses, m.strangers = 0, 0, 0
 }
 
 // limitRate shrinks the sample to at most r, keeping what is known of the keys that stay.

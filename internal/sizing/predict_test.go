@@ -21,6 +21,35 @@ func TestPredictsWhileWritesAreRefused(t *testing.T) {
 	}
 }
 
+func TestPredictsWhenTheHotKeysCameAfterWritesWereRefused(t *testing.T) {
+	early, load := workload.Loop(1, 3000), workload.Zipf(1, 3000)
+	for i := range early.Requests[:3000] {
+		early.Requests[i].Key = append([]byte("early:"), early.Requests[i].Key...)
+	}
+	requests := load.Requests[:60_000]
+	w := newWorld(t, policy.NoEviction, load.Budget)
+	w.rate, w.model.pace.rate = 20_000, 0.4
+	w.play(early.Requests[:3000], false)
+	if hits := w.play(requests, true); hits > 0.01 {
+		t.Fatalf("the real cache should hold next to none of the keys, but hits %.3f", hits)
+	}
+	report := w.mustReport(t, 0)
+	w.checkPoint(t, report.Curve, doublings, requests)
+	w.checkPoint(t, report.Curve, doublings+1, requests)
+}
+
+func TestMissesOnProtectedKeysCountWhileWritesAreRefused(t *testing.T) {
+	load := workload.Zipf(1, 300)
+	w := newWorld(t, policy.NoEviction, load.Budget)
+	w.rate = 10_000
+	w.protected = func(int, []byte) bool { return true }
+	w.play(load.Requests, true)
+	report := w.mustReport(t, 0)
+	if got := report.Points[doublings+1].HitRatio; got != report.ObservedHitRatio {
+		t.Errorf("nothing is simulated, yet %.3f is predicted where %.3f hit", got, report.ObservedHitRatio)
+	}
+}
+
 func TestADryRunOnAFullRedisWaitsUntilItCanTell(t *testing.T) {
 	// The loop fits in Redis but not in the budget, where LRU would never hit.
 	load := workload.Loop(1, 12_000)

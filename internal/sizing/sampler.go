@@ -52,6 +52,10 @@ type batch struct {
 	samples []sample
 	// reads and misses count all keys, sampled or not.
 	reads, misses int64
+	// refusing is set while the real cache refuses writes. Only then are the misses
+	// on protected keys, which are never sampled, counted apart.
+	refusing        bool
+	protectedMisses int64
 	// vanished counts the keys, sampled or not, that Redis turned out to have dropped.
 	vanished int64
 	// rate is one at which samples is complete, and overflowed is set if it
@@ -94,6 +98,9 @@ func (s *sampler) Accessed(now time.Time, accesses []event.Access) {
 			s.batch.reads++
 			if a.Miss {
 				s.batch.misses++
+				if s.batch.refusing && s.isProtected(a) {
+					s.batch.protectedMisses++
+				}
 			}
 		}
 		if rank(a.Hash) < limit {
@@ -115,9 +122,13 @@ func (s *sampler) sampleAccess(now time.Time, a *event.Access) {
 	case !a.Read || a.Peek:
 		return
 	}
-	if !s.repeated(a.Hash, a.Size > 0) && (s.protected == nil || !s.protected(a.DB, a.Key)) {
+	if !s.repeated(a.Hash, a.Size > 0) && !s.isProtected(a) {
 		s.add(next)
 	}
+}
+
+func (s *sampler) isProtected(a *event.Access) bool {
+	return s.protected != nil && s.protected(a.DB, a.Key)
 }
 
 // Removed implements event.Listener. Only a client's deletion holds at every
@@ -184,14 +195,16 @@ func (s *sampler) take(spare []sample) batch {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	taken := s.batch
-	s.batch = batch{samples: spare[:0], rate: taken.rate}
+	s.batch = batch{samples: spare[:0], rate: taken.rate, refusing: taken.refusing}
 	clear(s.repeats[:])
 	return taken
 }
 
-func (s *sampler) setRate(r rate) {
+// follow adjusts the batch under way to the model.
+func (s *sampler) follow(r rate, refusing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.batch.refusing = refusing
 	if !s.batch.overflowed {
 		s.batch.rate = r
 	}

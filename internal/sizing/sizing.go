@@ -9,7 +9,8 @@
 // A small sample can hold too many or too few hot keys, so a miniature's own
 // miss ratio is not used. It counts only the reads that it would have answered
 // differently from the real cache, and that difference, scaled up, is added to
-// the real miss ratio, which is known exactly.
+// the real miss ratio, which is known exactly. Only a cache that refuses writes
+// is no such guide, and then a miniature's own misses are scaled up.
 //
 // The prediction assumes that the application writes a key after missing it,
 // and it does not model quotas.
@@ -58,7 +59,7 @@ type Options struct {
 	// Basis is called about once a second, never on the data path.
 	Basis func() Basis
 	// Protected reports whether a key is never evicted. It is called on the
-	// data path, for sampled keys only, and may be nil.
+	// data path, for sampled keys and for misses while writes are refused. It may be nil.
 	Protected func(db int, key []byte) bool
 }
 
@@ -130,5 +131,5 @@ func (s *Sizer) step(now time.Time) {
 	batch := s.take(s.spare)
 	s.model.replay(batch, now)
 	s.spare = batch.samples
-	s.setRate(s.model.highestRate())
+	s.follow(s.model.highestRate(), s.model.basis.refusing())
 }
