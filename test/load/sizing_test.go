@@ -23,6 +23,9 @@ const (
 	// sizingRate keeps a fast machine from thinning the sample of so small a
 	// cache further than a slow one does, in requests a second.
 	sizingRate = 40_000
+	// uncheckedRate is for a cache that ebb does not evict from. No real run then
+	// shows what the random sample is off by, so 2 points take a larger one.
+	uncheckedRate = sizingRate / 2
 )
 
 // warmHitRatio replays requests, and counts their latter half.
@@ -73,7 +76,7 @@ func TestSizingPredictsRealRuns(t *testing.T) {
 	}
 	rig, atBudget := run(sizingBudget, sizingRate)
 	enforced := awaitSizing(t, rig, "0.5")
-	rig, _ = run(sizingBudget, sizingRate, "--dry-run")
+	rig, _ = run(sizingBudget, uncheckedRate, "--dry-run")
 	dry := awaitSizing(t, rig, "0.5")
 	_, atHalf := run(sizingBudget/2, 0)
 	_, atTwice := run(sizingBudget*2, 0)
@@ -133,7 +136,7 @@ func TestSizingPredictsFromACacheThatEbbDoesNotEvictFrom(t *testing.T) {
 			if err := rig.StartEbb(t.Context(), harness.Binary(t), budget, policy, flags...); err != nil {
 				t.Fatal(err)
 			}
-			warmHitRatio(t, rig, requests, sizingRate)
+			warmHitRatio(t, rig, requests, uncheckedRate)
 			report := awaitSizing(t, rig, "0.5")
 			predicted := predictedAt(t, report, half)
 			t.Logf("predicted %.1f%%, really %.1f%%. %s", 100*predicted, 100*really, report.Note)
