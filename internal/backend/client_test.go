@@ -3,6 +3,7 @@ package backend
 import (
 	"bufio"
 	"crypto/tls"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -109,6 +110,33 @@ func TestInfo(t *testing.T) {
 	s.Kill()
 	if _, err := c.Info(t.Context()); Classify(err) != Unreachable {
 		t.Errorf("with the server gone: %v", err)
+	}
+}
+
+func TestOverheadHasTablesAndNoBuffers(t *testing.T) {
+	const keys, replies = 100_000, 32 << 20
+	s := testredis.Start(t)
+	c := open(t, Options{Address: s.Addr()})
+	memory := func() Memory {
+		m, err := c.Memory(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		return m
+	}
+	empty := memory()
+	s.Do("debug", "populate", keys, "key", 1000)
+	conn, err := net.Dial("tcp", s.Addr())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	if _, err := conn.Write([]byte(strings.Repeat("GET key:1\r\n", 2*replies/1000))); err != nil {
+		t.Fatal(err)
+	}
+	testredis.Eventually(t, "Redis holds the replies", func() bool { return memory().Clients > replies })
+	if grown := memory().Overhead - empty.Overhead; grown < keys*slotBytes || grown > keys*100 {
+		t.Errorf("the overhead grew by %d bytes for %d keys", grown, keys)
 	}
 }
 

@@ -55,6 +55,9 @@ type meter struct {
 	last reading
 	// used is the latest measured use, and level the part of it to act on.
 	used, level int64
+	// overhead is the part of the difference that Redis's own structures have grown
+	// by. Being no buffer, it adds to the leeway of writes until it has joined the level.
+	overhead int64
 
 	// lows has the least unexplained excess of each recent period, newest last.
 	lows        [lastingPeriods + 1]int64
@@ -81,8 +84,9 @@ func (m *meter) observe(r reading) {
 	}
 	added, scripts := r.flow.Added-m.last.flow.Added, r.scripts-m.last.scripts
 	growth := added - (r.flow.Freed - m.last.flow.Freed)
-	// Removals alone get no leeway, or each eviction for a buffer would excuse the next.
-	leeway := min(r.flow.Leeway-m.last.flow.Leeway, keyspace.LeewayFactor*added)
+	m.overhead = min(m.overhead, m.unexplained()) + max(r.memory.Overhead-m.last.memory.Overhead, 0)
+	// Only writes get leeway, or each eviction for a buffer would excuse the next.
+	leeway := min(r.flow.Leeway-m.last.flow.Leeway+m.overhead, keyspace.LeewayFactor*added)
 	expected := max(m.level+growth, r.memory.Startup)
 	used := measuredUse(r, expected)
 
@@ -97,6 +101,7 @@ func (m *meter) observe(r reading) {
 		// Something else is afoot, so traffic gets little benefit of the doubt.
 		m.level = min(used, expected+min(leeway, added/4)+byScripts/4)
 	}
+	m.overhead = max(m.overhead-max(m.level-expected, 0), 0)
 	m.scripts.observe(r.at, scripts, used-m.used-growth)
 	m.used, m.last = used, r
 	m.absorb()

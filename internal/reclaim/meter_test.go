@@ -81,6 +81,21 @@ func TestMeterTellsABufferFromTheStringsWrittenJustBefore(t *testing.T) {
 	}
 }
 
+func TestMeterCountsAGrownTableWithTheNextWritesAndOnlyOnce(t *testing.T) {
+	const table, strings = 4 * units.MiB, 40 * units.MiB
+	for _, buffer := range []int64{0, 200 * units.MiB} {
+		r := newMeterRig()
+		r.now.memory.Counted += table + buffer
+		r.now.memory.Overhead += table
+		r.pass(meterPeriod)
+		r.wantExcess(t, 0, 0)
+		for range 40 {
+			r.writeWithin(0, strings/40, strings/40)
+		}
+		r.wantExcess(t, strings+table, strings+table)
+	}
+}
+
 func TestMeterAllowsForRemovalsOnlyBesideWrites(t *testing.T) {
 	r := newMeterRig()
 	r.writeWithin(3*units.MiB, 0, units.MiB)
