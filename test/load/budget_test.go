@@ -126,7 +126,8 @@ func TestFloodBesideQueuesLocksAndLogins(t *testing.T) {
 func TestFloodWhenNearlyAllIsProtected(t *testing.T) {
 	s := startBackend(t)
 	e := serveBudget(t, s, "allkeys-lru", "--protect", "keep:*")
-	kept := flood.Flood{Prefix: "keep:", Keys: 300_000, Size: 80}
+	// Under 2^18 keys in all, or the peak could hold a table that is being replaced.
+	kept := flood.Flood{Prefix: "keep:", Keys: 250_000, Size: 120}
 	kept.Write(t, e.Addr)
 	wantBudgetHeld(t, s, func() { flood.Flood{Prefix: "cache:", Keys: 20_000, Size: 8000}.Write(t, e.Addr) })
 	if left, all := kept.Left(t, s), s.Client.DBSize(t.Context()).Val(); left != kept.Keys || int64(left) < all*98/100 {
