@@ -17,9 +17,9 @@ import (
 
 const sharedBudget = 32 * units.MiB
 
-// test/load has these two promises under LRU. The policies here also weigh how
-// often a key is used, which an ebb sees only for its own clients.
-var frequencyPolicies = []string{"volatile-adaptive", "allkeys-lfu"}
+// The last two also weigh how often a key is used, which an ebb sees only for
+// its own clients.
+var sharedPolicies = []string{"allkeys-lru", "volatile-adaptive", "allkeys-lfu"}
 
 func startEbbs(t *testing.T, n int, policy string) (s *testredis.Server, ebbs []*harness.Ebb) {
 	s = testredis.Start(t)
@@ -40,14 +40,16 @@ func spread(t *testing.T, ebbs []*harness.Ebb, prefix string, keys int) {
 }
 
 func TestFourEbbsEvictAsMuchAsOne(t *testing.T) {
-	for _, policy := range frequencyPolicies {
+	for _, policy := range sharedPolicies {
 		t.Run(policy, func(t *testing.T) {
 			const keys = 40_000
 			evicted := func(n int) int64 {
 				s, ebbs := startEbbs(t, n, policy)
+				watch := flood.Watch(t, s)
 				spread(t, ebbs, "cache:", keys)
 				time.Sleep(flood.Outlast)
 				flood.AwaitBudget(t, s, sharedBudget)
+				t.Logf("with %d, memory peaked at %.1f%% of the budget", n, flood.Percent(watch(), sharedBudget))
 				return keys - s.Client.DBSize(t.Context()).Val()
 			}
 			one, four := evicted(1), evicted(4)
@@ -60,7 +62,7 @@ func TestFourEbbsEvictAsMuchAsOne(t *testing.T) {
 }
 
 func TestAKeyThatIsHotThroughOneEbbIsSafeFromTheOthers(t *testing.T) {
-	for _, policy := range frequencyPolicies {
+	for _, policy := range sharedPolicies {
 		t.Run(policy, func(t *testing.T) {
 			s, ebbs := startEbbs(t, 4, policy)
 			hot := flood.Flood{Prefix: "hot:", Keys: 500, Size: valueBytes, TTL: time.Hour}
