@@ -59,10 +59,11 @@ type meter struct {
 	// by. Being no buffer, it adds to the leeway of writes until it has joined the level.
 	overhead int64
 
-	// lows has the least unexplained excess of each recent period, newest last.
-	lows        [lastingPeriods + 1]int64
-	periodStart time.Time
-	stepPercent int64
+	// lows has the least unexplained excess of each recent period, newest last,
+	// and buffers what was reported for clients as each began.
+	lows, buffers [lastingPeriods + 1]int64
+	periodStart   time.Time
+	stepPercent   int64
 
 	// freesSince is when background frees were last absent or making headway,
 	// and freesPeak the most counted memory since.
@@ -127,7 +128,12 @@ func (m *meter) evicted(bytes int64) {
 	m.freesPeak -= bytes
 }
 
-func (m *meter) lasting() int64 { return slices.Min(m.lows[:]) }
+// lasting is the excess that was there throughout. A buffer that keeps growing is
+// always ahead of its report, so what has been reported meanwhile is left out.
+func (m *meter) lasting() int64 {
+	reported := m.last.memory.Clients - slices.Min(m.buffers[:])
+	return max(slices.Min(m.lows[:])-reported, 0)
+}
 
 // absorb lets the part of the unexplained excess that has lasted join the level.
 func (m *meter) absorb() {
@@ -142,8 +148,9 @@ func (m *meter) absorb() {
 	// gap counts as a short one, since two readings prove nothing.
 	for range min(periods, longestGapPeriods) {
 		copy(m.lows[:], m.lows[1:])
+		copy(m.buffers[:], m.buffers[1:])
 	}
-	m.lows[newest] = m.unexplained()
+	m.lows[newest], m.buffers[newest] = m.unexplained(), m.last.memory.Clients
 
 	lasting, budget := m.lasting(), m.last.limit.bytes
 	if m.awaitsFrees() {

@@ -72,6 +72,33 @@ func TestMeterIgnoresABufferThatIsReportedLate(t *testing.T) {
 	r.wantExcess(t, 100_000, 100_000)
 }
 
+func TestMeterIgnoresABufferWhoseReportAlwaysLags(t *testing.T) {
+	const perPeriod = 2 * units.MiB
+	for _, lagPeriods := range []int64{1, 10} {
+		r := newMeterRig()
+		for period := range int64(100) {
+			r.now.memory.Counted += perPeriod
+			r.now.memory.Clients = max(period+1-lagPeriods, 0) * perPeriod
+			r.pass(meterPeriod)
+			r.wantExcess(t, 0, 0)
+		}
+	}
+}
+
+func TestMeterTakesInAnExcessWhileBuffersComeAndGo(t *testing.T) {
+	const data, buffer = 10 * units.MiB, 20 * units.MiB
+	r := newMeterRig()
+	r.now.memory.Counted += data
+	for range 20 {
+		for _, change := range []int64{buffer, -buffer} {
+			r.now.memory.Counted += change
+			r.now.memory.Clients += change
+			r.pass(meterPeriod)
+		}
+	}
+	r.wantExcess(t, data, data)
+}
+
 func TestMeterTellsABufferFromTheStringsWrittenJustBefore(t *testing.T) {
 	const strings, leeway = 8 * units.MiB, 50 * units.KiB
 	for _, buffer := range []int64{units.MiB, 2 * strings, 20 * strings} {
