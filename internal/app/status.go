@@ -48,7 +48,7 @@ func (a *App) sizingBasis() sizing.Basis {
 	return sizing.Basis{
 		Policy: status.Policy, Budget: status.BudgetBytes, Used: status.UsedBytes, Idle: a.manager.IdleBytes(),
 		Keys: keys.Keys, KeyBytes: keys.Bytes, EvictableBytes: keys.EvictableBytes + keys.WrittenOffBytes,
-		Enforced: !status.DryRun && !status.Paused,
+		Enforced: !status.DryRun && !status.Paused, RefusedKeyBytes: a.manager.RefusedKeyBytes(),
 	}
 }
 

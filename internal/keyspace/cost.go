@@ -97,6 +97,13 @@ func (k *Keyspace) SetServer(s Server) {
 	k.cost = newCostModel(s)
 }
 
+// StringSize estimates the size of a string key from the lengths of its name and value.
+func (k *Keyspace) StringSize(name int, value int64) int64 {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.cost.ofString(name, value, false)
+}
+
 // allocation is what the allocator hands out for a string of the given length.
 func (c *costModel) allocation(length int64) int64 {
 	const (

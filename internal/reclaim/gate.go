@@ -64,6 +64,8 @@ type gate struct {
 	scriptCharge atomic.Int64
 	// wakeAtGrowth is the net growth by traffic at which the budget is reached.
 	wakeAtGrowth atomic.Int64
+
+	refused refusedSizes
 }
 
 func newGate(rules rulebook) *gate {
@@ -154,6 +156,7 @@ func (g *gate) refuse(w *proxy.Write, r *refusal) proxy.Verdict {
 			return proxy.Verdict{Hold: true}
 		}
 	}
+	g.refused.record(w)
 	return proxy.Verdict{Refusal: r.text}
 }
 

@@ -159,3 +159,24 @@ func TestGateDoesNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations per write", n)
 	}
 }
+
+func TestGateFollowsTheSizeOfWhatItRefuses(t *testing.T) {
+	g, _ := activeGate()
+	g.overall.refuse(refusal{text: oomError})
+	offer := func(key string, value, times int) {
+		w := gateWrite("SET", key)
+		w.Args = append(w.Args, proxy.Arg{Len: value})
+		for range times {
+			g.Admit(w)
+		}
+	}
+	offer("cache:1", 4000, 1)
+	offer("keep:a-protected-key", 9, 100)
+	if name, value := g.refused.name.value(), g.refused.value.value(); name != 7 || value != 4000 {
+		t.Errorf("after one refusal, names are %d bytes and values %d", name, value)
+	}
+	offer("cache:1", 200, 10*meanWindow)
+	if value := g.refused.value.value(); value != 200 {
+		t.Errorf("after many smaller ones, values are %d bytes", value)
+	}
+}

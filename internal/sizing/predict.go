@@ -111,7 +111,7 @@ func (m *model) caveats() string {
 		notes = append(notes, fmt.Sprintf("%s can evict none of these keys, so %s is shown instead.", m.basis.Policy, shown))
 	}
 	if m.basis.refusing() {
-		notes = append(notes, "Memory is full and writes are refused, so each miss is taken to be followed by a write of average size.")
+		notes = append(notes, "Memory is full and writes are refused, so each miss is taken to be followed by a write of the average size refused.")
 	}
 	if m.redisEvicts() {
 		notes = append(notes, "Keys vanish without ebb removing them, as when Redis itself evicts, so the figures are less sure.")

@@ -1,6 +1,7 @@
 package sizing
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"time"
@@ -51,7 +52,7 @@ func (m *model) prepare(next *step, s sample) bool {
 		if s.missed {
 			m.recent.missed(s.hash)
 			if m.basis.refusing() {
-				next.refused, next.size = true, m.basis.KeyBytes/m.basis.Keys
+				next.refused, next.size = true, cmp.Or(m.basis.RefusedKeyBytes, m.basis.KeyBytes/m.basis.Keys)
 			}
 			return true
 		}

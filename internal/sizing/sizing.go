@@ -46,6 +46,8 @@ type Basis struct {
 	// EvictableBytes is the part of KeyBytes that Policy may evict, with what a
 	// dry run would have evicted already.
 	EvictableBytes int64
+	// RefusedKeyBytes is the average cost of the keys whose writes were refused lately, or 0.
+	RefusedKeyBytes int64
 }
 
 // refusing reports whether memory is full with nothing to evict, so that writes fail.

@@ -3,6 +3,7 @@
 package load
 
 import (
+	"fmt"
 	"math"
 	"net/url"
 	"slices"
@@ -114,6 +115,15 @@ func TestSizingPredictsFromACacheThatEbbDoesNotEvictFrom(t *testing.T) {
 		"writes are refused": func(rig *live.Rig) (int64, string, []string, error) {
 			rig.MayRefuse = true
 			return half / 2, "noeviction", nil, nil
+		},
+		"writes are refused after larger ones filled memory": func(rig *live.Rig) (int64, string, []string, error) {
+			rig.MayRefuse = true
+			var large []trace.Request
+			for i := range 400 {
+				large = append(large, trace.Request{Key: fmt.Append(nil, "large:", i), Size: 4000})
+			}
+			_, err := rig.Replay(t.Context(), large, 0)
+			return half / 2, "noeviction", nil, err
 		},
 		"Redis is already full": func(rig *live.Rig) (int64, string, []string, error) {
 			_, err := rig.Replay(t.Context(), requests, 0)
