@@ -48,8 +48,14 @@ var faults = []struct {
 		r.linger()
 		r.redis.Do("replicaof", "no", "one")
 	}},
+	{"failed evictions", func(r *rig) {
+		r.grant("-unlink")
+		r.ebb.AwaitStatus("an eviction has failed", func(s harness.Status) bool { return s.Warns("cannot hold the budget") })
+		r.linger()
+		r.grant("")
+	}},
 	{"denied commands", func(r *rig) {
-		r.grant([]string{"-unlink", "-evalsha", "-info", "-scan -pttl"}[r.random.IntN(4)])
+		r.grant([]string{"-evalsha", "-info", "-scan -pttl"}[r.random.IntN(3)])
 		r.linger()
 		r.grant("")
 	}},
