@@ -3,13 +3,13 @@ package backend
 import (
 	"bufio"
 	"crypto/tls"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"example.com/ebb/internal/testredis"
+	"example.com/ebb/test/flood"
 )
 
 func open(t *testing.T, opts Options) *Client {
@@ -126,14 +126,7 @@ func TestOverheadHasTablesAndNoBuffers(t *testing.T) {
 	}
 	empty := memory()
 	s.Do("debug", "populate", keys, "key", 1000)
-	conn, err := net.Dial("tcp", s.Addr())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer conn.Close()
-	if _, err := conn.Write([]byte(strings.Repeat("GET key:1\r\n", 2*replies/1000))); err != nil {
-		t.Fatal(err)
-	}
+	defer flood.Unread(t, s.Addr(), strings.Repeat("GET key:1\r\n", 2*replies/1000)).Close()
 	testredis.Eventually(t, "Redis holds the replies", func() bool { return memory().Clients > replies })
 	if grown := memory().Overhead - empty.Overhead; grown < keys*slotBytes || grown > keys*100 {
 		t.Errorf("the overhead grew by %d bytes for %d keys", grown, keys)

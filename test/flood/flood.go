@@ -92,6 +92,21 @@ func Pipe(tb testing.TB, addr string, db, n int, command func(i int) []string) R
 	return replies
 }
 
+// Unread sends requests to addr as a client that never reads its replies, which
+// pile up until the connection is closed.
+func Unread(tb testing.TB, addr, requests string) net.Conn {
+	tb.Helper()
+	conn, err := net.DialTimeout("tcp", addr, testredis.Patience)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	if _, err := conn.Write([]byte(requests)); err != nil {
+		_ = conn.Close()
+		tb.Fatal(err)
+	}
+	return conn
+}
+
 func readReplies(conn net.Conn, n int) (Replies, error) {
 	var replies Replies
 	in := bufio.NewReaderSize(patientReader{conn}, bufferBytes)

@@ -4,7 +4,6 @@ package load
 
 import (
 	"fmt"
-	"net"
 	"strconv"
 	"strings"
 	"sync"
@@ -187,14 +186,7 @@ func TestAClientThatNeverReadsEvictsNothing(t *testing.T) {
 		gets = wire.AppendCommand(gets, "GET", cache.Key(i%cache.Keys))
 	}
 	for _, addr := range []string{e.Addr, s.Addr()} {
-		conn, err := net.Dial("tcp", addr)
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer conn.Close()
-		if _, err := conn.Write(gets); err != nil {
-			t.Fatal(err)
-		}
+		defer flood.Unread(t, addr, string(gets)).Close()
 	}
 	cache.Write(t, e.Addr) // Overwriting adds nothing.
 	testredis.Eventually(t, "Redis holds the replies", func() bool { return s.InfoInt("mem_clients_normal") > budget })

@@ -3,7 +3,6 @@
 package soak
 
 import (
-	"net"
 	"strings"
 	"sync"
 	"syscall"
@@ -69,14 +68,7 @@ var faults = []struct {
 	{"clients that never read", func(r *rig) {
 		r.redis.Do("set", "keep:large", strings.Repeat("v", 10_000))
 		for _, addr := range []string{r.addr, r.redis.Addr()} {
-			conn, err := net.Dial("tcp", addr)
-			if err != nil {
-				r.t.Fatal(err)
-			}
-			defer conn.Close()
-			if _, err := conn.Write([]byte(strings.Repeat("GET keep:large\r\n", 2000))); err != nil {
-				r.t.Fatal(err)
-			}
+			defer flood.Unread(r.t, addr, strings.Repeat("GET keep:large\r\n", 2000)).Close()
 		}
 		r.linger()
 	}},
