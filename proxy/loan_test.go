@@ -254,3 +254,25 @@ func TestACrowdWhoseTransactionsAreHeldStillTakesTurns(t *testing.T) {
 		t.Errorf("%d clients cost Redis %d connections", len(clients), n)
 	}
 }
+
+func TestSubscribersHoldUpNoNewcomer(t *testing.T) {
+	t.Parallel()
+	r := start(t, proxy.Options{Observer: nopObserver{}})
+	for _, line := range []string{"SUBSCRIBE news", "PSUBSCRIBE n*", "SSUBSCRIBE news", "UNSUBSCRIBE", "MONITOR"} {
+		c := r.dial()
+		c.Do(line)
+		if n := r.StartingLoans(); n != 0 {
+			t.Fatalf("after the reply to %s, %d loans count as starting", line, n)
+		}
+		_ = c.Close()
+	}
+	crowd := make([]*testconn.Conn, 2000)
+	for i := range crowd {
+		crowd[i] = r.dial()
+		crowd[i].Send("SUBSCRIBE crowd")
+	}
+	for _, c := range crowd {
+		c.Expect("*3\r\n$9\r\nsubscribe")
+	}
+	r.dial().Want("PUBLISH crowd hello", ":2000")
+}

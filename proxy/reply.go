@@ -144,7 +144,7 @@ func (ln *link) endFrame() {
 	o := r.op
 	switch {
 	case o == nil:
-		ln.endPush()
+		o = ln.endPush()
 	case o.repeats > 0:
 		o.repeats--
 	case r.outcome == outcomeQueued:
@@ -170,17 +170,19 @@ func (ln *link) endFrame() {
 }
 
 // endPush ends a frame that is no plain reply, but may confirm a subscription.
-func (ln *link) endPush() {
+// It returns the op that the frame has answered, if any.
+func (ln *link) endPush() (answered *op) {
 	c := ln.owner
 	if c == nil {
-		return
+		return nil
 	}
 	if c.session.confirm(ln.reply.confirms, ln.reply.scan.Last, ln.queue.head) {
-		o := ln.queue.pop()
-		o.call.Reply = Reply{Kind: ReplyAggregate, Bytes: ln.reply.bytes}
-		ln.complete(o)
+		answered = ln.queue.pop()
+		answered.call.Reply = Reply{Kind: ReplyAggregate, Bytes: ln.reply.bytes}
+		ln.complete(answered)
 	}
 	c.wake()
+	return answered
 }
 
 // finishUnanswered finishes the ops at the head of the queue that Redis owes no reply.

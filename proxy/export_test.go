@@ -1,0 +1,11 @@
+package proxy
+
+// StartingLoans counts the loans that keep other clients waiting for theirs.
+func (s *Server) StartingLoans() (n int) {
+	counts := make(chan int, len(s.loops))
+	s.inEachLoop(func(l *loop) { counts <- l.lending.starting() })
+	for range s.loops {
+		n += <-counts
+	}
+	return n
+}
