@@ -17,7 +17,7 @@ type Pattern struct {
 	Glob string
 	// DB, unless nil, limits the pattern to one database.
 	DB *int
-	// Type, unless TypeUnknown, limits a protected pattern to one of Redis's own types.
+	// Type, unless TypeUnknown, limits it to one of Redis's own types. A quota has none.
 	Type shadow.Type
 }
 
@@ -48,30 +48,63 @@ type Quota struct {
 	Policy Policy
 }
 
-// Rules say which keys are protected and which fall under a quota. They never
-// change, so any goroutine may use them. A nil *Rules has no rules.
+// A Rank says how readily a key that is not protected is evicted.
+type Rank uint8
+
+// The ranks. Where a key matches patterns of two, the later one applies.
+const (
+	// RankUsual leaves the key to the policy.
+	RankUsual Rank = iota
+	// RankCache lets the adaptive policies evict the key early, with no need of proof.
+	RankCache
+	// RankLast evicts the key after all others, while such keys take under half of the memory.
+	RankLast
+)
+
+// A Ranking gives the keys of a pattern a rank.
+type Ranking struct {
+	Pattern
+	Rank Rank
+}
+
+// Rules say which keys are protected, which have a rank and which fall under a
+// quota. They never change, so any goroutine may use them. A nil *Rules has no rules.
 type Rules struct {
 	protect []Pattern
 	quotas  []Quota
-	// matchers has the protected patterns, then the quotas.
+	// rankings are as they were given.
+	rankings []Ranking
+	// matchers has the protected patterns, then the rankings, then the quotas.
 	matchers  []matcher
 	prefilter *prefilter
-	types     Types
+	// types are named by protected patterns, and rankedTypes by rankings.
+	types, rankedTypes Types
 }
 
 type matcher struct {
 	glob    *Glob
 	db      int
 	keyType shadow.Type
+	// rank is that of a ranking, and RankUsual for any other pattern.
+	rank Rank
 }
 
 const anyDatabase = -1
 
 // NewRules compiles rules. The order of the quotas matters: the first that
 // matches a key applies.
-func NewRules(protect []Pattern, quotas []Quota) (*Rules, error) {
-	r := &Rules{protect: slices.Clone(protect), quotas: slices.Clone(quotas)}
-	patterns := slices.Clone(protect)
+func NewRules(protect []Pattern, quotas []Quota, rankings ...Ranking) (*Rules, error) {
+	r := &Rules{protect: slices.Clone(protect), quotas: slices.Clone(quotas), rankings: slices.Clone(rankings)}
+	var patterns []Ranking
+	for _, p := range protect {
+		patterns = append(patterns, Ranking{Pattern: p})
+	}
+	for _, ranking := range rankings {
+		if ranking.Rank != RankCache && ranking.Rank != RankLast {
+			return nil, fmt.Errorf("rule %q: the rank must be RankCache or RankLast", ranking.Glob)
+		}
+		patterns = append(patterns, ranking)
+	}
 	for _, q := range quotas {
 		if q.Bytes <= 0 {
 			return nil, fmt.Errorf("quota %q: the size is %d, and must be above 0", q.Glob, q.Bytes)
@@ -80,17 +113,21 @@ func NewRules(protect []Pattern, quotas []Quota) (*Rules, error) {
 			return nil, fmt.Errorf("quota %q: %w", q.Glob, err)
 		}
 		if q.Type != shadow.TypeUnknown {
-			return nil, fmt.Errorf("quota %q: only a protected pattern can have a type", q.Glob)
+			return nil, fmt.Errorf("quota %q: a quota cannot have a type", q.Glob)
 		}
-		patterns = append(patterns, q.Pattern)
+		patterns = append(patterns, Ranking{Pattern: q.Pattern})
 	}
 	var globs []*Glob
 	for _, p := range patterns {
-		m := matcher{NewGlob(p.Glob), anyDatabase, p.Type}
-		if p.Type >= shadow.TypeOther {
+		m := matcher{NewGlob(p.Glob), anyDatabase, p.Type, p.Rank}
+		switch {
+		case p.Type >= shadow.TypeOther:
 			return nil, fmt.Errorf("rule %q: the type must be one of Redis's own", p.Glob)
-		} else if p.Type != shadow.TypeUnknown {
+		case p.Type == shadow.TypeUnknown:
+		case p.Rank == RankUsual:
 			r.types |= 1 << p.Type
+		default:
+			r.rankedTypes |= 1 << p.Type
 		}
 		if p.DB != nil {
 			if m.db = *p.DB; m.db < 0 {
@@ -119,6 +156,17 @@ func (r *Rules) Quotas() []Quota {
 	return r.quotas
 }
 
+// Rankings lists the patterns that give a rank. The caller must not change them.
+func (r *Rules) Rankings() []Ranking {
+	if r == nil {
+		return nil
+	}
+	return r.rankings
+}
+
+// dependOn reports whether being of this type can change a key's Match.
+func (r *Rules) dependOn(t shadow.Type) bool { return r != nil && (r.types | r.rankedTypes).Has(t) }
+
 // Types are those that any protected pattern names.
 func (r *Rules) Types() Types {
 	if r == nil {
@@ -135,6 +183,8 @@ type Match struct {
 	ProtectedBy int
 	// Quota is the index of the key's quota, or Overall if it has none.
 	Quota int
+	// Rank has no effect on a protected key.
+	Rank Rank
 	// Types are those for which a key of this name is protected. Whoever removes the
 	// key must check its type in the same step, since that can change.
 	Types Types
@@ -160,6 +210,10 @@ func (r *Rules) MatchAs(db int, name []byte, t shadow.Type) Match {
 				break
 			}
 			switch m := &r.matchers[i]; {
+			case m.rank != RankUsual:
+				if m.rank > match.Rank && m.takesType(t) && m.match(db, name) {
+					match.Rank = m.rank
+				}
 			case m.keyType != shadow.TypeUnknown:
 				if m.match(db, name) {
 					if match.Types |= 1 << m.keyType; m.keyType == t {
@@ -177,7 +231,7 @@ func (r *Rules) MatchAs(db int, name []byte, t shadow.Type) Match {
 		match.Protected, match.ProtectedBy = true, protect
 	}
 	if quota < len(r.matchers) {
-		match.Quota = quota - protects
+		match.Quota = quota - protects - len(r.rankings)
 	}
 	return match
 }
@@ -191,13 +245,17 @@ func (r *Rules) AppendProtecting(dst []int, db int, name []byte, t shadow.Type) 
 	start := len(dst)
 	for _, state := range r.prefilter.states(few[:0], name) {
 		for _, i := range r.prefilter.found[state] {
-			if m := &r.matchers[i]; i < len(r.protect) && (m.keyType == shadow.TypeUnknown || m.keyType == t) && m.match(db, name) {
+			if m := &r.matchers[i]; i < len(r.protect) && m.takesType(t) && m.match(db, name) {
 				dst = append(dst, i)
 			}
 		}
 	}
 	slices.Sort(dst[start:])
 	return dst[:start+len(slices.Compact(dst[start:]))]
+}
+
+func (m matcher) takesType(t shadow.Type) bool {
+	return m.keyType == shadow.TypeUnknown || m.keyType == t
 }
 
 func (m matcher) match(db int, name []byte) bool {
@@ -214,7 +272,7 @@ func (r *Rules) all() []matcher {
 // matchesLike reports whether both give every key the same Match.
 func (r *Rules) matchesLike(other *Rules) bool {
 	same := func(a, b matcher) bool {
-		return a.db == b.db && a.keyType == b.keyType && a.glob.pattern == b.glob.pattern
+		return a.db == b.db && a.keyType == b.keyType && a.rank == b.rank && a.glob.pattern == b.glob.pattern
 	}
 	return len(r.Protected()) == len(other.Protected()) && slices.EqualFunc(r.all(), other.all(), same)
 }

@@ -59,6 +59,9 @@ func asPeer(c *config.Config) *peer {
 	for _, rule := range c.Protect {
 		protect = append(protect, rule.Identity())
 	}
+	for _, rule := range c.EvictLast {
+		protect = append(protect, "last "+rule.Identity())
+	}
 	slices.Sort(protect) // their order does not matter, while that of quotas does
 	digest := sha256.New()
 	fmt.Fprintln(digest, policy.Policy(c.Policy).Volatile(), slices.Compact(protect))

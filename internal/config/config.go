@@ -44,6 +44,8 @@ type Config struct {
 	Protect         []Rule // the user's own, and then those of ProtectTypes and Presets
 	ProtectTypes    []string
 	Presets         []preset.Preset
+	Cache           []Rule
+	EvictLast       []Rule
 	Quotas          []Rule
 	DryRun          bool
 	NotifyEvictions bool

@@ -54,7 +54,14 @@ func (c *Config) Eviction() (policy.Config, error) {
 	for _, rule := range c.Quotas {
 		quotas = append(quotas, policy.Quota{Pattern: rule.pattern(), Bytes: rule.Bytes, Policy: policy.Policy(rule.Policy)})
 	}
-	rules, err := policy.NewRules(protect, quotas)
+	var rankings []policy.Ranking
+	for _, rule := range c.EvictLast {
+		rankings = append(rankings, policy.Ranking{Pattern: rule.pattern(), Rank: policy.RankLast})
+	}
+	for _, rule := range c.Cache {
+		rankings = append(rankings, policy.Ranking{Pattern: rule.pattern(), Rank: policy.RankCache})
+	}
+	rules, err := policy.NewRules(protect, quotas, rankings...)
 	return policy.Config{
 		Policy: policy.Policy(c.Policy), Samples: c.Samples, Rules: rules,
 		LFULogFactor: c.LFULogFactor, LFUDecayMinutes: c.LFUDecayMinutes,

@@ -55,4 +55,4 @@ func (c *Config) noticeRebuild() {
 }
 
 // ParseProtect reads a value of protect.
-func ParseProtect(text string) (Rule, error) { return protectForm.parse(text) }
+func ParseProtect(text string) (Rule, error) { return patternForm.parse(text) }

@@ -13,11 +13,11 @@ import (
 // AnyDB is the DB of a Rule that applies in every database.
 const AnyDB = -1
 
-// A Rule protects the keys that match a Redis glob, or holds them to a quota.
+// A Rule picks keys by a Redis glob, to protect them, rank them or hold them to a quota.
 type Rule struct {
 	Pattern string
 	DB      int
-	// Type limits a protect rule to keys of one Redis type. Empty means any.
+	// Type limits any rule but a quota to keys of one Redis type. Empty means any.
 	Type string
 	// Preset is the item of protect-preset that the rule came from, if any.
 	Preset string
@@ -49,7 +49,7 @@ type ruleForm struct {
 }
 
 var (
-	protectForm = &ruleForm{parse: parseProtect, fields: []string{"pattern", "db", "type"}, required: []string{"pattern"}}
+	patternForm = &ruleForm{parse: parsePattern, fields: []string{"pattern", "db", "type"}, required: []string{"pattern"}}
 	quotaForm   = &ruleForm{
 		parse:  parseQuota,
 		fields: []string{"pattern", "size", "db", "policy", "hard"}, required: []string{"pattern", "size"},
@@ -60,7 +60,7 @@ var (
 // pattern would silently match nothing.
 var strayQuotes = regexp.MustCompile(`^["'“”„‘’‚«]`)
 
-func parseProtect(text string) (Rule, error) {
+func parsePattern(text string) (Rule, error) {
 	rule := Rule{DB: AnyDB}
 	err := rule.setField("pattern", text)
 	return rule, err

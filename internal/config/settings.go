@@ -134,7 +134,7 @@ var settings = []setting{
 	}, {
 		name: "protect", arg: "GLOB", live: true,
 		help:  "never evict keys that match, such as 'queue:*'",
-		value: rules(func(c *Config) *[]Rule { return &c.Protect }, protectForm),
+		value: rules(func(c *Config) *[]Rule { return &c.Protect }, patternForm),
 	}, {
 		name: "protect-preset", arg: "NAME[=PREFIX]", live: true,
 		help:  "never evict what a framework cannot afford to lose: " + listChoices(preset.Names()),
@@ -143,6 +143,14 @@ var settings = []setting{
 		name: "protect-type", arg: "TYPE", live: true,
 		help:  "never evict keys of a type: " + listChoices(typeNames),
 		value: many(func(c *Config) *[]string { return &c.ProtectTypes }, oneOf(typeNames...)).offering(typeNames...),
+	}, {
+		name: "evict-last", arg: "GLOB", live: true,
+		help:  "evict keys that match after all others, while they take under half of the budget",
+		value: rules(func(c *Config) *[]Rule { return &c.EvictLast }, patternForm),
+	}, {
+		name: "cache", arg: "GLOB", live: true,
+		help:  "take keys that match for cache without proof, so that the adaptive policies may evict them early",
+		value: rules(func(c *Config) *[]Rule { return &c.Cache }, patternForm),
 	}, {
 		name: "quota", arg: "GLOB=SIZE", live: true,
 		help:  "hold keys that match to a budget of their own, such as 'tenant-a:*=200mb'",

@@ -41,7 +41,7 @@ func TestSpelledGlobsAreNoSlips(t *testing.T) {
 		for _, tail := range []string{"", "*"} {
 			var c Config
 			glob := Spell(preset.Quote(name) + tail)
-			_, err := parseProtect(glob)
+			_, err := parsePattern(glob)
 			if c.noticePattern(glob); err != nil || len(c.Notices) > 0 || !policy.NewGlob(glob).Match([]byte(name)) {
 				t.Errorf("%q is spelt %q, which gives %v and %q", name, glob, err, c.Notices)
 			}
