@@ -14,6 +14,8 @@ type Call struct {
 	Command string
 	// Write reports whether Redis flags the command as a write.
 	Write bool
+	// Description is what else the server says of the command.
+	Description Description
 	// NoTouch reports whether the client had switched CLIENT NO-TOUCH on.
 	NoTouch bool
 	// Partial reports that the request was too large for Args to list it all.
@@ -34,6 +36,23 @@ type Call struct {
 	// Sent and Done are when the request was forwarded and when its reply was
 	// complete, in Unix nanoseconds.
 	Sent, Done int64
+}
+
+// A Description is what the server's reply to COMMAND says of how a command uses its
+// keys. It lets a caller judge a command that it does not know by name. Where
+// COMMAND is denied, only ReadOnly is known.
+type Description struct {
+	// ReadOnly marks a command that changes no value, even if its keys are Written.
+	// PFCOUNT's are because it caches its result, and a module's are by default.
+	ReadOnly bool
+	// InPlace marks a write that changes a value, as HSET does, or reads it first.
+	// One that only replaces or removes values, such as MSET, does not have it.
+	InPlace bool
+	// Module marks a module's command.
+	Module bool
+	// Type is the type of the command's keys, as TYPE names it. It is "other" for any
+	// but string, list, set, zset, hash and stream, and empty if it may be any.
+	Type string
 }
 
 // An Arg is one word of a request.

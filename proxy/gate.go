@@ -25,8 +25,9 @@ type Gate interface {
 // A Write is a command that waits for the Gate's verdict.
 type Write struct {
 	DB int
-	// Command is as in Call.
-	Command string
+	// Command and Description are as in Call. EXEC has the zero Description.
+	Command     string
+	Description Description
 	// Script marks a script, or an EXEC that runs one.
 	Script bool
 	// Pipelined reports that earlier commands of this client are unanswered.

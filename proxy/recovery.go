@@ -17,9 +17,13 @@ import (
 // the front of the input, to pass through every stage again. Otherwise the client
 // gets the replies as they came, OOM included.
 
+// oomPrefix starts a refusal for memory, on managed services too. A script or a module
+// may start an error of its own with "OOM", and that says nothing of Redis's memory.
+const oomPrefix = "OOM command not allowed"
+
 // Redis's own errors, word for word.
 const (
-	errOOM          = "OOM command not allowed when used memory > 'maxmemory'."
+	errOOM          = oomPrefix + " when used memory > 'maxmemory'."
 	errExecAborted  = "EXECABORT Transaction discarded because of: "
 	errExecPrevious = "EXECABORT Transaction discarded because of previous errors"
 )
@@ -56,7 +60,10 @@ func (r *recovery) add(o *op, now time.Time) {
 func (c *client) failed(o *op, h *wire.Head) (masked bool) {
 	s, t := &c.session, &c.session.transaction
 	exec := o.spec.Role == command.Exec
-	if o.oom = o.refusal == "" && (h.HasPrefix("OOM ") || exec && h.HasPrefix(errExecAborted+"OOM ")); o.oom {
+	aborted := exec && h.HasPrefix(errExecAborted+oomPrefix)
+	refused := aborted || h.HasPrefix(oomPrefix)
+	o.oom = refused && o.refusal == ""
+	if o.oom {
 		c.loop.server.counts.oomReplies.Add(1)
 	}
 	switch {

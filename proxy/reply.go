@@ -248,6 +248,7 @@ func (ln *link) finish(o *op) {
 		call := &o.call
 		call.Client, call.DB, call.NoTouch = c.session.identity, c.session.login.db, c.session.noTouch
 		call.Command, call.Write = o.spec.Name, o.spec.Write
+		call.Description = Description(o.spec.Description)
 		call.Link, call.Done = ln.id, ln.loop.unixNow
 		if o.kind < opProbe {
 			c.takeCopy(ln, o, c.recovery != nil && c.harmless(o))

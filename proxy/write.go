@@ -41,7 +41,7 @@ func (l *loop) describe(o *op, keys int, pending int64) *Write {
 		rest -= share
 	}
 	l.write = Write{
-		DB: o.call.DB, Command: o.spec.Name, Script: o.spec.Script,
+		DB: o.call.DB, Command: o.spec.Name, Description: Description(o.spec.Description), Script: o.spec.Script,
 		Targets: targets, Args: o.args, Bytes: o.call.RequestBytes, Keys: keys,
 	}
 	return &l.write

@@ -66,7 +66,7 @@ func sizingOf(w *proxy.Write) sizing {
 		return unsized
 	}
 	switch {
-	case w.Script || strings.Contains(w.Command, "."): // A module's commands have a dot.
+	case w.Script || w.Description.Module || w.Description.Type == "other":
 		return unsized
 	case strings.HasSuffix(w.Command, "store"):
 		return copying

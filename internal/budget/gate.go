@@ -18,7 +18,7 @@ const (
 
 // ruleSet is what the gate needs of the keyspace. Neither method locks.
 type ruleSet interface {
-	Cover(command string, db int, key []byte) keyspace.Cover
+	Cover(w *proxy.Write, db int, key []byte) keyspace.Cover
 	Traffic() (added, freed int64)
 }
 

@@ -16,7 +16,7 @@ type prefixRules struct{ added, freed int64 }
 
 func (r *prefixRules) Traffic() (added, freed int64) { return r.added, r.freed }
 
-func (*prefixRules) Cover(_ string, _ int, key []byte) keyspace.Cover {
+func (*prefixRules) Cover(_ *proxy.Write, _ int, key []byte) keyspace.Cover {
 	if len(key) > 1 && key[1] == ':' {
 		return keyspace.Cover{Quota: int(key[0] - '0')}
 	}

@@ -64,7 +64,7 @@ func (q *quotaAccounts) match(rules ruleSet, w *proxy.Write, enforced bool, c *c
 		if target.Key == nil {
 			continue
 		}
-		cover := rules.Cover(w.Command, target.DB, target.Key)
+		cover := rules.Cover(w, target.DB, target.Key)
 		c.protected = c.protected || cover.Protected || cover.MayBeProtected
 		quota := chargedQuota(rules, w, i, cover)
 		if !enforced || quota == keyspace.Overall || quota >= len(accounts) {
@@ -101,7 +101,7 @@ func consumes(rules ruleSet, w *proxy.Write, i, quota int) bool {
 	switch w.Command {
 	case "lmove", "blmove", "rpoplpush", "brpoplpush":
 		source := w.Targets[0]
-		return i == 0 || rules.Cover(w.Command, source.DB, source.Key).Quota == quota
+		return i == 0 || rules.Cover(w, source.DB, source.Key).Quota == quota
 	case "xgroup|create", "xgroup|createconsumer":
 		return true
 	}
@@ -123,7 +123,7 @@ func (q *quotaAccounts) charge(rules ruleSet, w *proxy.Write, c *claim, charge i
 	index := q.free[len(q.free)-1]
 	q.free = q.free[:len(q.free)-1]
 	for i, target := range w.Targets {
-		quota := chargedQuota(rules, w, i, rules.Cover(w.Command, target.DB, target.Key))
+		quota := chargedQuota(rules, w, i, rules.Cover(w, target.DB, target.Key))
 		if target.Key != nil && quota != keyspace.Overall && quota < len(accounts) {
 			s := share{quota, allocation(target.Bytes) + keyCharge}
 			accounts[quota].admitted.Add(s.charge)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/proxy"
 )
 
 // A simEbb is a managing ebb: the real gate and controller, and a runner whose
@@ -27,7 +28,7 @@ type simEbb struct {
 
 func (e *simEbb) Traffic() (added, freed int64) { return e.flow.Added, e.flow.Freed }
 
-func (e *simEbb) Cover(_ string, _ int, key []byte) keyspace.Cover {
+func (e *simEbb) Cover(_ *proxy.Write, _ int, key []byte) keyspace.Cover {
 	if keyKind(key[0]) == tenantKey {
 		return keyspace.Cover{Quota: 0}
 	}

@@ -148,6 +148,9 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 	case known:
 		ks.revise(s)
 	case s.Presence == effect.Unknown:
+		if !s.Write {
+			ks.use(s, false)
+		}
 		return false
 	case !ks.create(s):
 		return s.Presence != effect.Maybe
@@ -169,20 +172,23 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 
 // create makes an entry for a key that a command changed or may have changed.
 func (ks *Keyspace) create(s *step) bool {
-	// The policy must not learn from the arrival of a key that its type protects.
-	if s.Presence == effect.Maybe || !s.Write || ks.protectsByType(s.DB, s.Key, s.Type) {
-		if !ks.insert(s, ks.engine.Discover) {
-			return false
-		}
-		if s.Presence == effect.Maybe {
-			ks.mark(s.entry, unconfirmed, 0)
-		}
-		return true
-	}
-	if s.Read && s.Use {
+	add := ks.engine.Insert
+	switch {
+	case !s.Write, ks.protectsByType(s.DB, s.Key, s.Type):
+		// The policy must not learn from the arrival of a key that its type protects.
+		add = ks.engine.Discover
+	case s.Presence == effect.Maybe:
+		// Nothing shows that a script read the key first, so it is no miss of its own.
+	case s.Read && s.Use:
 		ks.engine.Miss(s.hash, ks.now)
 	}
-	return ks.insert(s, ks.engine.Insert)
+	if !ks.insert(s, add) {
+		return false
+	}
+	if s.Presence == effect.Maybe {
+		ks.mark(s.entry, unconfirmed, 0)
+	}
+	return true
 }
 
 // insert adds an entry of which nothing is known yet, unless the table is full.
@@ -310,7 +316,7 @@ func (ks *Keyspace) use(s *step, exists bool) {
 		return
 	case !s.tracked:
 		return
-	case s.Read || s.Presence < effect.Replaced && s.Size != effect.SizeSame:
+	case s.Read, s.InPlace, s.Presence < effect.Replaced && s.Size != effect.SizeSame:
 		ks.engine.Read(s.entry, ks.now)
 	default:
 		ks.engine.Write(s.entry, ks.now)

@@ -61,7 +61,7 @@ func (ks *Keyspace) sight(s *step) {
 	if slot.Role != effect.NoRole && slot.hash == s.hash || len(s.Key) > maxSightedName || s.tracked && ks.engine.Protected(s.entry) {
 		return
 	}
-	keyType, hasTTL := effect.TypeWritten(s.call.Command), s.tracked && s.entry.Deadline() != 0
+	keyType, hasTTL := effect.TypeWritten(s.call.Command, s.call.Description), s.tracked && s.entry.Deadline() != 0
 	if config := ks.engine.Config(); config.MayEvict(config.Rules.MatchAs(s.DB, s.Key, keyType), hasTTL, true) {
 		*slot = Sighting{Role: s.Role, DB: s.DB, Key: append(slot.Key[:0], s.Key...), Type: keyType, HasTTL: hasTTL, hash: s.hash}
 	}

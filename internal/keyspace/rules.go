@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"example.com/ebb/internal/keyspace/effect"
+	"example.com/ebb/proxy"
 	"example.com/ebb/shadow"
 )
 
@@ -23,10 +24,10 @@ type Cover struct {
 }
 
 // Cover applies the rules, without locking, to a key as a command will leave it.
-func (ks *Keyspace) Cover(command string, db int, key []byte) Cover {
+func (ks *Keyspace) Cover(w *proxy.Write, db int, key []byte) Cover {
 	rules, written := ks.rules.Load(), shadow.TypeUnknown
 	if rules.Types() != 0 {
-		written = effect.TypeWritten(command)
+		written = effect.TypeWritten(w.Command, w.Description)
 	}
 	m := rules.MatchAs(db, key, written)
 	return Cover{

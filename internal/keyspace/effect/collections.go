@@ -99,6 +99,20 @@ func removes(t shadow.Type) func(*Reader) {
 // trim answers the same whatever it found.
 func trim(r *Reader) { r.key().Doubt = DoubtSize | DoubtLife }
 
+// getFields is HGETEX, which counts as a read, as GETEX does. Its reply does not
+// tell a missing key from missing fields. An option before FIELDS sets their TTLs,
+// which takes memory, or removes them if the time has passed.
+func getFields(r *Reader) {
+	e := r.key()
+	e.Write = false
+	if !r.is(2, "fields") {
+		e.Doubt = DoubtSize | DoubtLife
+	}
+}
+
+// takeFields is HGETDEL, which may empty its key but cannot create it.
+func takeFields(r *Reader) { r.key().Doubt = DoubtSize | DoubtLife }
+
 // pops models a write that answers one element, or as many as it was asked for.
 func pops(t shadow.Type) func(*Reader) {
 	return func(r *Reader) {

@@ -32,6 +32,9 @@ type Effect struct {
 
 	// Read and Write tell what the command was for; INCR is both.
 	Read, Write bool
+	// InPlace marks a write without a model that, by the server's description of it,
+	// changes the old value and does not replace it.
+	InPlace bool
 	// Use reports whether Redis counts the command as a use of the key.
 	Use bool
 }

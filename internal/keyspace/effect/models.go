@@ -3,7 +3,8 @@ package effect
 import "example.com/ebb/shadow"
 
 // A model tells how to read one command's reply. The zero model suits any
-// command: it is a use of its keys, and casts doubt on those it may write.
+// command: it is a use of its keys, and casts doubt on those that the server
+// says it may write.
 type model struct {
 	// apply fills in the effects. It runs only for a complete request with at
 	// least one key and minArgs words, and a reply that is not an error.
@@ -140,8 +141,8 @@ var models = map[string]*model{
 	"hlen":         {apply: readsAll(shadow.TypeHash)},
 	"hget":         {apply: readsPart(shadow.TypeHash)},
 	"hexists":      {apply: readsPart(shadow.TypeHash)},
-	"hgetex":       {traits: reads},
-	"hgetdel":      {traits: reads},
+	"hgetex":       {apply: getFields, traits: reads},
+	"hgetdel":      {apply: takeFields, traits: reads},
 
 	// Sets.
 	"sadd":        {apply: adds(shadow.TypeSet, 1), minArgs: 3},

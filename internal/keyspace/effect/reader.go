@@ -43,6 +43,7 @@ func (r *Reader) Read(call *proxy.Call) []Effect {
 		}
 		if e.Write && !exact {
 			e.unsure()
+			e.InPlace = m.apply == nil && call.Description.InPlace
 		}
 	}
 	if exact {
@@ -65,7 +66,8 @@ func (r *Reader) listKeys() (complete bool) {
 		default:
 			r.keys = append(r.keys, Effect{})
 			e := &r.keys[len(r.keys)-1]
-			e.Key, e.DB, e.Write = arg.Text, r.call.DB, arg.Written
+			e.Key, e.DB = arg.Text, r.call.DB
+			e.Write = arg.Written && !r.call.Description.ReadOnly
 		}
 	}
 	return complete

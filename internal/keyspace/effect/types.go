@@ -3,18 +3,20 @@ package effect
 import (
 	"strings"
 
+	"example.com/ebb/proxy"
 	"example.com/ebb/shadow"
 )
 
 // TypeWritten is the type of the keys that a command makes or grows, known before it
-// runs. It is TypeUnknown where the name does not tell, as for COPY, RESTORE and scripts.
-func TypeWritten(command string) shadow.Type {
-	if strings.Contains(command, ".") {
-		return shadow.TypeOther // A module's commands have a dot.
+// runs. It is TypeUnknown where it may be any, as for COPY, RESTORE and scripts.
+func TypeWritten(command string, described proxy.Description) shadow.Type {
+	if described.Type != "" {
+		return shadow.ParseType(described.Type)
 	}
 	return typesWritten[command]
 }
 
+// typesWritten is for a server that denies COMMAND, and for SORT, which reads several types.
 var typesWritten = func() map[string]shadow.Type {
 	types := map[string]shadow.Type{}
 	for t, commands := range map[shadow.Type]string{

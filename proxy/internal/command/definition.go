@@ -17,6 +17,7 @@ const (
 	fieldFirstKey
 	fieldLastKey
 	fieldKeyStep
+	fieldCategories
 	fieldKeySpecs    = 8
 	fieldSubcommands = 9
 )
@@ -34,6 +35,9 @@ type Definition struct {
 	Keys  []KeySpec `json:"keys,omitempty"`
 
 	legacy bool // from a server that has no key specs
+	// These are known only from a server's reply, and not from the built-in table.
+	categories []string
+	inPlace    bool
 }
 
 // Parse reads a reply to COMMAND, in RESP2 or RESP3.
@@ -62,6 +66,9 @@ func appendDefinitions(dst []Definition, commands []wire.Value) []Definition {
 				return !slices.Contains(keptFlags, flag)
 			}),
 		}
+		if len(fields) > fieldCategories {
+			d.categories = fields[fieldCategories].Strings()
+		}
 		if d.legacy {
 			d.Keys = legacyKeySpecs(fields, slices.Contains(d.Flags, "write"))
 			dst = append(dst, d)
@@ -72,6 +79,7 @@ func appendDefinitions(dst []Definition, commands []wire.Value) []Definition {
 				d.Keys = append(d.Keys, k)
 			}
 		}
+		d.inPlace = slices.ContainsFunc(fields[fieldKeySpecs].Items, changesInPlace)
 		dst = appendDefinitions(append(dst, d), fields[fieldSubcommands].Items)
 	}
 	return dst

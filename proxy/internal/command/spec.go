@@ -55,6 +55,7 @@ type Spec struct {
 	// InvalidArgs, if not zero, is a number of "?" words that, after the key, pass
 	// Redis's check of the arity and then always make the command itself fail.
 	InvalidArgs int
+	Description Description
 
 	arity       int
 	keys        []KeySpec
@@ -108,6 +109,12 @@ func newSpec(d Definition) *Spec {
 		keys:             d.Keys,
 		findKeys:         keyFinders[d.Name],
 		blocksOnOption:   d.Name == "xread" || d.Name == "xreadgroup",
+	}
+	s.Description = Description{
+		ReadOnly: has("readonly") && !has("write"),
+		InPlace:  d.inPlace,
+		Module:   has("module"),
+		Type:     typeOf(d.categories, has("module")),
 	}
 	s.Blocking = has("blocking") || s.Role == Wait
 
