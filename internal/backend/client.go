@@ -61,6 +61,7 @@ type Client struct {
 	address redisurl.Address
 	denials denialCounter
 	evictor evictor
+	imports importCheck
 	// forwarded counts the dials for clients.
 	forwarded atomic.Uint64
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/redis/go-redis/v9"
 )
 
 // Info is what ebb reads from INFO.
@@ -20,13 +22,15 @@ type Info struct {
 	Replica bool
 	Loading bool
 	Cluster bool
+	// Importing reports Valkey's import-mode, in which no key may be evicted or expire.
+	Importing bool
 	// Forked reports a child process, such as that of BGSAVE.
 	Forked bool
 	// EvictedKeys counts what Redis has evicted by itself.
 	EvictedKeys int64
-	// OOMReplies counts the OOM errors that Redis has given to any client.
-	OOMReplies int64
-	Memory     Memory
+	// ExpiredFields counts the fields of hashes that have expired.
+	ExpiredFields int64
+	Memory        Memory
 	// Databases lists those that hold keys.
 	Databases map[int]Database
 }
@@ -94,12 +98,17 @@ func (m Memory) LFU() bool {
 }
 
 // Info asks the server how it is doing.
-func (c *Client) Info(ctx context.Context) (Info, error) {
-	text, err := c.DB(0).Info(ctx).Result()
+func (c *Client) Info(ctx context.Context) (Info, error) { return c.infoOver(ctx, c.DB(0)) }
+
+// infoOver is Info over a given connection to the server.
+func (c *Client) infoOver(ctx context.Context, conn *redis.Client) (Info, error) {
+	info, err := readInfo(ctx, conn)
 	if err != nil {
-		return Info{}, fmt.Errorf("INFO: %w", err)
+		return Info{}, err
 	}
-	return parseInfo(text)
+	c.imports.see(&info)
+	info.Importing = c.imports.answer(c.imports.ask(ctx, conn))
+	return info, nil
 }
 
 // Memory asks for the server's use of memory alone, which is cheaper than Info.
@@ -189,9 +198,8 @@ func (i *Info) set(name, value string) {
 		i.Cluster = value == "1"
 	case "evicted_keys":
 		i.EvictedKeys = number(value)
-	case "errorstat_OOM":
-		count, _, _ := strings.Cut(strings.TrimPrefix(value, "count="), ",")
-		i.OOMReplies = number(count)
+	case "expired_subkeys", "expired_fields": // Redis's name, and Valkey's
+		i.ExpiredFields = number(value)
 	default:
 		if digits, ok := strings.CutPrefix(name, "db"); ok {
 			if db, err := strconv.Atoi(digits); err == nil {

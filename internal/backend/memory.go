@@ -14,13 +14,17 @@ type Query struct {
 	Clients bool
 	// Keys asks for the number of keys.
 	Keys bool
+	// Errors asks for ErrorStats.
+	Errors bool
 }
 
 // A Reading is the server's memory at one moment.
 type Reading struct {
 	Memory
-	// OOMReplies is as in Info.
-	OOMReplies int64
+	// Importing is as in Info.
+	Importing bool
+	// Errors is nil unless it was asked for.
+	Errors *ErrorStats
 	// Buffers is nil unless it was asked for and the server gave it.
 	Buffers *Buffers
 	// Keys adds up all databases, and is nil unless it was asked for.
@@ -39,7 +43,7 @@ type Buffers struct {
 func (c *Client) Measure(ctx context.Context, q Query) (Reading, error) {
 	pipe := c.DB(0).Pipeline()
 	// One section a command, since servers before Redis 7 take no more.
-	memory, errorStats := pipe.Info(ctx, "memory"), pipe.Info(ctx, "errorstats")
+	memory := pipe.Info(ctx, "memory")
 	keys, clients := new(redis.StringCmd), new(redis.StringCmd)
 	if q.Keys {
 		keys = pipe.Info(ctx, "keyspace")
@@ -47,6 +51,13 @@ func (c *Client) Measure(ctx context.Context, q Query) (Reading, error) {
 	if q.Clients {
 		clients = pipe.ClientList(ctx)
 	}
+	var errorReplies []*redis.StringCmd
+	if q.Errors {
+		for _, section := range errorSections {
+			errorReplies = append(errorReplies, pipe.Info(ctx, section))
+		}
+	}
+	importMode := c.imports.ask(ctx, pipe)
 	_, err := pipe.Exec(ctx)
 	if fault := Classify(err); fault != Unreachable && fault != TimedOut && (memory.Err() != nil || memory.Val() != "") {
 		err = memory.Err()
@@ -54,10 +65,17 @@ func (c *Client) Measure(ctx context.Context, q Query) (Reading, error) {
 	if err != nil {
 		return Reading{}, fmt.Errorf("INFO: %w", err)
 	}
-	info, err := parseInfo(memory.Val() + "\r\n" + errorStats.Val() + "\r\n" + keys.Val())
-	r := Reading{Memory: info.Memory, OOMReplies: info.OOMReplies, Buffers: parseClients(clients.Val())}
+	info, err := parseInfo(memory.Val() + "\r\n" + keys.Val())
+	r := Reading{Memory: info.Memory, Importing: c.imports.answer(importMode), Buffers: parseClients(clients.Val())}
 	if q.Keys && keys.Err() == nil {
 		r.Keys = new(info.Total())
+	}
+	if q.Errors {
+		var text strings.Builder
+		for _, reply := range errorReplies {
+			text.WriteString(reply.Val() + "\r\n")
+		}
+		r.Errors = parseErrorStats(text.String())
 	}
 	return r, err
 }

@@ -32,8 +32,8 @@ func TestMeasureDoesWithoutClientList(t *testing.T) {
 	if s.Client.Set(t.Context(), "k", 1, 0).Err() == nil {
 		t.Fatal("a full Redis took a write")
 	}
-	r, err := open(t, Options{Address: "redis://ebb:pw@" + s.Addr()}).Measure(t.Context(), Query{Clients: true})
-	if err != nil || r.Buffers != nil || r.Keys != nil || r.Limit != 1 || r.LimitUnknown || r.OOMReplies != 1 {
+	r, err := open(t, Options{Address: "redis://ebb:pw@" + s.Addr()}).Measure(t.Context(), Query{Clients: true, Errors: true})
+	if err != nil || r.Buffers != nil || r.Keys != nil || r.Limit != 1 || r.LimitUnknown || r.Errors.OOMReplies != 1 {
 		t.Errorf("the reading is %+v, %v", r, err)
 	}
 	if _, err := open(t, Options{Address: "redis://ebb:wrong@" + s.Addr()}).Measure(t.Context(), Query{}); Classify(err) != LoginFailed {

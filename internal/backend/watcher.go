@@ -44,7 +44,7 @@ func (v *View) Loading() bool {
 
 // Manageable reports whether ebb may remove keys.
 func (v *View) Manageable() bool {
-	return v.Err == nil && !v.Info.Loading && !v.Info.Replica
+	return v.Err == nil && !v.Info.Loading && !v.Info.Replica && !v.Info.Importing
 }
 
 // A Watcher publishes the one View of the server, and a Survey of it. Set its
@@ -124,7 +124,7 @@ func (w *Watcher) Run(ctx context.Context) {
 
 func (w *Watcher) ask(ctx context.Context) *View {
 	v := &View{}
-	if v.Info, v.Err = readInfo(ctx, w.Client.single(watchConnection)); v.Err != nil {
+	if v.Info, v.Err = w.Client.infoOver(ctx, w.Client.single(watchConnection)); v.Err != nil {
 		if old := w.view.Load(); old != nil {
 			v.Info = old.Info
 		}

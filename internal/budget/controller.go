@@ -43,7 +43,6 @@ type controller struct {
 	// may be near it, and needsKeyCount that a search needs Redis's count of keys.
 	scale                    limit
 	needsList, needsKeyCount bool
-	evictedAt                time.Time
 
 	// err is the fault that no success has yet followed, and opened reports that
 	// the gate was opened for it. workedAt is the last step without one.
@@ -54,7 +53,11 @@ type controller struct {
 
 // query is what the next reading should have.
 func (c *controller) query(now time.Time) backend.Query {
-	return backend.Query{Clients: c.needsList && c.meter.canList(now) && !now.Before(c.meter.listAt(c.scale)), Keys: c.needsKeyCount}
+	return backend.Query{
+		Clients: c.needsList && c.meter.canList(now) && !now.Before(c.meter.listAt(c.scale)),
+		Keys:    c.needsKeyCount,
+		Errors:  c.redis.needsErrors(now),
+	}
 }
 
 // step takes a reading, or the reason why there is none, and says what to do.
@@ -62,7 +65,7 @@ func (c *controller) step(now time.Time, in *input) plan {
 	switch {
 	case in.err != nil:
 		return c.fail(now, in.err)
-	case !in.manageable || !in.limitsMemory():
+	case !in.manageable || !in.limitsMemory() || in.reading.Importing:
 		*c = controller{}
 		return plan{wait: idlePause}
 	case in.runID != c.runID:
@@ -133,7 +136,7 @@ func (c *controller) planQuotas(now time.Time, in *input, p *plan) {
 		if in.DryRun {
 			level -= q.WouldEvictBytes
 		}
-		n := s.measure(now, limit(q.Limit), level, unconfirmed, 0)
+		n := s.measure(now, limit(q.Limit), level, unconfirmed)
 		n.victims, n.complete = q.EvictableKeys > 0, in.complete(false)
 		// Keys that the table lacks cannot help a hard quota that protected keys alone have filled.
 		n.complete = n.complete || q.Hard && q.ProtectedBytes-unconfirmed > q.Limit
@@ -159,17 +162,14 @@ func (c *controller) planQuotas(now time.Time, in *input, p *plan) {
 
 func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 	m := &c.meter
-	level, unconfirmed, lead := m.level, m.unconfirmed(), int64(0)
+	level, unconfirmed := m.level, m.unconfirmed()
 	if !m.canList(now) {
 		unconfirmed = 0 // Writers would wait too long for it to be cleared up.
 	}
 	if in.DryRun {
 		level -= in.keys.WouldEvictBytes
-	} else if now.Sub(c.evictedAt) < idlePause {
-		// Under steady writing, evict now what will be written during the round.
-		lead = min(int64(c.growth.writeRate*in.took.Seconds()), l.slack())
 	}
-	n := c.budget.measure(now, l, level, unconfirmed, lead)
+	n := c.budget.measure(now, l, level, unconfirmed)
 	n.victims, n.complete = in.keys.EvictableKeys > 0, in.complete(in.keys.Volatile) || in.Policy == "noeviction"
 	n.passed = n.passed && !c.awaitsFrees(now, in)
 	if p.budget = c.budget.step(now, n, in); c.budget.outOfVictims() {
@@ -178,12 +178,12 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 	c.search(in, &c.budget, p)
 
 	// Large buffers are not believed for long, since they may have drained.
-	c.needsList = in.reading.Counted-in.reading.Rehashing-min(m.buffers, l.slack())+lead > l.trigger()
+	c.needsList = in.reading.Counted-in.reading.Rehashing-min(m.buffers, l.slack()) > l.trigger()
 	if c.needsList && unconfirmed > l.margin() {
 		p.wait = min(p.wait, max(m.listAt(c.scale).Sub(now), busyPause))
 	}
 	if !c.budget.outOfVictims() {
-		p.wakeAfter = max(int64(l)-lead-level, l.margin()/2, 1)
+		p.wakeAfter = max(int64(l)-level, l.margin()/2, 1)
 	}
 	p.wait = min(p.wait, c.growth.timeToFill(max(int64(l)-m.use, l.slack())/roomShares))
 }
@@ -200,7 +200,7 @@ func (c *controller) planRedis(now time.Time, in *input, l limit, p *plan) {
 
 	// For the same reason a script needs a reading that is still true.
 	p.stale = p.nearLimit && c.growth.window == 0
-	if p.nearLimit && !p.stale || c.redis.refusedLately(now) {
+	if p.nearLimit && !p.stale || c.redis.refusals.lately(now) {
 		p.wait = min(p.wait, watchPause)
 	}
 }
@@ -236,15 +236,13 @@ func (c *controller) awaitsFrees(now time.Time, in *input) bool {
 
 // evicted tells the controller, and its plan, that a batch has freed some bytes
 // for the order o.
-func (c *controller) evicted(now time.Time, p *plan, o *order, bytes int64) {
+func (c *controller) evicted(p *plan, o *order, bytes int64) {
 	c.err, c.opened = nil, false
 	c.meter.evicted(bytes)
 	c.growth.evicted(bytes)
 	// What leaves a quota leaves the budget too.
 	c.budget.freed, p.budget.freed = c.budget.freed+bytes, p.budget.freed+bytes
-	if o.scope == keyspace.Overall {
-		c.evictedAt = now
-	} else if s := c.quotas[o.scope]; s != nil {
+	if s := c.quotas[o.scope]; s != nil {
 		s.freed, o.freed = s.freed+bytes, o.freed+bytes
 	}
 }

@@ -97,6 +97,7 @@ func TestALargeWriteGetsIn(t *testing.T) {
 	simulate(t, func(s *sim) {
 		s.maybeDenyList()
 		s.keyBytes = max(s.keyBytes, 2000)
+		s.redis.errorStatsOff = s.seed%2 == 0
 		e, size := s.addEbb(), s.size(s.budget/10, s.budget*2/5)
 		sender, depth := e, 16
 		if s.random.IntN(2) == 0 {
@@ -236,9 +237,51 @@ func TestOneRefusalOfAnotherClientCostsNoKey(t *testing.T) {
 		s.addEbb()
 		for range 20 {
 			s.run(300 + s.random.IntN(100))
-			s.redis.oomReplies++
+			s.redis.write(s.budget, s.budget, cacheKey)
 		}
 		s.want(s.evicted == 0, "keys went")
+	})
+}
+
+func TestErrorsThatAreNoRefusalsCostNoKey(t *testing.T) {
+	simulate(t, func(s *sim) {
+		stats := &s.redis.errorStats
+		s.redis.cache = s.budget * 3 / 4
+		s.addEbb()
+		scriptsFail, commandsFail, busy := true, true, false
+		switch s.random.IntN(4) {
+		case 0:
+			commandsFail, busy = false, true
+		case 1:
+			scriptsFail, busy = false, true
+		case 2:
+			s.redis.errorStatsOff = true
+		}
+		gap := int(s.size(1, 150))
+		s.during(0, 3000, func() {
+			stats.Received += 100
+			if busy {
+				stats.Received += units.MiB
+			}
+			if s.tick%gap == 0 && scriptsFail {
+				stats.OOMReplies++
+			}
+			if s.tick%gap == 0 && commandsFail {
+				stats.Rejected++
+			}
+		})
+		s.run(3000)
+		s.want(s.evicted == 0, "keys went")
+	})
+}
+
+func TestABurstEvictsOnlyForWhatWasWritten(t *testing.T) {
+	simulate(t, func(s *sim) {
+		const largest = 64 * units.KiB
+		s.addClient(s.addEbb(), 64, 300, s.sets(cacheKey, largest/2, largest))
+		s.wantServed()
+		s.run(500)
+		s.want(s.redis.data() >= limit(s.budget).target()-largest, "too much was evicted")
 	})
 }
 

@@ -131,7 +131,7 @@ func (e *eviction) collect() {
 	if e.failed = cmp.Or(e.failed, b.err); b.err != nil {
 		return
 	}
-	e.controller.evicted(time.Now(), e.plan, b.order, b.freed)
+	e.controller.evicted(e.plan, b.order, b.freed)
 	e.undone = e.undone || b.short
 	if b.order.scope != keyspace.Overall {
 		e.gate.publishQuota(b.order, e.in.keys.Flow)

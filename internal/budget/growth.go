@@ -51,21 +51,20 @@ type growth struct {
 	copyCost recentPeak
 	copiedAt time.Time
 
-	// rate is the recent growth from any cause, and writeRate the part that writes
-	// through ebb are estimated to add, in bytes a second.
-	rate, writeRate float64
+	// rate is the recent growth from any cause, in bytes a second.
+	rate float64
 	// peakRise is a fading peak of the growth between two readings that no charge covered.
 	peakRise int64
 
-	at             time.Time
-	counted, added int64
+	at      time.Time
+	counted int64
 }
 
 // observe takes a reading, in which data or what may be data has grown by some bytes.
 func (g *growth) observe(now time.Time, in *input, l limit, grown int64) {
 	t := in.traffic
 	if g.at.IsZero() {
-		g.at, g.counted, g.added = now, in.reading.Counted, in.keys.Flow.Added
+		g.at, g.counted = now, in.reading.Counted
 	}
 	rise := in.reading.Counted - g.counted
 	// The meter's figure also moves when it corrects its idea of the buffers.
@@ -97,8 +96,7 @@ func (g *growth) observe(now time.Time, in *input, l limit, grown int64) {
 	g.peakRise = max(int64(float64(g.peakRise)*fade), rise-t.settled-t.inFlight)
 	span := max(elapsed, idlePause.Seconds())
 	g.rate += (float64(rise) - g.rate*elapsed) / span
-	g.writeRate += (float64(in.keys.Flow.Added-g.added) - g.writeRate*elapsed) / span
-	g.at, g.counted, g.added = now, in.reading.Counted, in.keys.Flow.Added
+	g.at, g.counted = now, in.reading.Counted
 }
 
 func (g *growth) evicted(bytes int64) { g.counted -= bytes }

@@ -15,11 +15,11 @@ const minReserve = 256 * units.KiB
 // writes, and only until the next writes fit with a small reserve.
 type headroom struct {
 	scope
-	started    bool
-	oomReplies int64
-	// refusedAt is when Redis was last seen to have refused anybody, and until
-	// explainedTo a refusal is no surprise: Redis was full, or a write was too large.
-	refusedAt, explainedTo time.Time
+	refusals refusals
+	// unlimited reports that Redis, by the last reading, refuses no write.
+	unlimited bool
+	// Until explainedTo a refusal is no surprise: Redis was full, or a write was too large.
+	explainedTo time.Time
 	// wanted is room to make for a write of unknown size, and raisedAt when that was set.
 	wanted   int64
 	raisedAt time.Time
@@ -33,20 +33,21 @@ type headroom struct {
 // observe returns the memory at which Redis refuses writes, or zero if it never does.
 func (h *headroom) observe(now time.Time, in *input) limit {
 	r := &in.reading
-	refused := h.started && r.OOMReplies > h.oomReplies
-	h.started, h.oomReplies = true, r.OOMReplies
-	if refused {
-		h.refusedAt = now
-	} else if !h.refusedLately(now) {
+	unset := r.Limit == 0 && !r.LimitUnknown
+	h.unlimited = unset || r.MakesRoom()
+	if h.unlimited {
+		h.refusals = refusals{}
+		return 0
+	}
+	refused, maxNeed := h.refusals.observe(now, r.Errors)
+	if !h.refusals.lately(now) {
 		h.wanted, h.assumed = 0, 0
 	}
 
 	l := limit(r.Limit)
-	switch {
-	case r.MakesRoom():
-		return 0
-	case r.LimitUnknown:
-		if refused {
+	if r.LimitUnknown {
+		// With only the count of rejected commands, a typing error would pass for a limit.
+		if refused && r.Errors.CountsOOM {
 			h.assumed = max(h.assumed, r.Counted)
 		}
 		l = limit(h.assumed)
@@ -62,17 +63,18 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 		h.wanted = 0
 	}
 	// If Redis goes on refusing though it has room, the write is a large one, and
-	// its size is known only to its sender. The room grows until it gets in.
+	// its size is known only to its sender. The room grows until it gets in, or until
+	// no request that Redis has received could need more.
 	if since := now.Sub(h.raisedAt); refused && now.After(h.explainedTo) && since >= maxBackoff {
 		if h.raisedAt = now; since < 2*idlePause {
-			h.wanted = max(h.wanted, min(room+room/4, int64(l)/4*3))
+			h.wanted = max(h.wanted, min(room+room/4, maxNeed, int64(l)/4*3))
 		}
 	}
 	return l
 }
 
-// refusedLately reports whether Redis has refused anybody lately.
-func (h *headroom) refusedLately(now time.Time) bool { return now.Sub(h.refusedAt) < recentTime }
+// needsErrors reports whether the next reading should have Redis's counts of errors.
+func (h *headroom) needsErrors(now time.Time) bool { return !h.unlimited && h.refusals.due(now) }
 
 func reserve(l limit) int64 { return max(l.slack(), minReserve) }
 
@@ -106,7 +108,7 @@ func (h *headroom) plan(now time.Time, in *input, l limit, m *meter, peakRise in
 		spare = 0
 	}
 	wanted = max(wanted, min(roomShares*spare, int64(l)/8, p.maxWrite))
-	writing := t.settled+t.inFlight+t.waiting+spare > 0 || t.scriptWaits || h.refusedLately(now)
+	writing := t.settled+t.inFlight+t.waiting+spare > 0 || t.scriptWaits || h.refusals.lately(now)
 	if writing && room < wanted+reserve(l)/4 {
 		n.excess = wanted + reserve(l)*3/4 - room
 	}
@@ -114,7 +116,7 @@ func (h *headroom) plan(now time.Time, in *input, l limit, m *meter, peakRise in
 		p.redis.name = "Redis's own maxmemory"
 	}
 
-	if !h.refusedLately(now) {
+	if !h.refusals.lately(now) {
 		p.safe = (room - 2*peakRise) / roomShares
 	}
 	p.nearLimit = r.Counted > int64(l)/3*2

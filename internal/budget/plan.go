@@ -30,8 +30,6 @@ type input struct {
 	// quotas has those that are near their size or short of credit.
 	quotas  []quotaUse
 	traffic traffic
-	// took is how long the last round took to measure and evict.
-	took time.Duration
 }
 
 type quotaUse struct {

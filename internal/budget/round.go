@@ -19,9 +19,8 @@ type runner struct {
 	gate       *gate
 	controller controller
 
-	// failed is why the last round's eviction failed, and took how long that round was.
+	// failed is why the last round's eviction failed.
 	failed error
-	took   time.Duration
 	// roundTrip is the shortest time that a reading has taken.
 	roundTrip time.Duration
 
@@ -33,8 +32,7 @@ type runner struct {
 // round measures, steps the controller, publishes its plan and evicts. It returns
 // how long to wait for the next, and what to warn of unless that is as before.
 func (r *runner) round(ctx context.Context, in *input, view *backend.View) (time.Duration, *State) {
-	start := time.Now()
-	in.runID, in.took, in.err, r.failed = view.Info.RunID, r.took, r.failed, nil
+	in.runID, in.err, r.failed = view.Info.RunID, r.failed, nil
 	in.budget = limit(in.Budget(view.Info.Memory.Limit))
 	// A view that a lost connection spoiled still has the role that was last seen.
 	in.manageable = !view.Loading() && !view.Info.Replica && (view.Err == nil || !view.Up())
@@ -67,7 +65,7 @@ func (r *runner) round(ctx context.Context, in *input, view *backend.View) (time
 		state.Err = nil // The next view tells of the one, and nobody cares for the other.
 	}
 	wait := min(p.wait, r.evict(ctx, &p, in, view.Info.Cluster))
-	if r.took = time.Since(start); r.failed != nil || r.gate.due() {
+	if r.failed != nil || r.gate.due() {
 		wait = 0
 	}
 	return wait, &state

@@ -31,11 +31,10 @@ type need struct {
 
 // measure says how a limit stands at a level of use. What is unconfirmed comes on
 // top of the level: it holds writers for a while, and costs no key.
-// Eviction starts and stops lead bytes early.
-func (s *scope) measure(now time.Time, l limit, level, unconfirmed, lead int64) need {
+func (s *scope) measure(now time.Time, l limit, level, unconfirmed int64) need {
 	n := need{room: l.ceiling() - level, passed: level > int64(l), advance: l.margin()}
-	if level+lead > l.trigger() {
-		n.excess = level + lead - l.target()
+	if level > l.trigger() {
+		n.excess = level - l.target()
 	}
 	if unconfirmed <= 0 || unconfirmed < n.room {
 		s.heldAt = time.Time{}

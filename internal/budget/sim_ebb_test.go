@@ -21,7 +21,6 @@ type simEbb struct {
 	next      func()
 	nextAt    int
 	startedAt int
-	took      time.Duration
 	in        input
 	plan      plan
 }
@@ -69,7 +68,7 @@ func (e *simEbb) measure() {
 	e.startedAt = e.tick
 	e.in = input{
 		Settings: Settings{MaxMemory: e.budget, Quotas: e.quota > 0}, budget: limit(e.budget), manageable: true, scanned: true,
-		traffic: e.gate.mark(now), query: e.controller.query(now), took: e.took,
+		traffic: e.gate.mark(now), query: e.controller.query(now),
 	}
 	known := max(r.cache-r.unprobed-r.around, 0)
 	e.in.keys = keyspace.Totals{Flow: e.flow, Counters: keyspace.Counters{EvictedBytes: uint64(e.evicted)}, Usage: keyspace.Usage{
@@ -120,7 +119,7 @@ func (e *simEbb) evict(o *order, bytes int64, again bool) {
 		freed = e.redis.evict(wanted, o.scope != keyspace.Overall, e.lazyEviction, &e.plan)
 		e.evicted += freed
 	}, func() {
-		e.controller.evicted(e.now(), &e.plan, o, freed)
+		e.controller.evicted(&e.plan, o, freed)
 		e.publish()
 		if again || freed < bytes {
 			e.plan.wait = 0
@@ -134,5 +133,5 @@ func (e *simEbb) sleep(wait time.Duration) {
 	if e.gate.due() {
 		wait = 0
 	}
-	e.took, e.nextAt = time.Duration(e.tick-e.startedAt)*time.Millisecond, e.tick+int(wait/time.Millisecond)
+	e.nextAt = e.tick + int(wait/time.Millisecond)
 }

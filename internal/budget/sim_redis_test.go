@@ -28,7 +28,9 @@ type simRedis struct {
 	// buffers is what clients really take, and reported what INFO says. phantom is
 	// reported on top, though it takes no memory.
 	buffers, reported, phantom int64
-	oomReplies                 int64
+	errorStats                 backend.ErrorStats
+	// errorStatsOff has it stop counting OOM replies.
+	errorStatsOff bool
 
 	listDenied bool
 	// stalledUntil is the tick up to which it answers nobody.
@@ -51,8 +53,10 @@ func (r *simRedis) tick(tick int) {
 
 // write runs a request, which takes two buffers as Redis checks its limit.
 func (r *simRedis) write(request, growth int64, kind keyKind) bool {
+	r.errorStats.Received += request
 	if r.limit > 0 && r.counted()+2*request > r.limit {
-		r.oomReplies++
+		r.errorStats.OOMReplies++
+		r.errorStats.Rejected++
 		return false
 	}
 	switch kind {
@@ -85,7 +89,7 @@ func (r *simRedis) evict(bytes int64, tenant, lazily bool, p *plan) int64 {
 }
 
 func (r *simRedis) measure(q backend.Query, connections int) backend.Reading {
-	reading := backend.Reading{OOMReplies: r.oomReplies, Memory: backend.Memory{
+	reading := backend.Reading{Memory: backend.Memory{
 		Counted: r.counted(), Clients: r.reported + r.phantom, Rehashing: r.rehashing, Startup: simStartup,
 		PendingFrees: min(r.freeing, 1), Limit: r.limit, Policy: "noeviction",
 	}}
@@ -93,6 +97,14 @@ func (r *simRedis) measure(q backend.Query, connections int) backend.Reading {
 		if r.lists++; !r.listDenied {
 			reading.Buffers = &backend.Buffers{Bytes: r.buffers + r.phantom, Connections: connections}
 		}
+	}
+	if q.Errors {
+		stats := r.errorStats
+		stats.CountsOOM, stats.CountsRejected = !r.errorStatsOff, true
+		if r.errorStatsOff {
+			stats.OOMReplies = 0
+		}
+		reading.Errors = &stats
 	}
 	if q.Keys {
 		reading.Keys = &backend.Database{Keys: r.cache + r.pinned}

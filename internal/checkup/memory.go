@@ -117,6 +117,13 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 			Problem: "the backend is a replica, so ebb removes nothing until it is promoted",
 		})
 	}
+	if info.Importing {
+		findings = append(findings, Finding{
+			ID: "importing", Severity: Warning, Passing: true,
+			Problem: "the backend is in import mode, so ebb removes nothing and holds no budget or quota",
+			Fix:     "set import-mode no on the backend once the import is done",
+		})
+	}
 	return findings
 }
 

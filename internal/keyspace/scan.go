@@ -149,3 +149,32 @@ func (ks *Keyspace) Doubt(cursor uint64) (next uint64) {
 	defer ks.unlock()
 	return uint64(ks.table.Walk(shadow.Cursor(cursor), sliceKeys, func(e shadow.Entry) { ks.mark(e, doubts, 0) }))
 }
+
+// A HashSlice is what one call of DoubtHashes did.
+type HashSlice struct {
+	// Next is where to go on, as for Walk.
+	Next uint64
+	// Keys counts the keys that it visited, and Hashes those that it put in doubt.
+	Keys, Hashes int
+}
+
+// DoubtHashes puts in doubt the sizes of the hashes in one slice of the table, or
+// only of those under a quota.
+func (ks *Keyspace) DoubtHashes(cursor uint64, underQuota bool) (slice HashSlice) {
+	ks.lock()
+	defer ks.unlock()
+	if underQuota && len(ks.rules.Load().Quotas()) == 0 {
+		return slice
+	}
+	slice.Next = uint64(ks.table.Walk(shadow.Cursor(cursor), sliceKeys, func(e shadow.Entry) {
+		slice.Keys++
+		if e.Type() != shadow.TypeHash {
+			return
+		}
+		if !underQuota || ks.engine.QuotaOf(e) != Overall {
+			ks.mark(e, doubtSize, 0)
+			slice.Hashes++
+		}
+	}))
+	return slice
+}

@@ -29,6 +29,9 @@ type prober struct {
 	// awaited is set while a quota waits for sizes.
 	awaited atomic.Bool
 
+	// A quota evicts and refuses by the sizes of its keys, so those have a faster watch.
+	quotaFields, allFields fieldWatch
+
 	cursor uint64
 	// sizes is whether this round asks for sizes. It holds for a whole round, so that
 	// the keys at its start cannot use up the time of those at its end.
@@ -64,6 +67,8 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	}
 	began, qr := time.Now(), &p.t.querier
 	if p.cursor == 0 {
+		p.quotaFields.check(p.t.keys, v)
+		p.allFields.check(p.t.keys, v)
 		p.sizes = qr.sizes.allows(false)
 	}
 	p.questions, p.cursor = p.t.keys.Stale(p.questions[:0], p.cursor, p.t.lazy())

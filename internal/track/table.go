@@ -26,6 +26,7 @@ type questioner interface {
 	Audit(dst []keyspace.Question, n int) []keyspace.Question
 	Calibrations(dst []keyspace.Question) []keyspace.Question
 	Learn(questions []keyspace.Question, asked time.Time) (mismatches int)
+	DoubtHashes(cursor uint64, underQuota bool) keyspace.HashSlice
 	Backlog() keyspace.Backlog
 }
 

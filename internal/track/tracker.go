@@ -64,6 +64,8 @@ func New(keys Table, client *backend.Client, expiry policy.Expiry) *Tracker {
 	t.dataset.Store(1)
 	t.querier.t, t.sweeper.t, t.reconciler.t, t.prober.t = t, t, t, t
 	t.upkeep, t.reconciler.wakeup, t.prober.wakeup = newWakeup(), newWakeup(), newWakeup()
+	t.prober.quotaFields = fieldWatch{underQuota: true, rate: quotaHashRate}
+	t.prober.allFields = fieldWatch{rate: refreshRate}
 	t.Reconfigure(expiry)
 	return t
 }
