@@ -141,7 +141,7 @@ func (en *Engine) Read(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.read(e, now)
 	} else {
-		forget(e)
+		en.forget(e)
 	}
 	en.uses++
 	en.touch(e, now)
@@ -152,7 +152,7 @@ func (en *Engine) Write(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.overwritten(e, now)
 	} else {
-		forget(e)
+		en.forget(e)
 	}
 	en.uses++
 	en.touch(e, now)
@@ -160,7 +160,20 @@ func (en *Engine) Write(e shadow.Entry, now int64) {
 
 // forget drops a history that has missed a use. Should the learner come to study
 // the key, it goes by the idle time, as for a key that was just found.
-func forget(e shadow.Entry) { e.SetHistory(shadow.History{}) }
+func (en *Engine) forget(e shadow.Entry) {
+	if !en.mayLearn(e) {
+		e.SetHistory(shadow.History{})
+	}
+}
+
+// mayLearn is learns, or reports a stale key, such as one that a script has just
+// written, whose deadline the table may have yet to hear of.
+func (en *Engine) mayLearn(e shadow.Entry) bool {
+	if en.learner == nil || en.Protected(e) {
+		return false
+	}
+	return en.learns(e) || en.table.Stale(e)
+}
 
 // Miss records a read of a key that does not exist, given its Hash. For a command
 // such as INCR that then creates the key, call Miss and then Insert.
@@ -180,7 +193,7 @@ func (en *Engine) Evict(e shadow.Entry, now int64) { en.remove(e, now, true) }
 func (en *Engine) Remove(e shadow.Entry, now int64) { en.remove(e, now, false) }
 
 func (en *Engine) remove(e shadow.Entry, now int64, evicted bool) {
-	if en.learns(e) {
+	if en.mayLearn(e) {
 		en.learner.removed(e, now, evicted)
 	}
 	en.table.Delete(e)

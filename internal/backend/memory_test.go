@@ -48,3 +48,34 @@ func TestAnAbsentLimitIsUnknown(t *testing.T) {
 		}
 	}
 }
+
+func TestErrorStatsTellAScriptsErrorFromARefusal(t *testing.T) {
+	s := testredis.Start(t)
+	c := open(t, Options{Address: s.Addr()})
+	after := func(script string) ErrorStats {
+		s.Do("config", "resetstat")
+		if s.Client.Eval(t.Context(), script, nil).Err() == nil {
+			t.Fatalf("%s did not fail", script)
+		}
+		r, err := c.Measure(t.Context(), Query{Errors: true})
+		if err != nil || !r.Errors.CountsOOM || !r.Errors.CountsRejected || r.Errors.Received == 0 || r.Errors.Sent == 0 {
+			t.Fatalf("the stats are %+v, %v", r.Errors, err)
+		}
+		return *r.Errors
+	}
+	if stats := after("return redis.error_reply('OOM of my own')"); stats.OOMReplies != 1 || stats.Rejected != 0 {
+		t.Errorf("after a script's own error: %+v", stats)
+	}
+	s.Do("config", "set", "maxmemory", 1)
+	if stats := after("redis.call('set', 'k', 'v')"); stats.OOMReplies != 1 || stats.Rejected != 1 {
+		t.Errorf("after a refusal in a script: %+v", stats)
+	}
+}
+
+func TestErrorStatsMayBeOffOrAbsent(t *testing.T) {
+	for _, text := range []string{"", "# Errorstats\r\nerrorstat_ERRORSTATS_DISABLED:count=1\r\n"} {
+		if stats := parseErrorStats(text); stats.CountsOOM || stats.CountsRejected {
+			t.Errorf("%q gives %+v", text, stats)
+		}
+	}
+}

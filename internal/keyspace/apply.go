@@ -77,7 +77,7 @@ func isString(e shadow.Entry) bool { return e.Type() == shadow.TypeString && fla
 
 func (ks *Keyspace) sawPresent(s *step) {
 	if !s.tracked {
-		if ks.insert(s, ks.engine.Discover) {
+		if ks.insert(s, ks.discover) {
 			ks.describe(s)
 			if ks.changes.overlaps(s.hash, s.span) {
 				ks.mark(s.entry, doubts|unconfirmed, 0)
@@ -174,7 +174,9 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 func (ks *Keyspace) create(s *step) bool {
 	add := ks.engine.Insert
 	switch {
-	case !s.Write, ks.protectsByType(s.DB, s.Key, s.Type):
+	case !s.Write:
+		add = ks.discover
+	case ks.protectsByType(s.DB, s.Key, s.Type):
 		// The policy must not learn from the arrival of a key that its type protects.
 		add = ks.engine.Discover
 	case s.Presence == effect.Maybe:
@@ -189,6 +191,14 @@ func (ks *Keyspace) create(s *step) bool {
 		ks.mark(s.entry, unconfirmed, 0)
 	}
 	return true
+}
+
+// discover adds a key that turned out to exist, though ebb saw no write to it.
+func (ks *Keyspace) discover(db int, name []byte, hash uint64, now int64) (shadow.Entry, error) {
+	if ks.misses.take(hash) {
+		return ks.engine.Insert(db, name, hash, now)
+	}
+	return ks.engine.Discover(db, name, hash, now)
 }
 
 // insert adds an entry of which nothing is known yet, unless the table is full.
@@ -313,6 +323,7 @@ func (ks *Keyspace) use(s *step, exists bool) {
 		return
 	case !exists:
 		ks.engine.Miss(s.hash, ks.now)
+		ks.misses.add(s.hash)
 		return
 	case !s.tracked:
 		return

@@ -72,6 +72,7 @@ type Keyspace struct {
 	reader    effect.Reader
 	cost      costModel
 	changes   changeLog
+	misses    recentMisses
 	events    events
 	growth    growth
 	watched   watchList

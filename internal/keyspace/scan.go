@@ -108,7 +108,7 @@ func (ks *Keyspace) found(db int, names []string, askedAt time.Time) (added int)
 			continue
 		}
 		displaced := ks.full() && ks.makeRoom(db, name, shadow.TypeUnknown, true)
-		e, err := ks.engine.Discover(db, name, hash, ks.now)
+		e, err := ks.discover(db, name, hash, ks.now)
 		if err != nil {
 			continue
 		}
