@@ -17,6 +17,9 @@ func TestLRUEvictsTheKeysReadFirst(t *testing.T) {
 	if evicted < live.ClassicKeys*45/100 {
 		t.Error("too few were evicted to make room for the new ones")
 	}
+	if evicted > live.ClassicKeys/2+live.ClassicKeys/200 {
+		t.Error("more were evicted than the new ones needed")
+	}
 	if older*10 < evicted*9 {
 		t.Error("fewer than 90% were from the older half")
 	}

@@ -1,0 +1,135 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/internal/admin/api"
+	"example.com/ebb/internal/testkit/flood"
+	"example.com/ebb/internal/testkit/testredis"
+	"example.com/ebb/internal/units"
+	"example.com/ebb/test/harness"
+)
+
+// inventErrors turns Redis 8's errorstats off, and makes Valkey's overflow.
+func inventErrors(t *testing.T, s *testredis.Server) {
+	t.Helper()
+	for i := range 200 {
+		if s.Client.Eval(t.Context(), "return redis.error_reply(ARGV[1])", nil, fmt.Sprintf("E%d failed", i)).Err() == nil {
+			t.Fatal("the script did not fail")
+		}
+	}
+}
+
+func TestErrorsThatAreNoRefusalsCostNoKey(t *testing.T) {
+	t.Parallel()
+	ownError := []any{"eval", "return redis.error_reply('OOM the basket is full')", 0}
+	copiedError := []any{"eval", "return redis.error_reply(ARGV[1])", 0, redisOOM}
+	wrongArity := []any{"set", "k"}
+	for name, c := range map[string]struct {
+		around, statsOff bool
+		commands         [][]any
+	}{
+		"through ebb":        {commands: [][]any{ownError}},
+		"in Redis's words":   {around: true, commands: [][]any{copiedError}},
+		"beside rejections":  {around: true, commands: [][]any{ownError, wrongArity}},
+		"with no errorstats": {statsOff: true, commands: [][]any{ownError, wrongArity}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := testredis.Start(t, "--maxmemory", "10mb")
+			e := serveBudget(t, s, "allkeys-lru")
+			cache := flood.Flood{Prefix: "cache:", Keys: 600, Size: 8000}
+			cache.Write(t, e.Addr)
+			if c.statsOff {
+				inventErrors(t, s)
+			}
+			client := e.Client
+			if c.around {
+				client = s.Client
+			}
+			for range 100 {
+				for _, command := range c.commands {
+					if client.Do(t.Context(), command...).Err() == nil {
+						t.Fatalf("%v did not fail", command)
+					}
+				}
+				time.Sleep(10 * time.Millisecond) // so that ebb sees them in many readings
+			}
+			var status api.Status
+			e.GetJSON("/status", &status)
+			if left := cache.Left(t, s); left != cache.Keys || status.Backend.OOMReplies != 0 {
+				t.Errorf("%d of %d keys are left, and %d OOM replies were counted", left, cache.Keys, status.Backend.OOMReplies)
+			}
+		})
+	}
+}
+
+func TestAFollowersLargeWriteGetsInWithoutErrorStats(t *testing.T) {
+	t.Parallel()
+	s := testredis.Start(t, "--maxmemory", "40mb")
+	e := harness.Serve(t, s, "--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+	follower := harness.Serve(t, s, "--manage", "no")
+	inventErrors(t, s)
+	for round := range 4 {
+		flood.Flood{Prefix: fmt.Sprint("cache:", round, ":"), Keys: 4000, Size: 8000}.Write(t, e.Addr)
+		if err := follower.Client.Set(t.Context(), "large", strings.Repeat("v", 10<<20), 0).Err(); err != nil {
+			t.Fatal(err)
+		}
+		s.Do("del", "large")
+	}
+}
+
+func TestNothingIsRemovedDuringAnImport(t *testing.T) {
+	t.Parallel()
+	if !strings.Contains(testredis.Binary(t), "valkey") {
+		t.Skip("only Valkey has import-mode")
+	}
+	s := testredis.Start(t)
+	e := serveBudget(t, s, "allkeys-lru")
+	s.Do("config", "set", "import-mode", "yes")
+	e.Client.Set(t.Context(), "expired", "v", time.Millisecond)
+	overflow.Write(t, e.Addr)
+	flood.AwaitRounds(t, s)
+	if keys := s.Client.DBSize(t.Context()).Val(); keys != int64(overflow.Keys)+1 {
+		t.Errorf("%d of %d keys are left", keys, overflow.Keys+1)
+	}
+	e.AwaitStatus("ebb says why", func(s harness.Status) bool { return s.Warns("import mode") })
+	s.Do("config", "set", "import-mode", "no")
+	flood.AwaitBudget(t, s, smallBudget)
+}
+
+func TestAQuotaSeesHashesShrinkAsFieldsExpire(t *testing.T) {
+	t.Parallel()
+	const hashes = 500
+	s := testredis.Start(t)
+	if !hasCommand(t, s, "hpexpire") {
+		t.Skip("fields expire only from Redis 7.4 and Valkey 9")
+	}
+	e := harness.Serve(t, s, "--maxmemory-policy", "allkeys-lru", "--quota", "t:*=8mb")
+	large := strings.Repeat("v", 10_000)
+	pipelined(t, e, hashes, func(p redis.Pipeliner, i int) { p.HSet(t.Context(), fmt.Sprint("t:", i), "stays", 1, "goes", large) })
+	awaitQuota := func(what string, holds func(bytes int64) bool) {
+		testredis.Eventually(t, what, func() bool {
+			var status api.Status
+			e.GetJSON("/status", &status)
+			return holds(status.Quotas[0].UsedBytes)
+		})
+	}
+	// Among many other keys, spot checks do not come upon the hashes.
+	flood.Flood{Prefix: "other:", Keys: 40 * hashes, Size: 10}.Write(t, e.Addr)
+	flood.AwaitRounds(t, s)
+	awaitQuota("the hashes are measured", func(bytes int64) bool { return bytes > 4*units.MiB })
+	for i := range hashes {
+		s.Do("hpexpire", fmt.Sprint("t:", i), 50, "fields", 1, "goes")
+	}
+	awaitQuota("they are measured again", func(bytes int64) bool { return bytes < units.MiB })
+	flood.Flood{Prefix: "t:new:", Keys: 700, Size: 8000}.Write(t, e.Addr)
+	if evicted := e.Status().EvictedKeys; evicted != 0 {
+		t.Errorf("%d keys were evicted", evicted)
+	}
+}
