@@ -8,7 +8,7 @@ size: ""
 bytesPerKey: null
 
 # -- Where ebb runs, given the chart's own Redis. As a "sidecar" it shares Redis's
-# pod, so a new ebb restarts Redis, which without persistence loses every key.
+# pod, so a new ebb restarts Redis, and clients wait until it has loaded its keys.
 # "separate" makes ebb a Deployment that rolls without touching Redis.
 topology: sidecar
 separate:
@@ -28,6 +28,8 @@ config: {}
 #  protect-preset: [sidekiq]            # what your frameworks cannot afford to lose
 #  protect: ["queue:*"]                 # and your own queues, sessions and locks
 #  maxmemory-policy: allkeys-adaptive   # may evict any key that is not protected
+#  evict-last: ["tags:*"]               # may go, but after all else
+#  cache: ["product:*"]                 # is cache, though it is written before any miss
 #  quota: ["tenant-a:*=100mb"]
 
 # No image is published: build one and push it to a registry of yours.
@@ -79,7 +81,9 @@ tls:
 redis:
   image:
     repository: redis
-    tag: "8"
+    # -- Unless set, a new release gets 8.10, or 8.1 of Valkey, and an installed
+    # one keeps the tag that it has. Name a minor version, in quotes.
+    tag: ""
     digest: ""
     pullPolicy: IfNotPresent
   # -- The start of the names of the image's server and cli programs: redis or valkey.
@@ -94,10 +98,15 @@ redis:
   # tolerations, affinity, priorityClassName, extraContainers and extraVolumes.
   pod: {}
 
-# Keeps Redis's data in an append-only file on a volume. Kubernetes does not let
-# these change once the release is installed.
+# Keeps Redis's keys on a volume. Once the release is installed, Kubernetes does
+# not let it gain or lose the volume, nor change its size or class here.
 persistence:
-  enabled: false
+  # -- "snapshot", unless set, saves when Redis stops and every five minutes.
+  # "append-only" logs every write, and refuses writes while the disk is full.
+  # "none" has no volume, so a restart of Redis loses every key.
+  mode: ""
+  # -- If mode is not set, true stands for append-only, and false for none.
+  enabled: null
   # -- Four times the size, and at least 1Gi, unless set.
   size: ""
   storageClass: ""

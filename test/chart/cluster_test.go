@@ -16,6 +16,8 @@ func TestOnAnAPIServer(t *testing.T) {
 		"pod security": testPodSecurity, "examples": testExamplesAreAdmitted, "names": testOddReleaseNames,
 		"life cycle": testLifeCycle, "persistence": testAnUpgradeKeepsTheClaim,
 		"topology": testSwitchingTopology, "follower": testTheNotesAddAFollower,
+		"keys": testKeysOutliveUpgrades, "no volume": testAReleaseWithoutAVolumeStops, "move": testTheStepsToAVolumeKeepTheKeys,
+		"append-only": testAnAppendOnlyReleaseKeepsItsKeys, "fixed": testWhatAVolumeCannotTakeStops,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, client{t, home}) })
 	}
@@ -83,6 +85,7 @@ func testLifeCycle(t *testing.T, c client) {
 	if config := c.get("configmap", name).Data["ebb.yaml"]; !strings.Contains(config, "queue:*") {
 		t.Errorf("the new rule is not in:\n%s", config)
 	}
+	expectRestart("config: {cache: ['page:*'], evict-last: [{pattern: 'tag:*', type: set}]}", false)
 	expectRestart("config: {io-threads: 2}", true)
 	expectRestart("config: {io-threads: 2}\nredis: {config: hz 20}", true)
 	expectRestart("size: 1Gi", true)

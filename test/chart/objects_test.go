@@ -20,6 +20,7 @@ type object struct {
 	Spec     struct {
 		podSpec  `yaml:",inline"`
 		Template podTemplate
+		Claims   []struct{ Metadata metadata } `yaml:"volumeClaimTemplates"`
 		Selector yaml.Node
 		Ports    []struct {
 			Name       string
@@ -68,6 +69,7 @@ type podSpec struct {
 	InitContainers []containerSpec `yaml:"initContainers"`
 	Containers     []containerSpec
 	Volumes        []volume
+	GraceSeconds   int `yaml:"terminationGracePeriodSeconds"`
 	Spread         []struct {
 		Key string `yaml:"topologyKey"`
 	} `yaml:"topologySpreadConstraints"`

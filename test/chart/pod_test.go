@@ -5,11 +5,13 @@ package chart
 import (
 	"fmt"
 	"net/http"
+	"os"
 	"slices"
 	"sync"
 	"syscall"
 	"testing"
 
+	"example.com/ebb/internal/testkit/must"
 	"example.com/ebb/internal/testkit/testredis"
 	"example.com/ebb/test/container"
 )
@@ -203,6 +205,18 @@ func (p *pod) terminate() (wait func()) {
 			}
 		}
 	}
+}
+
+// replace stops a StatefulSet's pod, and starts that of the given objects. Only a claim keeps its files.
+func (p *pod) replace(objects manifest) {
+	p.t.Helper()
+	p.terminate()()
+	set := objects.find(p.t, "StatefulSet", "")
+	if len(set.Spec.Claims) == 0 || len(p.objects.find(p.t, "StatefulSet", "").Spec.Claims) == 0 {
+		must.Succeed(p.t, os.RemoveAll(p.host.Path("/data")))
+	}
+	p.objects, p.template = objects, set.Spec.Template
+	p.start()
 }
 
 // runHelmTest runs the chart's test against the pod, and reports whether each container passed.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -28,8 +29,12 @@ func TestReleasedValuesKeepTheirMeaning(t *testing.T) {
 	must.Succeed(t, os.WriteFile(reused+"/values.yaml", []byte(must.Read(t, "testdata/released/values.yaml")), 0o600))
 	for _, name := range []string{"default", "everything", "external", "open"} {
 		want := leaves(t, must.Read(t, "testdata/released/"+name+".yaml"))
-		for _, chart := range []string{chartDir, reused} {
-			got := leaves(t, offline(t).run(variants(t)[name], "helm", "template", release, chart, "--values", "-"))
+		// The two defaults that have changed since are given their old values.
+		oldDefaults := t.TempDir() + "/values.yaml"
+		must.Succeed(t, os.WriteFile(oldDefaults, []byte("persistence: {enabled: false}\nredis: {image: {tag: '8'}}"), 0o600))
+		for _, chart := range [][]string{{chartDir, "--values", oldDefaults}, {reused}} {
+			command := slices.Concat([]string{"helm", "template", release}, chart, []string{"--values", "-"})
+			got := leaves(t, offline(t).run(variants(t)[name], command...))
 			for path, value := range want {
 				if got[path] != value && !deliberate.MatchString(path) {
 					t.Errorf("%s: %s is %q, and was released as %q", name, path, got[path], value)

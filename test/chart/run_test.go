@@ -55,9 +55,7 @@ func expectClean(p *pod) {
 	p.t.Helper()
 	output, err := p.processes["ebb"].Exec("ebb", "check")
 	must.Succeed(p.t, err)
-	// The pods protect keys, and by default do not persist them.
-	others := strings.Replace(output, "warning: the backend has no persistence", "", 1)
-	if regexp.MustCompile(`(?im)^\W*warning`).MatchString(others) {
+	if regexp.MustCompile(`(?im)^\W*warning`).MatchString(output) {
 		p.t.Errorf("ebb check says:\n%s", output)
 	}
 }
@@ -103,11 +101,17 @@ func TestRulesReloadFromTheConfigMap(t *testing.T) {
 }
 
 func TestThePodDrainsAndKeepsItsData(t *testing.T) {
+	for _, mode := range []string{"snapshot", "append-only"} {
+		t.Run(mode, func(t *testing.T) { testThePodDrains(t, mode) })
+	}
+}
+
+func testThePodDrains(t *testing.T, mode string) {
 	// As `echo ... | base64` would leave it.
 	given := secret("mine", map[string]string{"redis": `-a$b"c\d'#` + "\n"})
 	p := startStatefulSet(t, small+`
 auth: {existingSecret: mine, existingSecretKey: redis}
-persistence: {enabled: true}
+persistence: {mode: `+mode+`}
 shutdown: {delaySeconds: 1, timeoutSeconds: 60}`, given)
 	expectHelmTest(p, true)
 	_, addr := p.service("cache-ebb")

@@ -44,6 +44,10 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		"config: {listen: ':1'}":                 "listen",
 		"config: {maxmemory-policy: lru}":        "maxmemory-policy",
 		"config: {protect: [{'queue': '*'}]}":    "protect",
+		"config: {cache: [{db: 1}]}":             "cache",
+		"config: {evict-last: 'a:*'}":            "evict-last",
+		"persistence: {mode: aof}":               "mode",
+		"persistence: {size: 600Mi}":             "below the 1024Mi that Redis needs to save at this size. Raise persistence.size",
 		"config: {quota: ['a:*']}":               "quota",
 		"config: {sentinel: ['a:1']}":            "external.url",
 		"auth: {password: a, existingSecret: b}": "only one",
@@ -91,6 +95,7 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		external + "external: {url: 'tcp://:hunter2@a'}":                          "must be redis://",
 		external + "external: {url: 'redis://a', caSecret: ca}":                   "rediss://",
 		external + "external: {url: 'redis://a'}\nconfig: {quota: ['a:*=1mb']}":   "single ebb",
+		external + "external: {url: 'redis://a'}\npersistence: {mode: snapshot}":  "persistence",
 		external + "external: {url: 'redis://a'}\npersistence: {enabled: true}":   "persistence",
 	} {
 		if _, err := offline(t).template(values); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
@@ -113,11 +118,11 @@ func TestSizesAreThoseOfTheREADME(t *testing.T) {
 			return ours.Requests["memory"], ours.Limits["memory"], containers[1].Resources.Limits["memory"], objects.find(t, "ConfigMap", "").Data
 		}
 		request, ebb, redis, files := limits("")
-		_, _, persistent, _ := limits("persistence: {enabled: true}")
+		_, _, volatile, _ := limits("persistence: {mode: none}")
 		backstop := regexp.MustCompile(`maxmemory (\S+)`).FindStringSubmatch(files["redis.conf"])[1]
 		keys := regexp.MustCompile(`max-tracked-keys: (\S+)`).FindStringSubmatch(files["ebb.yaml"])[1]
-		if row[5] = strings.ReplaceAll(row[5], ",", ""); !slices.Equal(row[2:], []string{backstop, redis, persistent, keys, request, ebb}) {
-			t.Errorf("the README has %s, and the chart gives %v", row[0], []string{backstop, redis, persistent, keys, request, ebb})
+		if row[5] = strings.ReplaceAll(row[5], ",", ""); !slices.Equal(row[2:], []string{backstop, redis, volatile, keys, request, ebb}) {
+			t.Errorf("the README has %s, and the chart gives %v", row[0], []string{backstop, redis, volatile, keys, request, ebb})
 		}
 	}
 }
@@ -135,18 +140,19 @@ func TestBudgetsThatFitAreTaken(t *testing.T) {
 func TestOneOverrideLeavesTheOtherResources(t *testing.T) {
 	// The cpu request, memory request and memory limit of ebb, its GOMEMLIMIT, and those of Redis.
 	for values, want := range map[string]string{
-		"":                                              "100m 114Mi 577Mi 224MiB 100m 864Mi 1088Mi",
-		"resources: {limits: {cpu: 2}}":                 "100m 114Mi 577Mi 224MiB 100m 864Mi 1088Mi",
-		"resources: {limits: {cpu: 0.05}}":              "0.05 114Mi 577Mi 224MiB 100m 864Mi 1088Mi",
-		"resources: {limits: {memory: 1Gi}}":            "100m 114Mi 1Gi 224MiB 100m 864Mi 1088Mi",
-		"resources: {limits: {memory: 500Mi}}":          "100m 114Mi 500Mi 147MiB 100m 864Mi 1088Mi",
-		"resources: {requests: {memory: 1G}}":           "100m 1G 1G 224MiB 100m 864Mi 1088Mi",
+		"":                                              "100m 114Mi 577Mi 224MiB 100m 1344Mi 1344Mi",
+		"resources: {limits: {cpu: 2}}":                 "100m 114Mi 577Mi 224MiB 100m 1344Mi 1344Mi",
+		"resources: {limits: {cpu: 0.05}}":              "0.05 114Mi 577Mi 224MiB 100m 1344Mi 1344Mi",
+		"resources: {limits: {memory: 1Gi}}":            "100m 114Mi 1Gi 224MiB 100m 1344Mi 1344Mi",
+		"resources: {limits: {memory: 500Mi}}":          "100m 114Mi 500Mi 147MiB 100m 1344Mi 1344Mi",
+		"resources: {requests: {memory: 1G}}":           "100m 1G 1G 224MiB 100m 1344Mi 1344Mi",
 		"redis: {resources: {limits: {memory: 800Mi}}}": "100m 114Mi 577Mi 224MiB 100m 800Mi 800Mi",
 		"redis: {resources: {requests: {memory: 2Gi}}}": "100m 114Mi 577Mi 224MiB 100m 2Gi 2Gi",
-		"redis: {config: maxmemory 1gb}":                "100m 114Mi 577Mi 224MiB 100m 1344Mi 1702Mi",
-		"config: {total-buffer-limit: 1gb}":             "100m 114Mi 1473Mi 1120MiB 100m 864Mi 1088Mi",
-		"bytesPerKey: 256":                              "100m 385Mi 577Mi 224MiB 100m 864Mi 1088Mi",
-		"config: {max-tracked-keys: 4194304}":           "100m 705Mi 897Mi 224MiB 100m 864Mi 1088Mi",
+		"redis: {config: maxmemory 1gb}":                "100m 114Mi 577Mi 224MiB 100m 2112Mi 2112Mi",
+		"config: {total-buffer-limit: 1gb}":             "100m 114Mi 1473Mi 1120MiB 100m 1344Mi 1344Mi",
+		"persistence: {mode: none}":                     "100m 114Mi 577Mi 224MiB 100m 864Mi 1088Mi",
+		"bytesPerKey: 256":                              "100m 385Mi 577Mi 224MiB 100m 1344Mi 1344Mi",
+		"config: {max-tracked-keys: 4194304}":           "100m 705Mi 897Mi 224MiB 100m 1344Mi 1344Mi",
 	} {
 		var got []string
 		for _, c := range render(t, values).find(t, "StatefulSet", "").Spec.Template.Spec.Containers {
@@ -180,7 +186,11 @@ func TestTheNotesTellWhatCanBeLost(t *testing.T) {
 		values, text string
 		want         bool
 	}{
-		{"", "RESTARTS REDIS TOO. That LOSES EVERY KEY", true},
+		{"persistence: {mode: none}", "RESTARTS REDIS TOO. That LOSES EVERY KEY", true},
+		{"", "LOSES", false},
+		{"", "WARNING", false},
+		{"redis: {image: {tag: 8}}", "names no minor version", true},
+		{"redis: {resources: {limits: {memory: 1Gi}}}", "saves only when it stops", true},
 		{"persistence: {enabled: true}", "LOSES", false},
 		{separate, "RESTARTS REDIS TOO", false},
 		{allkeys + "}", "nothing is protected", true},

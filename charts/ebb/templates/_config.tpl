@@ -33,11 +33,11 @@
 {{- toYaml $c }}
 {{- end }}
 
-{{/* The settings that ebb cannot reload. Only a change to these may restart the pod, which empties a cache. */}}
+{{/* The settings that ebb cannot reload. Only a change to these may restart the pod. */}}
 {{- define "ebb.fixedConfig" -}}
 {{- omit (include "ebb.config" . | fromYaml)
   "maxmemory" "maxmemory-policy" "minimize" "rebuild-time" "maxmemory-samples" "lfu-log-factor" "lfu-decay-time" "lazyfree-lazy-eviction"
-  "protect" "protect-preset" "protect-type" "rewrite-info" "reported-policy" "quota" "dry-run" "notify-evictions" "expire-strategy" "hz" "active-expire-effort"
+  "protect" "protect-preset" "protect-type" "cache" "evict-last" "rewrite-info" "reported-policy" "quota" "dry-run" "notify-evictions" "expire-strategy" "hz" "active-expire-effort"
   "merge-reads" "local-cache" "local-cache-size" "local-cache-max-age" "stampede-guard" "stampede-wait"
   "hotkey-alert-rate" "hotkey-alert-share" "log-level" "shutdown-delay" "shutdown-timeout" "upgrade-timeout" | toYaml }}
 {{- end }}
@@ -61,8 +61,7 @@ lazyfree-lazy-expire yes
 active-defrag-ignore-bytes 2mb
 active-defrag-threshold-lower 3
 active-defrag-cycle-min 5
-save ""
-appendonly {{ ternary "yes" "no" .Values.persistence.enabled }}
+{{ include "ebb.persistenceConfig" . }}
 {{- with .Values.redis.config }}
 {{ . }}
 {{- end }}

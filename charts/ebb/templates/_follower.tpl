@@ -2,16 +2,45 @@
 {{- define "ebb.followerConfig" -}}
 {{- $c := dict "manage" false "total-buffer-limit" "64mb" }}
 {{- $manager := include "ebb.config" . | fromYaml }}
-{{- /* Frameworks read the policy from INFO. In a dry run, Redis's own is the true one. */}}
-{{- if not (has (get $manager "dry-run" | toString | lower) (list "true" "yes" "on" "1")) }}
-  {{- $_ := set $c "reported-policy" (get $manager "maxmemory-policy" | default "volatile-adaptive" | replace "-adaptive" "-lfu") }}
+{{- with include "ebb.infoPolicy" . }}
+  {{- $_ := set $c "reported-policy" . }}
 {{- end }}
 {{- range $name, $value := $manager }}
-  {{- if regexMatch "^(backend|sentinel|log-|rewrite-info$|reported-policy$|share-connections$|proto-max-bulk-len$)" $name }}
+  {{- if regexMatch "^(backend|sentinel|log-|share-connections$|proto-max-bulk-len$)" $name }}
     {{- $_ := set $c $name $value }}
   {{- end }}
 {{- end }}
 {{- toYaml $c }}
+{{- end }}
+
+{{/*
+The policy that the managing ebb gives in INFO, where frameworks read it. It is empty
+where that stays Redis's own. This follows Config.InfoPolicy in ebb's source.
+*/}}
+{{- define "ebb.infoPolicy" -}}
+{{- $c := include "ebb.config" . | fromYaml }}
+{{- /* A variable beats the file. One that is read from a Secret or a ConfigMap cannot be seen here. */}}
+{{- range .Values.extraEnv }}
+  {{- if and (hasPrefix "EBB_" .name) .value }}
+    {{- $_ := set $c (trimPrefix "EBB_" .name | lower | replace "_" "-") .value }}
+  {{- end }}
+{{- end }}
+{{- $yes := list "true" "yes" "on" "1" }}
+{{- $hasBudget := regexMatch "[1-9]" (toString $c.maxmemory) }}
+{{- $dryRun := has (get $c "dry-run" | toString | lower) $yes }}
+{{- $evicting := "" }}
+{{- if and (or $hasBudget $c.quota) (not $dryRun) }}
+  {{- $evicting = get $c "maxmemory-policy" | default "volatile-adaptive" }}
+  {{- /* Only the file's mappings can give a quota a policy of its own. */}}
+  {{- range kindIs "slice" $c.quota | ternary $c.quota list }}
+    {{- if and (eq $evicting "noeviction") (kindIs "map" .) }}
+      {{- $evicting = .policy | default $evicting }}
+    {{- end }}
+  {{- end }}
+{{- end }}
+{{- if has (dig "rewrite-info" "yes" $c | toString | lower) $yes }}
+  {{- get $c "reported-policy" | default $evicting | replace "-adaptive" "-lfu" }}
+{{- end }}
 {{- end }}
 
 {{/*

@@ -32,7 +32,7 @@ spec:
     {{- end }}
   {{- end }}
   {{- /* The drain, and then time for Redis to write out its file. */}}
-  terminationGracePeriodSeconds: {{ add $v.shutdown.delaySeconds $v.shutdown.timeoutSeconds 15 }}
+  terminationGracePeriodSeconds: {{ add $v.shutdown.delaySeconds $v.shutdown.timeoutSeconds (empty $sidecar | ternary 15 (include "ebb.saveSeconds" .)) }}
   containers:
     - {{ include "ebb.container" . | indent 6 | trim }}
     {{- if $sidecar }}
@@ -66,7 +66,7 @@ spec:
         secretName: {{ quote . }}
         items: [{key: ca.crt, path: ca.crt}]
     {{- end }}
-    {{- if and $sidecar (not $v.persistence.enabled) }}
+    {{- if and $sidecar (not (include "ebb.hasVolume" .)) }}
     - name: data
       emptyDir: {}
     {{- end }}

@@ -3,7 +3,7 @@
 {{- $sizes := include "ebb.sizes" . | fromYaml }}
 {{- $cli := printf "%s-cli" $v.redis.program -}}
 name: redis
-{{ include "ebb.image" (list $v.redis.image "8") }}
+{{ include "ebb.image" (list $v.redis.image (include "ebb.redisTag" .)) }}
 {{- /* Like ebb, the shell drops the newline that a hand-made Secret often ends with. */}}
 command:
   - sh
@@ -17,6 +17,9 @@ command:
     else
       echo "This server cannot defragment, so it may need more memory: see Sizes in the chart's README."
     fi
+    {{- end }}
+    {{- if include "ebb.hasVolume" . }}
+    {{- include "ebb.prepareVolume" . | nindent 4 }}
     {{- end }}
     exec {{ $v.redis.program }}-server /etc/ebb/config/redis.conf "$@"{{ if $v.auth.enabled }} --requirepass "$(cat /etc/ebb/auth/password)"{{ end }}
 {{- with $v.redis.extraEnv }}
@@ -77,7 +80,7 @@ volumeMounts:
 {{- end }}
 
 {{/*
-The pod template of a separate Redis. A change to it empties Redis, so it reads
+The pod template of a separate Redis. A change to it restarts Redis, so it reads
 no value that describes ebb or ebb's pod.
 */}}
 {{- define "ebb.redisPod" -}}
@@ -96,6 +99,9 @@ spec:
   {{- with include "ebb.given" (pick $pod "imagePullSecrets" "serviceAccountName" "nodeSelector" "tolerations" "affinity" "priorityClassName") }}
   {{- trim . | nindent 2 }}
   {{- end }}
+  {{- if eq (include "ebb.persistence" .) "snapshot" }}
+  terminationGracePeriodSeconds: {{ include "ebb.saveSeconds" . }}
+  {{- end }}
   containers:
     - {{ include "ebb.redisContainer" . | indent 6 | trim }}
     {{- with $pod.extraContainers }}
@@ -108,7 +114,7 @@ spec:
     {{- if $v.auth.enabled }}
     - {{ include "ebb.authVolume" . | indent 6 | trim }}
     {{- end }}
-    {{- if not $v.persistence.enabled }}
+    {{- if not (include "ebb.hasVolume" .) }}
     - name: data
       emptyDir: {}
     {{- end }}

@@ -31,10 +31,11 @@ A figure that the user has replaced counts in the rest.
 {{- with dig "limits" "memory" "" $v.resources }}
   {{- $heap = sub (div (include "ebb.thousandths" (list "resources.limits.memory" .)) 1048576000) (add 32 $table) | min $heap }}
 {{- end }}
+{{- $forks := not (empty (include "ebb.hasVolume" .)) }}
 budget: {{ $budget }}
 backstop: {{ $backstop }}
-redisRequest: {{ add 64 $backstop (div $backstop (ternary 1 4 $v.persistence.enabled)) }}
-redisLimit: {{ add 64 $backstop (div (mul $backstop (ternary 5 3 $v.persistence.enabled)) 5) }}
+redisRequest: {{ add 64 $backstop (div $backstop (ternary 1 4 $forks)) }}
+redisLimit: {{ add 64 $backstop (div (mul $backstop (ternary 5 3 $forks)) 5) }}
 disk: {{ mul $budget 4 | max 1024 }}
 keys: {{ $keys }}
 buffers: {{ $buffers }}

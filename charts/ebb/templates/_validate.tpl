@@ -21,7 +21,7 @@
   {{- if include "ebb.separate" . }}
     {{- fail "topology is for the chart's own Redis, which does not run when external.url is set" }}
   {{- end }}
-  {{- if $v.persistence.enabled }}
+  {{- if or $v.persistence.enabled (has $v.persistence.mode (list "snapshot" "append-only")) }}
     {{- fail "persistence is for the chart's own Redis, which does not run when external.url is set" }}
   {{- end }}
 {{- else if or $v.config.sentinel $v.external.caSecret }}
@@ -41,6 +41,10 @@
 {{- end }}
 {{- include "ebb.validateTopology" . }}
 {{- include "ebb.validateSizes" . }}
+{{- include "ebb.validateUpgrade" . }}
+{{- if eq (include "ebb.persistence" .) "snapshot" }}
+  {{- include "ebb.validateRoom" . }}
+{{- end }}
 {{- end }}
 
 {{/* Refuses a second managing ebb where one is needed, and values that the topology would ignore. */}}

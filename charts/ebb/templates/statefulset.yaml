@@ -13,14 +13,7 @@ spec:
   podManagementPolicy: Parallel
   template:
     {{- include (empty (include "ebb.separate" .) | ternary "ebb.pod" "ebb.redisPod") . | nindent 4 }}
-  {{- if .Values.persistence.enabled }}
-  {{- $storage := .Values.persistence.size | default (printf "%dMi" (int64 (include "ebb.sizes" . | fromYaml).disk)) }}
-  {{- if not .Values.persistence.size }}
-    {{- /* The claim cannot change, so it must not follow a new size. */}}
-    {{- range dig "spec" "volumeClaimTemplates" list (lookup "apps/v1" "StatefulSet" .Release.Namespace (include "ebb.fullname" .)) }}
-      {{- $storage = .spec.resources.requests.storage }}
-    {{- end }}
-  {{- end }}
+  {{- if include "ebb.hasVolume" . }}
   volumeClaimTemplates:
     - apiVersion: v1
       kind: PersistentVolumeClaim
@@ -33,6 +26,6 @@ spec:
         {{- end }}
         resources:
           requests:
-            storage: {{ $storage }}
+            storage: {{ include "ebb.claimSize" . }}
   {{- end }}
 {{- end }}

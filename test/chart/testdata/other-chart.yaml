@@ -20,7 +20,7 @@ spec:
       containers:
         - name: server
           image: redis:8
-          command: [redis-server, /etc/other/redis.conf, --save, "", --requirepass, sesame]
+          command: [redis-server, /etc/other/redis.conf, --requirepass, sesame]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           volumeMounts: [{name: config, mountPath: /etc/other}]
         - {{ json (index .Sidecars 0) }}

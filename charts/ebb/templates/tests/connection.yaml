@@ -22,7 +22,7 @@ spec:
       resources: {{ toJson $resources }}
       securityContext: {{ toJson $v.securityContext }}
     - name: ping
-      {{- include "ebb.image" (list $v.redis.image "8") | nindent 6 }}
+      {{- include "ebb.image" (list $v.redis.image (include "ebb.redisTag" .)) | nindent 6 }}
       command:
         - sh
         - -c
