@@ -9,7 +9,8 @@ name: ebb
 
 services:
   redis:
-    image: redis:8
+    # Only ever raise this: an older Redis may not read what a newer one saved.
+    image: redis:8.10
     command:
       - redis-server
       - --requirepass
@@ -31,9 +32,18 @@ services:
       - "3"
       - --active-defrag-cycle-min
       - "5"
-      # A cache: nothing is saved.
+      # Saves every five minutes, and as it stops. A save that fails, as on a
+      # full disk, neither refuses writes nor keeps Redis from stopping.
+      - --dir
+      - /data
       - --save
-      - ""
+      - 300 1
+      - --stop-writes-on-bgsave-error
+      - "no"
+      - --shutdown-on-sigterm
+      - save force
+    volumes: ["redis-data:/data"]
+    stop_grace_period: 1m
     restart: unless-stopped
 
   ebb:
@@ -62,6 +72,9 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
+
+volumes:
+  redis-data:
 
 secrets:
   redis-password:

@@ -124,7 +124,7 @@ spec:
       containers:
         # Stands in for your application, which needs only the new address.
         - name: app
-          image: redis:8
+          image: redis:8.10
           command: [redis-cli, -u, "redis://127.0.0.1:6380", -r, "-1", -i, "1", incr, visits]
           env:
             - name: REDISCLI_AUTH

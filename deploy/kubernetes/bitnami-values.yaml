@@ -2,9 +2,13 @@
 # Redis, so ebb gets one of its own: applications connect to RELEASE-ebb:6379.
 #
 # ebb shares the server's pod, so a new ebb image or variable restarts the server.
+# It keeps its keys, in the chart's append-only file. The chart's image is tagged
+# latest: pin it with image.digest, so that no restart starts an older server.
 architecture: standalone
 
 master:
+  persistence:
+    enabled: true
   configuration: |
     maxmemory 320mb
     maxmemory-policy noeviction

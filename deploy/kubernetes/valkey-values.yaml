@@ -11,7 +11,22 @@ auth:
     default:
       permissions: "~* &* +@all"
 
+# Only ever raise this: an older server may not read what a newer one saved.
+image:
+  tag: "9.1"
+
+# The chart has no volume unless told, and a restart would lose every key.
+dataStorage:
+  enabled: true
+  requestedSize: 1Gi
+# The old server must have saved before the new one loads.
+deploymentStrategy: Recreate
+
 valkeyConfig: |
+  # Saves every five minutes, and as it stops. A save that fails refuses no write.
+  save 300 1
+  stop-writes-on-bgsave-error no
+  shutdown-on-sigterm save force
   maxmemory 320mb
   maxmemory-policy noeviction
   lazyfree-lazy-expire yes

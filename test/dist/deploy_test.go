@@ -144,6 +144,7 @@ type service struct {
 	Environment map[string]string
 	Healthcheck struct{ Test []string }
 	Secrets     []struct{ Source, Target string }
+	Volumes     []struct{ Type, Source, Target string }
 	Ports       []struct {
 		Target int
 		HostIP string `json:"host_ip"`
@@ -177,6 +178,13 @@ func TestCompose(t *testing.T) {
 		for _, secret := range s.Secrets {
 			host.WriteFile("/run/secrets/"+secret.Source, secrets[project.Secrets[secret.Source].Environment])
 		}
+		for _, volume := range s.Volumes {
+			// Only a named volume is sure to outlive its container.
+			if volume.Type != "volume" || volume.Source == "" {
+				t.Errorf("%s is not a named volume", volume.Target)
+			}
+			host.Mount(volume.Target)
+		}
 		for _, port := range s.Ports {
 			if port.HostIP != "127.0.0.1" {
 				t.Errorf("port %d is published beyond the host", port.Target)
@@ -204,5 +212,11 @@ func TestCompose(t *testing.T) {
 		_, err := ebb.Exec(check...)
 		return err != nil
 	})
+
+	start(project.Services["redis"]).AwaitOutput("eady to accept")
+	awaitSuccess(t, ebb, check...)
+	if err := connect(t, host, secrets["REDIS_PASSWORD"]).Get(t.Context(), "queue:0").Err(); err != nil {
+		t.Errorf("after Redis was replaced, a job gives %v", err)
+	}
 	ebb.Stop()
 }
