@@ -1,9 +1,10 @@
 // Package demo shows what ebb does. It sends the same cache traffic to a Redis
-// behind ebb and to two that evict by themselves, all with the same memory, and
+// behind ebb and to three that evict by themselves, all with the same memory, and
 // reports what it measures. Before that, each of them meets a stampede.
 //
 // Redis's LRU clock ticks once a second, which handicaps it in so short a run.
-// Its LFU has no such handicap, and so runs beside it.
+// Its LFU has no such handicap, and so runs beside it. So does volatile-lru, which
+// keeps the jobs as ebb does, since only the pages have a TTL.
 package demo
 
 import (

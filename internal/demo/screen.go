@@ -19,6 +19,10 @@ const hotShare = 0.1
 // budgetNote explains why Redis's memory can read more than the budget.
 const budgetNote = "ebb's budget leaves out Redis's buffers, and lets writes run 2% past it."
 
+// jobsNote says that Redis alone can keep the jobs as well, and where that ends.
+const jobsNote = "volatile-lru keeps the jobs too: it evicts only keys with a TTL. ebb protects\n" +
+	"by name, so it can also keep sessions and locks, which have one."
+
 // Terminal controls. Lines that wrapped would throw off the count of those to redraw.
 const (
 	wrapOff, wrapOn = "\x1b[?7l", "\x1b[?7h"
@@ -39,8 +43,9 @@ func (s *screen) introduce(addr, admin string, duration time.Duration) {
 	if duration > 0 {
 		until = fmt.Sprintf("for %v (--for 0 runs until Ctrl-C)", duration)
 	}
-	fmt.Fprintf(s.out, `Three private Redis servers get %s each and the same traffic: %s queued
-jobs, then far more pages than fit. Two evict by themselves; the first is behind
+	fmt.Fprintf(s.out, `Four private Redis servers get %s each and the same traffic: %s queued
+jobs, then far more pages than fit. Only the pages have a TTL. Three servers
+evict by themselves, each under the policy that names it. The first is behind
 ebb serve --maxmemory %s --maxmemory-policy %s --protect '%s*'
 
 First, %d clients miss one page at once, and it takes %v to rebuild. With
@@ -109,7 +114,7 @@ func table(f frame) string {
 	row("rebuilds in stampede", func(s figures) string { return units.Count(s.rebuilds) })
 	row("keys evicted", func(s figures) string { return units.Count(s.evicted) })
 	row("Redis's memory", func(s figures) string { return units.Bytes(s.bytes) })
-	return text.String() + "\n" + budgetNote + "\n" + describeHottest(f.hottest) + "\n"
+	return text.String() + "\n" + jobsNote + "\n" + budgetNote + "\n" + describeHottest(f.hottest) + "\n"
 }
 
 func hitRatio(s figures) string {

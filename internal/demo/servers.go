@@ -37,8 +37,9 @@ func (s *servers) open(ctx context.Context, version string) error {
 		limit        int64
 	}{
 		{"ebb", "noeviction", 8 * budget}, // This limit is only a backstop.
-		{"Redis LRU", "allkeys-lru", budget},
-		{"Redis LFU", "allkeys-lfu", budget},
+		{"allkeys-lru", "allkeys-lru", budget},
+		{"allkeys-lfu", "allkeys-lfu", budget},
+		{"volatile-lru", "volatile-lru", budget},
 	} {
 		server, err := redisproc.Start(ctx, redisproc.Options{Args: []string{
 			"--maxmemory", units.Exact(contender.limit), "--maxmemory-policy", contender.policy, "--lazyfree-lazy-expire", "yes",

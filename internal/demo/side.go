@@ -67,7 +67,7 @@ func (s *side) read(ctx context.Context, client *redis.Client, items []item) (hi
 		if replies[i].Err() == nil {
 			hits++
 		} else {
-			writes.Set(ctx, item.key, filler[:item.bytes], 0)
+			writes.Set(ctx, item.key, filler[:item.bytes], pageTTL)
 		}
 	}
 	return hits, s.exec(ctx, writes)

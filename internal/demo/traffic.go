@@ -17,6 +17,8 @@ const (
 	searchShare  = 0.15
 	smallestItem = 128
 	largestItem  = 8192
+	// pageTTL outlasts a run. Without one, volatile-lru could evict nothing.
+	pageTTL = 24 * time.Hour
 
 	// A batch each period makes 10,000 reads a second.
 	batchReads  = 100
@@ -29,7 +31,7 @@ const (
 	// stampedeKey is the page that all miss at once.
 	stampedeKey = "front-page"
 
-	// Jobs are queued at the start, and wait unread, as delayed jobs do.
+	// Jobs are queued at the start, and wait unread and without a TTL, as delayed jobs do.
 	jobs      = 2000
 	jobPrefix = "job:"
 )

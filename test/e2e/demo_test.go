@@ -30,8 +30,8 @@ func expectCleanDemo(t *testing.T, got harness.Result, dir string) {
 
 func TestDemoTellsItsStoryAndCleansUpOnInterrupt(t *testing.T) {
 	demo, dir := launchDemo(t, "0", "EBB_MAXMEMORY=nonsense")
-	// A line on which ebb has every job, a plain Redis has lost some, and the hot key shows.
-	story := regexp.MustCompile(`ebb: hits [\d.]+%, jobs 2,000 .* jobs (\d+|1,\d+) .*hot key banner:flash-sale`)
+	// A line on which ebb and volatile-lru have every job, another Redis has lost some, and the hot key shows.
+	story := regexp.MustCompile(`ebb: hits [\d.]+%, jobs 2,000 .* jobs (\d+|1,\d+) .*volatile-lru: hits [\d.]+%, jobs 2,000 .*hot key banner:flash-sale`)
 	testredis.Eventually(t, "the story is told", func() bool { return story.MatchString(demo.Stdout()) || demo.Exited() })
 	port := regexp.MustCompile(`redis-cli -p (\d+)`).FindStringSubmatch(demo.Stdout())
 	if port == nil || demo.Exited() {
@@ -47,8 +47,8 @@ func TestDemoTellsItsStoryAndCleansUpOnInterrupt(t *testing.T) {
 	demo.Signal(os.Interrupt)
 	got := demo.Wait()
 	expectCleanDemo(t, got, dir)
-	if !regexp.MustCompile(`jobs left of 2,000 +2,000 `).MatchString(got.Stdout) {
-		t.Errorf("the closing table does not show ebb with every job:\n%s", got.Stdout)
+	if !regexp.MustCompile(` ebb +allkeys-lru +allkeys-lfu +volatile-lru\n(.*\n)*jobs left of 2,000 +2,000 .* 2,000\n`).MatchString(got.Stdout) {
+		t.Errorf("the closing table does not show ebb and volatile-lru with every job:\n%s", got.Stdout)
 	}
 	if !regexp.MustCompile(`rebuilds in stampede +1 +\d{2,3} `).MatchString(got.Stdout) {
 		t.Errorf("the closing table does not show one rebuild beside many:\n%s", got.Stdout)
