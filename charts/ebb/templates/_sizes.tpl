@@ -36,7 +36,7 @@ budget: {{ $budget }}
 backstop: {{ $backstop }}
 redisRequest: {{ add 64 $backstop (div $backstop (ternary 1 4 $forks)) }}
 redisLimit: {{ add 64 $backstop (div (mul $backstop (ternary 5 3 $forks)) 5) }}
-disk: {{ mul $budget 4 | max 1024 }}
+disk: {{ mul $budget 4 | max 1024 (eq (include "ebb.persistence" .) "snapshot" | ternary (mul $backstop 2) 0) }}
 keys: {{ $keys }}
 buffers: {{ $buffers }}
 heap: {{ $heap }}

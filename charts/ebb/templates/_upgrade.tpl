@@ -58,7 +58,7 @@ kubectl --namespace {{ $.Release.Namespace }} patch pvc data-{{ include "ebb.ful
   {{- if lt (include "ebb.thousandths" (list "the claim's size" $size) | int64) (mul $needed 1048576000) }}
     {{- $step := "Raise persistence.size" }}
     {{- if or $claim (include "ebb.installed" . | fromYaml).claimSize }}
-      {{- $step = print "First run: " (include "ebb.growClaim" (list . (printf "%dMi" (max $sizes.disk $needed)))) }}
+      {{- $step = print "First run: " (include "ebb.growClaim" (list . (printf "%dMi" (int64 $sizes.disk)))) }}
     {{- end }}
     {{- fail (printf "nothing was changed. The volume of %s is below the %dMi that Redis needs to save at this size. %s" $size $needed $step) }}
   {{- end }}
