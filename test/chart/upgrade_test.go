@@ -53,7 +53,7 @@ func (c client) expectStop(want, values string, flags ...string) (step string) {
 	return regexp.MustCompile(`kubectl .*`).FindString(err.Error())
 }
 
-func testKeysOutliveUpgrades(t *testing.T, c client) {
+func testKeysOutliveUpgrades(_ *testing.T, c client) {
 	c.upgrade(release, quick)
 	defer c.uninstall(release)
 	p := c.startInstalled()
