@@ -111,8 +111,9 @@ func TestAQuotaSeesHashesShrinkAsFieldsExpire(t *testing.T) {
 		t.Skip("fields expire only from Redis 7.4 and Valkey 9")
 	}
 	e := harness.Serve(t, s, "--maxmemory-policy", "allkeys-lru", "--quota", "t:*=8mb")
-	large := strings.Repeat("v", 10_000)
-	pipelined(t, e, hashes, func(p redis.Pipeliner, i int) { p.HSet(t.Context(), fmt.Sprint("t:", i), "stays", 1, "goes", large) })
+	// The hashes keep too much of their size for a spot check to take them for changed.
+	small, large := strings.Repeat("v", 5000), strings.Repeat("v", 7000)
+	pipelined(t, e, hashes, func(p redis.Pipeliner, i int) { p.HSet(t.Context(), fmt.Sprint("t:", i), "stays", small, "goes", large) })
 	awaitQuota := func(what string, holds func(bytes int64) bool) {
 		testredis.Eventually(t, what, func() bool {
 			var status api.Status
@@ -120,15 +121,15 @@ func TestAQuotaSeesHashesShrinkAsFieldsExpire(t *testing.T) {
 			return holds(status.Quotas[0].UsedBytes)
 		})
 	}
-	// Among many other keys, spot checks do not come upon the hashes.
+	// Among many other keys, spot checks measure few of them.
 	flood.Flood{Prefix: "other:", Keys: 40 * hashes, Size: 10}.Write(t, e.Addr)
 	flood.AwaitRounds(t, s)
-	awaitQuota("the hashes are measured", func(bytes int64) bool { return bytes > 4*units.MiB })
+	awaitQuota("the hashes are measured", func(bytes int64) bool { return bytes > 5*units.MiB })
 	for i := range hashes {
 		s.Do("hpexpire", fmt.Sprint("t:", i), 50, "fields", 1, "goes")
 	}
-	awaitQuota("they are measured again", func(bytes int64) bool { return bytes < units.MiB })
-	flood.Flood{Prefix: "t:new:", Keys: 700, Size: 8000}.Write(t, e.Addr)
+	awaitQuota("they are measured again", func(bytes int64) bool { return bytes < 3*units.MiB })
+	flood.Flood{Prefix: "t:new:", Keys: 550, Size: 8000}.Write(t, e.Addr)
 	if evicted := e.Status().EvictedKeys; evicted != 0 {
 		t.Errorf("%d keys were evicted", evicted)
 	}
