@@ -113,7 +113,9 @@ func TestAQuotaSeesHashesShrinkAsFieldsExpire(t *testing.T) {
 	e := harness.Serve(t, s, "--maxmemory-policy", "allkeys-lru", "--quota", "t:*=8mb")
 	// The hashes keep too much of their size for a spot check to take them for changed.
 	small, large := strings.Repeat("v", 5000), strings.Repeat("v", 7000)
-	pipelined(t, e, hashes, func(p redis.Pipeliner, i int) { p.HSet(t.Context(), fmt.Sprint("t:", i), "stays", small, "goes", large) })
+	pipelined(t, e, hashes, func(p redis.Pipeliner, i int) {
+		p.HSet(t.Context(), fmt.Sprint("t:", i), "stays", small, "goes", large)
+	})
 	awaitQuota := func(what string, holds func(bytes int64) bool) {
 		testredis.Eventually(t, what, func() bool {
 			var status api.Status
