@@ -7,7 +7,7 @@ import (
 
 // newCostlyCache makes a miss on a key that begins with "dear" cost a hundred times any other.
 func newCostlyCache(t *testing.T) *cache {
-	c := newCache(t, DefaultConfig(AllKeysAdaptive))
+	c := newCache(t, allCache(AllKeysAdaptive))
 	c.SetMissCost(func(name []byte) float64 {
 		if name[0] == 'd' {
 			return 100
@@ -50,6 +50,7 @@ func TestCheapKeysDoNotPushOutTheGhostsOfDearOnes(t *testing.T) {
 func TestAClassIsDiscountedOnlyOnceItsTrafficHasDiedDown(t *testing.T) {
 	const keys = 1000
 	c, random := newCostlyCache(t), rand.New(rand.NewPCG(1, 1))
+	class := c.learner.classOf(c.set(key("dear", 0), 0))
 	percentAfter := func(reads, dearEvery int) int {
 		for i := range reads {
 			if i%dearEvery == 0 {
@@ -57,10 +58,8 @@ func TestAClassIsDiscountedOnlyOnceItsTrafficHasDiedDown(t *testing.T) {
 			}
 			c.fetch(key("cheap", random.IntN(2*keys)), keys)
 		}
-		e, _ := c.table.Find(0, []byte(key("dear", 0)))
-		return int(100 * c.learner.classOf(e).activity)
+		return int(100 * class.activity)
 	}
-	c.fetch(key("dear", 0), keys)
 	equal(t, "activity of a class that was always rare", percentAfter(10*keys, 500), 100)
 	equal(t, "activity of a busy class", percentAfter(20*keys, 1), 100)
 	equal(t, "activity after a short lull", percentAfter(keys/4, keys), 100)

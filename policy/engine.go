@@ -9,7 +9,7 @@ import (
 // An Engine ranks the keys of one table for eviction.
 //
 // It owns each entry's group, clock, counter and history, so keys must enter the
-// table through Insert or Discover, and databases be swapped through Swap. The
+// table through Insert, Add or Discover, and databases be swapped through Swap. The
 // caller sets sizes, deadlines and all else on the table itself, and may delete
 // and flush there too.
 type Engine struct {
@@ -26,12 +26,18 @@ type Engine struct {
 	uses        uint64
 	unusedSince int64
 	missCost    func(name []byte) float64 // nil if all misses cost the same
+	isState     func(name []byte, t shadow.Type) bool
+	// hasLast is set if any rule gives RankLast.
+	hasLast bool
+	// earlyVictims are by hash, and bins are where a scope's LRU age is worked out.
+	earlyVictims map[uint64]earlyVictim
+	bins         *[idleBins]idleBin
 }
 
 // New returns an engine for a table. Keys that are already in it are regrouped as
 // after a change of rules.
 func New(table *shadow.Table, config Config, seed uint64) (*Engine, error) {
-	en := &Engine{table: table, random: rand.NewPCG(seed, ^seed)}
+	en := &Engine{table: table, random: rand.NewPCG(seed, ^seed), earlyVictims: map[uint64]earlyVictim{}}
 	en.groups.generation = 1
 	if err := en.Configure(config); err != nil {
 		return nil, err
@@ -108,13 +114,29 @@ func (en *Engine) Maintain(limit int) (more bool) {
 	return more
 }
 
-// Insert adds a key that a client has just created, given its table's Hash. The
-// errors are those of the table's Insert.
+// Insert adds a key that a client has just created, given its table's Hash. After a
+// Miss of the key that is a fill, by which it may prove to be cache. The errors are
+// those of the table's Insert.
 func (en *Engine) Insert(db int, name []byte, hash uint64, now int64) (shadow.Entry, error) {
+	e, err := en.Discover(db, name, hash, now)
+	if err != nil || en.learner == nil || en.Protected(e) {
+		return e, err
+	}
+	miss := en.learner.inserted(e, hash, now)
+	if !miss.vacant() && classOf(en.table.Group(e)) == unproved {
+		en.setClass(e, en.learner.proof.fill(name, miss.evicted(), en.table.Len()))
+	}
+	en.noteArrival(e, now)
+	return e, nil
+}
+
+// Add is Insert for a write that is never a fill, even after a miss: one that
+// depends on the key's absence, such as SET NX or INCR.
+func (en *Engine) Add(db int, name []byte, hash uint64, now int64) (shadow.Entry, error) {
 	e, err := en.Discover(db, name, hash, now)
 	if err == nil && en.learner != nil && !en.Protected(e) {
 		en.learner.inserted(e, hash, now)
-		en.noteArrival(e)
+		en.noteArrival(e, now)
 	}
 	return e, err
 }
@@ -122,12 +144,13 @@ func (en *Engine) Insert(db int, name []byte, hash uint64, now int64) (shadow.En
 // Discover adds a key that turned out to exist, with the time of its last use if
 // that is known, or else the present. Follow it with Read if a read revealed it.
 func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow.Entry, error) {
-	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(en.config.Rules.Match(db, name)))
+	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(en.config.Rules.Match(db, name), 0))
 	if err != nil {
 		return e, err
 	}
 	en.uses++
-	e.SetUsed(used)
+	en.Forget(hash)
+	en.table.SetUsed(e, used)
 	e.SetCounter(initialCounter)
 	if en.learner != nil {
 		en.learner.fit()
@@ -135,8 +158,7 @@ func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow
 	return e, nil
 }
 
-// Read records a use that depends on the key's value: a hit, or a command such as
-// INCR or HSET that changes a value in place.
+// Read records a hit.
 func (en *Engine) Read(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.read(e, now)
@@ -147,8 +169,20 @@ func (en *Engine) Read(e shadow.Entry, now int64) {
 	en.touch(e, now)
 }
 
+// Update records a command such as INCR or HSET that changes a value in place.
+func (en *Engine) Update(e shadow.Entry, now int64) {
+	en.changed(e)
+	en.Read(e, now)
+}
+
 // Write records that a client replaced the value of a key that existed.
 func (en *Engine) Write(e shadow.Entry, now int64) {
+	en.changed(e)
+	en.Touch(e, now)
+}
+
+// Touch records a write that left the key's value as it was, such as EXPIRE.
+func (en *Engine) Touch(e shadow.Entry, now int64) {
 	if en.learns(e) {
 		en.learner.overwritten(e, now)
 	} else {
@@ -176,7 +210,7 @@ func (en *Engine) mayLearn(e shadow.Entry) bool {
 }
 
 // Miss records a read of a key that does not exist, given its Hash. For a command
-// such as INCR that then creates the key, call Miss and then Insert.
+// such as INCR that then creates the key, call Miss and then Add.
 func (en *Engine) Miss(hash uint64, now int64) {
 	if en.learner != nil {
 		en.uses++
@@ -193,6 +227,9 @@ func (en *Engine) Evict(e shadow.Entry, now int64) { en.remove(e, now, true) }
 func (en *Engine) Remove(e shadow.Entry, now int64) { en.remove(e, now, false) }
 
 func (en *Engine) remove(e shadow.Entry, now int64, evicted bool) {
+	if !evicted && len(en.earlyVictims) > 0 {
+		en.Forget(en.table.HashOf(e))
+	}
 	if en.mayLearn(e) {
 		en.learner.removed(e, now, evicted)
 	}

@@ -16,18 +16,52 @@ const (
 	writtenOff
 )
 
-// A key's group holds, from the low bits up: its state, its quota, for a key
+// A class is what is known of a key's purpose.
+type class uint8
+
+const (
+	// unproved keys were written blind, changed, or found by a scan.
+	unproved class = iota
+	// filled keys were written to fill a miss, under a prefix that had no proof.
+	filled
+	// provedCache keys filled a miss under a prefix that had proof.
+	provedCache
+	// declaredCache keys are of RankCache, and evictedLast ones of RankLast.
+	declaredCache
+	evictedLast
+)
+
+// A classSet is the classes whose bits under a mask match.
+type classSet struct{ mask, match class }
+
+var (
+	everyClass      = classSet{}
+	unprovedClasses = classSet{0b110, unproved}
+	cacheClasses    = classSet{0b110, provedCache}
+	filledClass     = classSet{0b111, filled}
+	allButLast      = classSet{0b100, unproved}
+	lastClass       = classSet{0b100, evictedLast}
+)
+
+func (s classSet) has(c class) bool { return c&s.mask == s.match }
+
+// A key's group holds, from the low bits up: its state, its class, its quota, for a key
 // that is written off the dry run that did so, and the generation of the rules
 // that sorted it. A change of rules or the end of a dry run thus makes groups
 // obsolete in constant time. Victims come only from current groups, and keys
 // move there in the background.
 const (
-	quotaShift      = 2
+	classShift      = 2
+	quotaShift      = 5
 	dryRunShift     = 24
 	generationShift = 40
+
+	classBits = 1<<quotaShift - 1<<classShift
+	quotaBits = 1<<dryRunShift - 1<<quotaShift
 )
 
-func stateOf(g shadow.Group) state { return state(g & (1<<quotaShift - 1)) }
+func stateOf(g shadow.Group) state { return state(g & (1<<classShift - 1)) }
+func classOf(g shadow.Group) class { return class(g & classBits >> classShift) }
 func quotaOf(g shadow.Group) int   { return int(g&(1<<dryRunShift-1)>>quotaShift) - 1 }
 
 type grouping struct {
@@ -36,8 +70,11 @@ type grouping struct {
 	obsolete   []shadow.Group // those that may still have keys
 }
 
-func (gr *grouping) group(quota int, s state) shadow.Group {
-	g := gr.generation<<generationShift | uint64(quota+1)<<quotaShift | uint64(s)
+func (gr *grouping) group(quota int, s state, c class) shadow.Group {
+	if s == protected {
+		c = unproved
+	}
+	g := gr.generation<<generationShift | uint64(quota+1)<<quotaShift | uint64(c)<<classShift | uint64(s)
 	if s == writtenOff {
 		g |= uint64(gr.dryRun) << dryRunShift
 	}
@@ -46,36 +83,62 @@ func (gr *grouping) group(quota int, s state) shadow.Group {
 
 // all selects the keys in a state that are sorted under the current rules, for a
 // quota or with Overall for any or none.
-func (gr *grouping) all(quota int, s state) shadow.Selection {
-	const quotaBits = 1<<dryRunShift - 1<<quotaShift
+func (gr *grouping) all(quota int, s state, classes classSet) shadow.Selection {
 	if quota == Overall {
-		return shadow.Selection{Mask: ^shadow.Group(quotaBits), Match: gr.group(Overall, s)}
+		mask := ^shadow.Group(quotaBits|classBits) | shadow.Group(classes.mask)<<classShift
+		return shadow.Selection{Mask: mask, Match: gr.group(Overall, s, classes.match)}
 	}
-	return shadow.Selection{Groups: []shadow.Group{gr.group(quota, s)}}
+	var groups []shadow.Group
+	for c := range evictedLast + 1 {
+		if classes.has(c) {
+			groups = append(groups, gr.group(quota, s, c))
+		}
+	}
+	return shadow.Selection{Groups: groups}
 }
 
-func (gr *grouping) forMatch(m Match) shadow.Group {
-	if m.Protected {
-		return gr.group(m.Quota, protected)
+// forMatch is the group of a key that was in another, or of a new key with 0. The
+// key stays reserved or written off, and what it has proved stays too.
+func (gr *grouping) forMatch(m Match, old shadow.Group) shadow.Group {
+	s := stateOf(old)
+	switch {
+	case m.Protected:
+		s = protected
+	case s == protected:
+		s = candidate
+	case s == writtenOff && uint16(old>>dryRunShift) != gr.dryRun:
+		s = candidate
 	}
-	return gr.group(m.Quota, candidate)
+	c := classOf(old)
+	switch {
+	case m.Rank == RankLast:
+		c = evictedLast
+	case m.Rank == RankCache:
+		c = declaredCache
+	case c == evictedLast || c == declaredCache:
+		c = unproved
+	}
+	return gr.group(m.Quota, s, c)
 }
 
-func (gr *grouping) isCurrent(g shadow.Group) bool { return g == gr.group(quotaOf(g), stateOf(g)) }
+func (gr *grouping) isCurrent(g shadow.Group) bool {
+	return g == gr.group(quotaOf(g), stateOf(g), classOf(g))
+}
 
 func (en *Engine) match(e shadow.Entry) Match {
 	return en.config.Rules.MatchAs(en.table.DB(e), e.Name(), e.Type())
 }
 
-// SetType sets a key's type, by which it may gain or lose its protection. Under
+// SetType sets a key's type, by which it may gain or lose its protection or rank. Under
 // rules that name a type, use it in place of the entry's own SetType.
 func (en *Engine) SetType(e shadow.Entry, t shadow.Type) {
-	old, named := e.Type(), en.config.Rules.Types()
-	if e.SetType(t); old == t || !named.Has(old) && !named.Has(t) {
+	old, rules := e.Type(), en.config.Rules
+	e.SetType(t)
+	if old == t {
 		return
 	}
-	if m := en.match(e); m.Protected != en.Protected(e) {
-		en.table.SetGroup(e, en.groups.forMatch(m))
+	if rules.dependOn(old) || rules.dependOn(t) {
+		en.table.SetGroup(e, en.groups.forMatch(en.match(e), en.table.Group(e)))
 	}
 }
 
@@ -85,12 +148,7 @@ func (en *Engine) currentGroup(e shadow.Entry) shadow.Group {
 	if len(en.groups.obsolete) == 0 || en.groups.isCurrent(old) {
 		return old
 	}
-	match := en.match(e)
-	g := en.groups.forMatch(match)
-	s := stateOf(old)
-	if !match.Protected && (s == reserved || s == writtenOff && uint16(old>>dryRunShift) == en.groups.dryRun) {
-		g = en.groups.group(match.Quota, s)
-	}
+	g := en.groups.forMatch(en.match(e), old)
 	en.table.SetGroup(e, g)
 	return g
 }
@@ -139,11 +197,17 @@ func (en *Engine) WriteOff(e shadow.Entry) { en.setState(e, writtenOff) }
 func (en *Engine) WrittenOff(e shadow.Entry) bool { return stateOf(en.currentGroup(e)) == writtenOff }
 
 // Release undoes Reserve or WriteOff.
-func (en *Engine) Release(e shadow.Entry) { en.setState(e, candidate) }
+func (en *Engine) Release(e shadow.Entry) {
+	en.setState(e, candidate)
+	if len(en.earlyVictims) > 0 {
+		en.Forget(en.table.HashOf(e))
+	}
+}
 
 // ReleaseWrittenOff releases every key that is written off, by regrouping them.
 func (en *Engine) ReleaseWrittenOff() {
 	en.groups.dryRun++
+	en.ForgetAll()
 	en.findObsolete()
 }
 
@@ -153,17 +217,18 @@ func (en *Engine) SetExempt(e shadow.Entry, exempt bool) {
 	if exempt {
 		en.setState(e, protected)
 	} else if en.Protected(e) {
-		en.table.SetGroup(e, en.groups.forMatch(en.match(e)))
+		en.table.SetGroup(e, en.groups.forMatch(en.match(e), 0))
 	}
 }
 
 // Unevictable draws a key that is under no quota and that the policy may not evict
 // as things stand. A full table loses least by forgetting such a key.
 func (en *Engine) Unevictable() (shadow.Entry, bool) {
-	group := [...]shadow.Group{en.groups.group(Overall, protected)}
-	s := shadow.Selection{Groups: group[:]}
-	if sc := &en.scopes[0]; en.table.GroupTotals(group[0]).Keys == 0 && (sc.keys.Volatile || sc.order == byNothing) {
-		group[0], s.Persistent = en.groups.group(Overall, candidate), sc.keys.Volatile
+	s := shadow.Selection{Mask: ^shadow.Group(classBits), Match: en.groups.group(Overall, protected, unproved)}
+	volatile := en.scopes[0].usual.keys.Volatile
+	sparesSome := volatile || en.scopes[0].order == byNothing
+	if sparesSome && en.table.Count(s) == 0 {
+		s.Match, s.Persistent = en.groups.group(Overall, candidate, unproved), volatile
 	}
 	if en.sample = en.table.Sample(en.sample[:0], s, 1, en.random); len(en.sample) == 0 {
 		return shadow.Entry{}, false
@@ -173,8 +238,12 @@ func (en *Engine) Unevictable() (shadow.Entry, bool) {
 
 func (en *Engine) setState(e shadow.Entry, s state) {
 	if g := en.currentGroup(e); stateOf(g) != protected {
-		en.table.SetGroup(e, en.groups.group(quotaOf(g), s))
+		en.table.SetGroup(e, en.groups.group(quotaOf(g), s, classOf(g)))
 	}
+}
+
+func (en *Engine) setClass(e shadow.Entry, c class) {
+	en.table.SetGroup(e, en.table.Group(e)&^classBits|shadow.Group(c)<<classShift)
 }
 
 // Usage sums up the keys of a quota, or all keys.
@@ -192,16 +261,22 @@ type Usage struct {
 // regrouping.
 func (en *Engine) Usage(quota int) Usage {
 	sc := &en.scopes[quota+1]
-	sum := func(s state) shadow.Totals {
+	sum := func(s state) (total shadow.Totals) {
 		if quota == Overall {
-			return en.table.Sum(en.groups.all(Overall, s))
+			return en.table.Sum(en.groups.all(Overall, s, everyClass))
 		}
-		return en.table.GroupTotals(en.groups.group(quota, s))
+		if s == protected {
+			return en.table.GroupTotals(en.groups.group(quota, s, unproved))
+		}
+		for c := range evictedLast + 1 {
+			total = total.Plus(en.table.GroupTotals(en.groups.group(quota, s, c)))
+		}
+		return total
 	}
 	u := Usage{Candidates: sum(candidate), Protected: sum(protected), Reserved: sum(reserved), WrittenOff: sum(writtenOff)}
 	u.All = u.Candidates.Plus(u.Protected).Plus(u.Reserved).Plus(u.WrittenOff)
 	switch {
-	case sc.keys.Volatile:
+	case sc.usual.keys.Volatile:
 		u.EvictableKeys, u.EvictableBytes = u.Candidates.VolatileKeys, u.Candidates.VolatileBytes
 	case sc.order != byNothing:
 		u.EvictableKeys, u.EvictableBytes = u.Candidates.Keys, u.Candidates.Bytes

@@ -44,8 +44,9 @@ type learner struct {
 	classes  [costClasses]costClass
 	missCost func(name []byte) float64
 	ghosts   ghosts
-	// pending has the histories of recent misses.
+	// pending has the histories of recent misses, and whether eviction caused each.
 	pending  ghosts
+	proof    proof
 	sample   []shadow.Entry
 	turnover turnover
 
@@ -145,18 +146,20 @@ func (l *learner) missed(hash uint64, now int64) {
 		g = l.recall(hash, 1)
 	}
 	l.advance(now, g.vacant())
-	l.pending.put(hash, g.history().afterRead(l.tick, l.since(g.tick), uint8(l.novelty)), false)
+	l.pending.put(hash, g.history().afterRead(l.tick, l.since(g.tick), uint8(l.novelty)), g.evicted())
 }
 
-func (l *learner) inserted(e shadow.Entry, hash uint64, now int64) {
+// inserted returns the miss that the key's write fills, or the zero ghost.
+func (l *learner) inserted(e shadow.Entry, hash uint64, now int64) (miss ghost) {
 	l.classOf(e).uses++
 	if g, ok := l.pending.take(hash); ok {
 		e.SetHistory(shadow.History(g.history()))
-		return
+		return g
 	}
 	g := l.recall(hash, overwriteHits)
 	l.advance(now, g.vacant())
 	e.SetHistory(shadow.History(g.history().afterWrite(l.tick)))
+	return ghost{}
 }
 
 // recall takes a key's ghost, or the zero ghost, and counts the hits forgone.
@@ -171,6 +174,7 @@ func (l *learner) recall(hash uint64, hits float64) ghost {
 }
 
 func (l *learner) removed(e shadow.Entry, now int64, evicted bool) {
+	l.proof.begun = l.proof.begun || evicted
 	h := history(e.History())
 	if evicted || h.reads() > 0 {
 		h.Tick = l.tick - l.age(e, now)

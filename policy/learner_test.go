@@ -16,9 +16,16 @@ func (c *cache) fetch(name string, keys int) (hit bool) {
 	return hit
 }
 
+// allCache declares every key to be cache, which leaves the choice of victims to the learner.
+func allCache(p Policy) Config {
+	config := DefaultConfig(p)
+	config.Rules, _ = NewRules(nil, nil, Ranking{Pattern{Glob: "*"}, RankCache})
+	return config
+}
+
 func TestAdaptiveKeepsAHotSetThroughItsFirstScan(t *testing.T) {
 	const keys, hot = 1000, 800
-	c, random := newCache(t, DefaultConfig(AllKeysAdaptive)), rand.New(rand.NewPCG(1, 1))
+	c, random := newCache(t, allCache(AllKeysAdaptive)), rand.New(rand.NewPCG(1, 1))
 	for range 10 * keys {
 		c.fetch(key("hot", random.IntN(hot)), keys)
 	}
@@ -42,7 +49,7 @@ func TestAdaptiveGivesUpAHotSetThatIsReplaced(t *testing.T) {
 }
 
 func TestAdaptiveEvictsTheLargerOfLikeKeys(t *testing.T) {
-	c := newCache(t, DefaultConfig(AllKeysAdaptive))
+	c := newCache(t, allCache(AllKeysAdaptive))
 	for i := range 500 {
 		c.set(key("small", i), 0)
 		c.table.SetSize(c.set(key("large", i), 0), 100_000)
@@ -72,7 +79,7 @@ func TestAdaptiveKeepsUsedKeysInAFloodOfWrites(t *testing.T) {
 			}
 		},
 	} {
-		c, random := newCache(t, DefaultConfig(AllKeysAdaptive)), rand.New(rand.NewPCG(1, 1))
+		c, random := newCache(t, allCache(AllKeysAdaptive)), rand.New(rand.NewPCG(1, 1))
 		for i := range 24_000 {
 			if i%4 == 0 {
 				use(c, key("hot", random.IntN(hot)))
@@ -86,7 +93,7 @@ func TestAdaptiveKeepsUsedKeysInAFloodOfWrites(t *testing.T) {
 
 func TestAdaptiveLearnsToHoldAWrittenKeyUntilItsOneRead(t *testing.T) {
 	const keys, lag, rounds = 500, 400, 15_000
-	c, hits := newCache(t, DefaultConfig(AllKeysAdaptive)), 0
+	c, hits := newCache(t, allCache(AllKeysAdaptive)), 0
 	for i := range rounds {
 		c.set(key("k", i), 0)
 		c.shrinkTo(keys)
@@ -98,7 +105,7 @@ func TestAdaptiveLearnsToHoldAWrittenKeyUntilItsOneRead(t *testing.T) {
 }
 
 func TestAdaptiveEvictsKeysAboutToExpireFirst(t *testing.T) {
-	c := newCache(t, DefaultConfig(VolatileAdaptive))
+	c := newCache(t, allCache(VolatileAdaptive))
 	for _, k := range []struct {
 		name string
 		ttl  int64

@@ -35,5 +35,5 @@ func (en *Engine) touch(e shadow.Entry, now int64) {
 		}
 	}
 	e.SetCounter(uint8(counter))
-	e.SetUsed(now)
+	en.table.SetUsed(e, now)
 }

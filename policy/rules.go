@@ -183,8 +183,10 @@ type Match struct {
 	ProtectedBy int
 	// Quota is the index of the key's quota, or Overall if it has none.
 	Quota int
-	// Rank has no effect on a protected key.
-	Rank Rank
+	// Rank has no effect on a protected key. Unless it is RankUsual, RankedBy is the
+	// index of a ranking that gives it.
+	Rank     Rank
+	RankedBy int
 	// Types are those for which a key of this name is protected. Whoever removes the
 	// key must check its type in the same step, since that can change.
 	Types Types
@@ -212,7 +214,7 @@ func (r *Rules) MatchAs(db int, name []byte, t shadow.Type) Match {
 			switch m := &r.matchers[i]; {
 			case m.rank != RankUsual:
 				if m.rank > match.Rank && m.takesType(t) && m.match(db, name) {
-					match.Rank = m.rank
+					match.Rank, match.RankedBy = m.rank, i-protects
 				}
 			case m.keyType != shadow.TypeUnknown:
 				if m.match(db, name) {

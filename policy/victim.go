@@ -1,79 +1,14 @@
 package policy
 
-import (
-	"cmp"
+import "example.com/ebb/shadow"
 
-	"example.com/ebb/shadow"
+const (
+	// A sample of quickSearch keys nearly always has one that is old enough. It takes
+	// maxSearch only where the old bytes are in a few large keys.
+	quickSearch, maxSearch = 512, 32 << 10
+	// maxReclassified bounds the work for one victim after a prefix has gained or lost its proof.
+	maxReclassified = 64
 )
-
-// maxArrivals bounds the new keys that an adaptive scope considers beside its sample.
-const maxArrivals = 64
-
-// A scope is a set of keys with a budget: all keys, or those of one quota.
-type scope struct {
-	quota   int
-	order   order
-	samples int
-	keys    shadow.Selection
-	// pool has the best victims that earlier rounds left, and scored is when their
-	// worth was last worked out.
-	pool   pool
-	scored moment
-	// arrivals were inserted since the last round. Many a key is never read
-	// again, and is best evicted long before sampling would come upon it.
-	arrivals []shadow.Slot
-}
-
-// A moment is a time and a count of uses. No key's worth changes within one, unless
-// the caller sets its size or deadline.
-type moment struct {
-	now  int64
-	uses uint64
-}
-
-// buildScopes derives the scopes, and whether to learn, from the configuration.
-func (en *Engine) buildScopes() {
-	en.scopes = make([]scope, 1+len(en.config.Rules.Quotas()))
-	adaptive, studied := false, en.groups.all(Overall, candidate)
-	studied.Volatile = true
-	for i := range en.scopes {
-		p := en.config.PolicyFor(i - 1)
-		en.scopes[i] = scope{
-			quota:   i - 1,
-			order:   p.order(),
-			samples: cmp.Or(en.config.Samples, p.DefaultSamples()),
-			keys:    en.groups.all(i-1, candidate),
-		}
-		en.scopes[i].keys.Volatile = p.Volatile()
-		if p.Adaptive() {
-			adaptive, studied.Volatile = true, studied.Volatile && p.Volatile()
-		}
-	}
-	en.findObsolete()
-
-	if !adaptive {
-		en.stopLearning()
-		return
-	}
-	if en.learner == nil {
-		en.learner = newLearner(en.table, en.random)
-	}
-	en.learner.keys = studied
-	en.learner.setMissCost(en.missCost)
-}
-
-func (en *Engine) noteArrival(e shadow.Entry) {
-	en.scopes[0].noteArrival(e)
-	if quota := en.QuotaOf(e); quota != Overall {
-		en.scopes[quota+1].noteArrival(e)
-	}
-}
-
-func (sc *scope) noteArrival(e shadow.Entry) {
-	if sc.order == byValue && len(sc.arrivals) < maxArrivals {
-		sc.arrivals = append(sc.arrivals, e.Slot())
-	}
-}
 
 // Victim names the next key to evict for a quota, or for the Overall budget. It is
 // never protected, reserved or written off, and under a volatile policy has a
@@ -83,84 +18,110 @@ func (en *Engine) Victim(quota int, now int64) (shadow.Entry, bool) {
 	if sc.order == byNothing {
 		return shadow.Entry{}, false
 	}
-	en.regroup(sc.samples)
-	samples := sc.samples
-	if en.unusedSince != 0 {
-		samples = MaxSamples // The preferred keys may be few.
-	} else if sc.order == byChance {
-		if en.sample = en.table.Sample(en.sample[:0], sc.keys, 1, en.random); len(en.sample) == 0 {
-			return shadow.Entry{}, false
-		}
-		return en.sample[0], true
+	en.regroup(sc.usual.samples)
+	if sc.lru.outdated() {
+		en.measure(sc, now)
 	}
-
-	// Within one moment, as for the victims of a batch, the pool's scores still hold.
-	if at := (moment{now, en.uses}); at != sc.scored {
-		sc.scored = at
-		en.rescore(sc, now)
-	} else if sc.order == byValue && en.unusedSince == 0 && en.config.Samples == 0 && sc.pool.hasEquals() {
-		if e, ok := en.best(sc, now); ok {
-			sc.pool.dropBest()
-			return e, true
-		}
+	e, from := en.policyVictim(sc, now)
+	if last, ok := en.lastVictim(sc, e, from, now); ok {
+		sc.take(&sc.last, last)
+		return last, true
 	}
-	en.sample = en.table.Sample(en.sample[:0], sc.keys, samples, en.random)
-	for _, slot := range sc.arrivals {
-		if e, ok := en.eligible(sc, slot); ok {
-			en.sample = append(en.sample, e)
-		}
-	}
-	sc.arrivals = sc.arrivals[:0]
-	en.offer(sc, en.sample, now)
-	if sc.pool.len == 0 {
+	if from == nil {
 		return shadow.Entry{}, false
 	}
-	e, ok := en.best(sc, now)
-	if !ok {
-		// The key was changed or taken since it was scored, so others may have been.
-		en.rescore(sc, now)
-		if en.offer(sc, en.sample, now); sc.pool.len == 0 {
-			return shadow.Entry{}, false
-		}
-		e, _ = en.table.At(sc.pool.keys[0].slot)
-	}
-	sc.pool.dropBest()
+	sc.take(from, e)
+	en.noteVictim(sc, e, now)
 	return e, true
 }
 
-// best returns the first key of the pool, unless it was changed or taken since it was scored.
-func (en *Engine) best(sc *scope, now int64) (shadow.Entry, bool) {
-	e, ok := en.eligible(sc, sc.pool.keys[0].slot)
-	return e, ok && en.worth(sc.order, e, now) == sc.pool.keys[0].worth
+// policyVictim returns the best victim that is not of RankLast and its tier, or a nil tier.
+func (en *Engine) policyVictim(sc *scope, now int64) (shadow.Entry, *tier) {
+	if sc.order == byValue {
+		return en.adaptiveVictim(sc, now)
+	}
+	if e, ok := en.best(&sc.usual, sc.usual.samples, 0, now); ok {
+		return e, &sc.usual
+	}
+	return shadow.Entry{}, nil
 }
 
-func (en *Engine) offer(sc *scope, keys []shadow.Entry, now int64) {
-	for _, e := range keys {
-		if worth := en.worth(sc.order, e, now); sc.pool.wants(worth) {
-			sc.pool.offer(poolEntry{worth, e.Slot()})
+// adaptiveVictim takes the keys that are not known to be cache as LRU would, once
+// they are overdue. While few of them are, it takes the cache that is worth
+// least. With little cache it is plain LRU.
+func (en *Engine) adaptiveVictim(sc *scope, now int64) (shadow.Entry, *tier) {
+	en.promoteSome(sc)
+	for range maxReclassified {
+		from, leastIdle := sc.nextTier(now)
+		e, ok := en.search(from, quickSearch, leastIdle, now)
+		if !ok {
+			en.measure(sc, now) // The keys that were old enough may have gone or been used.
+			from, leastIdle = sc.nextTier(now)
+			e, ok = en.search(from, maxSearch, leastIdle, now)
 		}
-	}
-}
-
-// rescore rebuilds the pool from those of its keys that may still be evicted.
-func (en *Engine) rescore(sc *scope, now int64) {
-	old := sc.pool
-	sc.pool.len = 0
-	for _, c := range old.keys[:old.len] {
-		if e, ok := en.eligible(sc, c.slot); ok {
-			sc.pool.offer(poolEntry{en.worth(sc.order, e, now), c.slot})
+		if !ok {
+			break
 		}
+		if !en.reclassify(e) {
+			return e, from
+		}
+		sc.take(from, e)
+	}
+
+	// Plain LRU is always safe.
+	e, ok := en.search(&sc.usual, quickSearch, now-sc.lru.sampledCutoff, now)
+	if !ok {
+		e, ok = en.best(&sc.usual, sc.usual.samples, 0, now)
+	}
+	if !ok {
+		return shadow.Entry{}, nil
+	}
+	return e, &sc.usual
+}
+
+// nextTier is where an adaptive policy's next victim comes from, and how long it must have been idle.
+func (sc *scope) nextTier(now int64) (from *tier, leastIdle int64) {
+	switch a := &sc.lru; {
+	case !a.hasCache:
+		return &sc.usual, now - a.sampledCutoff
+	case a.overdueUnproved > 0:
+		return &sc.unproved, a.at(now)
+	default:
+		return &sc.cache, a.ofCache(now)
 	}
 }
 
-// eligible returns the key that is now in a slot, if the scope may evict it.
-func (en *Engine) eligible(sc *scope, slot shadow.Slot) (shadow.Entry, bool) {
-	e, ok := en.table.At(slot)
-	if !ok || sc.keys.Volatile && e.Deadline() == 0 {
-		return e, false
+// take counts a key that is leaving its tier, as a victim or for another.
+func (sc *scope) take(from *tier, e shadow.Entry) {
+	from.pool.dropBest()
+	sc.lru.chosen += e.Size()
+	if from == &sc.unproved {
+		sc.lru.overdueUnproved -= e.Size()
 	}
-	g := en.currentGroup(e)
-	return e, stateOf(g) == candidate && (sc.quota == Overall || sc.quota == quotaOf(g))
+}
+
+// lastVictim returns the key of RankLast that should go in place of the policy's
+// victim, if any. Once such keys take half of the memory they are no longer spared,
+// and the oldest goes when LRU would take it.
+func (en *Engine) lastVictim(sc *scope, other shadow.Entry, from *tier, now int64) (shadow.Entry, bool) {
+	if !en.hasLast {
+		return shadow.Entry{}, false
+	}
+	if from == nil {
+		return en.best(&sc.last, sc.last.samples, 0, now)
+	}
+	lastBytes := en.table.Sum(sc.last.keys).Bytes
+	if lastBytes == 0 {
+		return shadow.Entry{}, false
+	}
+	if usage := en.Usage(sc.quota); 2*lastBytes <= usage.Candidates.Bytes+usage.Protected.Bytes {
+		return shadow.Entry{}, false
+	}
+	leastIdle := sc.lru.at(now)
+	if sc.order == byRecency {
+		leastIdle = other.Idle(now)
+	}
+	return en.best(&sc.last, sc.last.samples, leastIdle, now)
 }
 
 // PreferUnusedSince puts the keys that were last used before a time ahead of all
@@ -168,32 +129,4 @@ func (en *Engine) eligible(sc *scope, slot shadow.Slot) (shadow.Entry, bool) {
 func (en *Engine) PreferUnusedSince(since int64) {
 	en.unusedSince = since
 	en.uses++
-}
-
-// worth ranks a key. The lowest is evicted first.
-func (en *Engine) worth(o order, e shadow.Entry, now int64) int64 {
-	worth := en.policyWorth(o, e, now)
-	switch {
-	case en.unusedSince == 0:
-		return worth
-	case now-e.Idle(now) < en.unusedSince:
-		return worth >> 2
-	default:
-		return worth>>2 + 1<<62
-	}
-}
-
-func (en *Engine) policyWorth(o order, e shadow.Entry, now int64) int64 {
-	switch o {
-	case byValue:
-		return en.learner.worth(e, now)
-	case byChance:
-		return 0
-	case byFrequency:
-		return int64(en.Frequency(e, now))
-	case byDeadline:
-		return e.Deadline()
-	default:
-		return -e.Idle(now)
-	}
 }

@@ -35,16 +35,9 @@ func (e Entry) Version() uint32 { return e.rec.version }
 // Idle is the number of milliseconds since the key's last use, or 0 if that
 // seems to lie ahead. The clock wraps every 34 years, and is right across a
 // wrap for keys idle less than half of that.
-func (e Entry) Idle(now int64) int64 {
-	used := int64(e.rec.listClock>>listBits)<<32 | int64(e.rec.clockLow)
-	return max((now-used)<<(64-clockBits)>>(64-clockBits), 0)
-}
+func (e Entry) Idle(now int64) int64 { return idleSince(e.rec.clock(), now) }
 
-// SetUsed sets the time of the key's last use.
-func (e Entry) SetUsed(at int64) {
-	e.rec.clockLow = uint32(at)
-	e.rec.listClock = e.rec.listClock&listMask | uint32(at>>32)<<listBits
-}
+func idleSince(clock, now int64) int64 { return max((now-clock)<<(64-clockBits)>>(64-clockBits), 0) }
 
 // Counter is the key's LFU counter as of its last use.
 func (e Entry) Counter() uint8 { return e.rec.counter }
@@ -84,7 +77,7 @@ func (t *Table) DB(e Entry) int { return t.listOf(e).db.number }
 func (t *Table) SetSize(e Entry, bytes int64) {
 	before := e.Size()
 	e.rec.setSize(bytes)
-	t.count(t.listOf(e), 0, e.Size()-before)
+	t.count(t.listOf(e), e, 0, e.Size()-before)
 }
 
 // SetDeadline sets when the key expires. Zero means never; a negative deadline

@@ -39,6 +39,7 @@ type list struct {
 	db      *database
 	members offheap.Vector[recordID]
 	bytes   int64
+	recency recency
 	listKey
 	number uint32
 }
@@ -77,8 +78,10 @@ func (t *Table) Groups() []Group {
 
 func (t *Table) listOf(e Entry) *list { return t.lists[e.rec.listClock&listMask] }
 
-func (t *Table) count(l *list, keys int, bytes int64) {
+// count follows a change that e has made to a list.
+func (t *Table) count(l *list, e Entry, keys int, bytes int64) {
 	l.bytes += bytes
+	l.recency.add(e.rec.clock(), bytes, l.bytes)
 	l.db.total.add(l.volatile, keys, bytes)
 	t.total.add(l.volatile, keys, bytes)
 	for _, v := range t.views {
@@ -103,7 +106,7 @@ func (t *Table) link(e Entry, l *list) {
 	t.listBytes -= l.members.Bytes()
 	l.members.Push(e.id)
 	t.listBytes += l.members.Bytes()
-	t.count(l, 1, e.Size())
+	t.count(l, e, 1, e.Size())
 }
 
 func (t *Table) unlink(e Entry) {
@@ -112,7 +115,7 @@ func (t *Table) unlink(e Entry) {
 		*l.members.At(int(e.rec.position)) = last
 		t.store.entry(last).rec.position = e.rec.position
 	}
-	t.count(l, -1, -e.Size())
+	t.count(l, e, -1, -e.Size())
 }
 
 func (t *Table) pop(l *list) recordID {

@@ -79,7 +79,7 @@ func (m *model) step(growing bool) {
 		m.want[key] = m.change(e, f)
 	case growing:
 		e = insert(m, m.table, key.db, key.name)
-		e.SetUsed(modelNow)
+		m.table.SetUsed(e, modelNow)
 		m.want[key] = m.change(e, facts{seen: true, version: m.table.Version()})
 	}
 	if m.random.IntN(100) == 0 {
@@ -105,7 +105,7 @@ func (m *model) change(e Entry, f facts) facts {
 			t.SetStale(e, f.stale)
 		case 4:
 			f.idle, f.counter = r.Int64N(1<<39), uint8(r.Uint32())
-			e.SetUsed(modelNow - f.idle)
+			t.SetUsed(e, modelNow-f.idle)
 			e.SetCounter(f.counter)
 		case 5:
 			f.history, f.flags = History{r.Uint32(), uint8(r.Uint32()), uint8(r.Uint32())}, uint8(r.Uint32())

@@ -67,6 +67,14 @@ func (r *record) setName(name []byte) {
 	copy(r.name(), name)
 }
 
+// clock is the time of the last use, cut to clockBits.
+func (r *record) clock() int64 { return int64(r.listClock>>listBits)<<32 | int64(r.clockLow) }
+
+func (r *record) setClock(at int64) {
+	r.clockLow = uint32(at)
+	r.listClock = r.listClock&listMask | uint32(at>>32)<<listBits
+}
+
 func (r *record) setSize(n int64) {
 	if n < coarseSize {
 		r.size = uint32(max(n, 0))

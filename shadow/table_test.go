@@ -159,9 +159,10 @@ func TestExtremeSizesAndDeadlinesSaturate(t *testing.T) {
 }
 
 func TestClockSurvivesWrappingAndSteppingBack(t *testing.T) {
-	e := find(t, fill(t, 1), 0)
+	table := fill(t, 1)
+	e := find(t, table, 0)
 	for _, wrap := range []int64{1 << 32, 2 << clockBits} {
-		e.SetUsed(wrap - 3)
+		table.SetUsed(e, wrap-3)
 		equal(t, "idle", e.Idle(wrap+4), 7)
 		equal(t, "idle before the use", e.Idle(wrap-1000), 0)
 	}

@@ -18,30 +18,24 @@ import (
 // simulateRules are the options of `ebb simulate` that treat keys differently by name.
 // They are spelt as for `ebb serve`.
 type simulateRules struct {
-	protect, rebuildTimes []string
-	minimize              string
-	// unmatched has each protect rule, compiled alone, until it has matched a key.
-	unmatched map[string]*policy.Rules
+	protect, cache, evictLast, rebuildTimes []string
+	minimize                                string
+	// unmatched has the glob of each rule, by its flag and text, until it has matched a key.
+	unmatched map[string]*policy.Glob
 }
 
 func (r *simulateRules) register(set *pflag.FlagSet) {
 	set.StringArrayVar(&r.protect, "protect", nil, "never evict keys that match this `glob`, such as 'queue:*'; repeat for more")
+	set.StringArrayVar(&r.evictLast, "evict-last", nil, "evict keys that match this `glob` after all others; repeat for more")
+	set.StringArrayVar(&r.cache, "cache", nil, "take keys that match this `glob` for cache, with no need of proof; repeat for more")
 	set.StringVar(&r.minimize, "minimize", config.MinimizeMisses, "`what` the adaptive policies keep low: misses, or time, which needs --rebuild-time")
 	set.StringArrayVar(&r.rebuildTimes, "rebuild-time", nil, "what a miss costs, as `GLOB=DURATION`, such as 'report:*=250ms'; repeat for more")
 }
 
 func (r *simulateRules) apply(to *sim.Config) error {
-	var protect []policy.Pattern
-	r.unmatched = map[string]*policy.Rules{}
-	for _, text := range r.protect {
-		rule, err := config.ParseProtect(text)
-		if err != nil {
-			return usageErrorf("--protect %q: %w", text, err)
-		}
-		protect = append(protect, policy.Pattern{Glob: rule.Pattern})
-		if r.unmatched[text], err = policy.NewRules(protect[len(protect)-1:], nil); err != nil {
-			return usageErrorf("--protect %q: %w", text, err)
-		}
+	var err error
+	if to.Rules, err = r.compile(); err != nil {
+		return err
 	}
 	var times []rebuild.Rule
 	for _, text := range r.rebuildTimes {
@@ -64,25 +58,50 @@ func (r *simulateRules) apply(to *sim.Config) error {
 	case minimize == config.MinimizeTime:
 		to.MissCost = given.Cost
 	}
-	if len(protect) > 0 {
-		to.Rules, err = policy.NewRules(protect, nil)
-	}
-	return err
+	return nil
 }
 
-// see notes which protect rules some requests match.
+func (r *simulateRules) compile() (*policy.Rules, error) {
+	var settings config.Config
+	r.unmatched = map[string]*policy.Glob{}
+	for _, flag := range []struct {
+		name  string
+		texts []string
+		rules *[]config.Rule
+	}{{"protect", r.protect, &settings.Protect}, {"evict-last", r.evictLast, &settings.EvictLast}, {"cache", r.cache, &settings.Cache}} {
+		for _, text := range flag.texts {
+			given := fmt.Sprintf("--%s %q", flag.name, text)
+			rule, err := config.ParsePattern(text)
+			if err != nil {
+				return nil, usageErrorf("%s: %w", given, err)
+			}
+			*flag.rules = append(*flag.rules, rule)
+			r.unmatched[given] = policy.NewGlob(rule.Pattern)
+		}
+	}
+	eviction, err := settings.Eviction()
+	return eviction.Rules, err
+}
+
+// see notes which rules some requests match.
 func (r *simulateRules) see(requests []trace.Request) {
-	maps.DeleteFunc(r.unmatched, func(_ string, rule *policy.Rules) bool {
-		return slices.ContainsFunc(requests, func(q trace.Request) bool { return rule.Match(q.DB, q.Key).Protected })
+	maps.DeleteFunc(r.unmatched, func(_ string, glob *policy.Glob) bool {
+		return slices.ContainsFunc(requests, func(q trace.Request) bool { return glob.Match(q.Key) })
 	})
 }
 
 // warn points out the options that had no effect.
 func (r *simulateRules) warn(stderr io.Writer, results []sim.Result) {
-	for _, text := range slices.Sorted(maps.Keys(r.unmatched)) {
-		fmt.Fprintf(stderr, "ebb: --protect %q matches no key of the trace; repeat the flag for several globs\n", text)
+	for _, given := range slices.Sorted(maps.Keys(r.unmatched)) {
+		fmt.Fprintf(stderr, "ebb: %s matches no key of the trace; repeat the flag for several globs\n", given)
 	}
-	if r.minimize == config.MinimizeTime && !slices.ContainsFunc(results, func(r sim.Result) bool { return r.Policy.Adaptive() }) {
+	if slices.ContainsFunc(results, func(r sim.Result) bool { return r.Policy.Adaptive() }) {
+		return
+	}
+	if len(r.cache) > 0 {
+		fmt.Fprintln(stderr, "ebb: --cache changes only the adaptive policies, and none was simulated")
+	}
+	if r.minimize == config.MinimizeTime {
 		fmt.Fprintln(stderr, "ebb: --minimize time changes only the adaptive policies, and none was simulated")
 	}
 }

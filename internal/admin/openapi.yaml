@@ -205,6 +205,7 @@ components:
         dry_run: {type: boolean}
         budget_bytes: {type: integer, format: int64, minimum: 0, description: 0 if there is no budget.}
         used_bytes: {type: integer, format: int64, minimum: 0, description: The part of Redis's memory that counts against the budget.}
+        lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
         tracked_keys: {$ref: "#/components/schemas/Count"}
         tracked_bytes: {$ref: "#/components/schemas/Count"}
         commands: {$ref: "#/components/schemas/Count"}
@@ -265,6 +266,7 @@ components:
               budget_bytes: {$ref: "#/components/schemas/Count"}
               used_bytes: {$ref: "#/components/schemas/Count"}
               keys: {$ref: "#/components/schemas/Count"}
+              lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
         rebuild:
           type: object
           required: [minimize, miss_seconds, prefixes]
@@ -437,6 +439,7 @@ components:
       type: object
       description: The number of keys of each type.
       additionalProperties: {$ref: "#/components/schemas/Count"}
+    LRUAge: {type: number, minimum: 0, nullable: true, description: How long LRU would keep an idle key. Null until a key has had to go.}
     Usage:
       type: object
       required: [keys, bytes, hits, misses, hit_ratio, evicted_keys, would_evict_keys, expired_keys, evicted_idle_seconds]
@@ -452,9 +455,12 @@ components:
         types: {$ref: "#/components/schemas/TypeCounts"}
         ttl_share: {type: number, minimum: 0, maximum: 1, description: The share of the keys that have a TTL.}
         protected_keys: {$ref: "#/components/schemas/Count"}
+        cache_keys: {$ref: "#/components/schemas/Count"}
+        is_cache: {type: boolean, description: "Most of the keys are known to be cache, by proof or by a rule."}
         would_evict_bytes: {$ref: "#/components/schemas/Count"}
         would_evict_types: {$ref: "#/components/schemas/TypeCounts"}
         evicted_idle_seconds: {type: number, minimum: 0, nullable: true, description: The mean idle time of the keys chosen for eviction.}
+        evicted_lru_age_seconds: {type: number, minimum: 0, nullable: true, description: The mean LRU age when they were chosen.}
         rebuild_seconds: {type: number, minimum: 0, nullable: true, description: The time from a miss to its write. Null until it is measured.}
         miss_seconds: {type: number, minimum: 0, description: The time lost to misses.}
     NamedUsage:
@@ -500,7 +506,9 @@ components:
             idle_seconds: {$ref: "#/components/schemas/Seconds"}
             frequency: {$ref: "#/components/schemas/Count"}
             ttl_seconds: {$ref: "#/components/schemas/Seconds"}
-            rule: {type: string, description: protect GLOB or quota GLOB.}
+            lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
+            is_cache: {type: boolean, description: "The key is known to be cache, or was when it was evicted."}
+            rule: {type: string, description: "protect, evict-last, quota or cache, and the rule's glob."}
             policy: {type: string, description: The policy that chose an evicted key.}
             client: {$ref: "#/components/schemas/Client"}
     Evictions:
@@ -521,6 +529,8 @@ components:
                   policy: {type: string}
                   dry_run: {type: boolean}
                   idle_seconds: {$ref: "#/components/schemas/Seconds"}
+                  lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
+                  is_cache: {type: boolean}
                   bytes: {$ref: "#/components/schemas/Count"}
 
     Curve:

@@ -2,12 +2,14 @@ package app
 
 import (
 	"errors"
+	"time"
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/insight/sizing"
 	"example.com/ebb/internal/printable"
+	"example.com/ebb/policy"
 )
 
 var errDraining = errors.New("ebb is shutting down")
@@ -50,7 +52,8 @@ func (a *App) Status() api.Status {
 		EvictedKeys: keys.EvictedKeys, QuotaEvictedKeys: keys.QuotaEvictedKeys, EvictedBytes: keys.EvictedBytes,
 		WouldEvictKeys: keys.WouldEvictKeys, ExpiredKeys: keys.ExpiredKeys,
 		HeldWrites: traffic.HeldWrites, RejectedWrites: traffic.RefusedWrites, ResentWrites: traffic.ResentWrites,
-		Warnings: []string{}, Quotas: []api.Quota{},
+		LRUAgeSeconds: secondsIfKnown(keys.LRUAge),
+		Warnings:      []string{}, Quotas: []api.Quota{},
 		Rebuild: a.rebuildStatus(c),
 		Backend: api.Backend{
 			Address: a.backend.Address(), Moves: a.watcher.Moves(), OOMReplies: traffic.OOMReplies, OOMPassed: traffic.OOMPassed,
@@ -72,7 +75,10 @@ func (a *App) Status() api.Status {
 		s.Ready, s.NotReadyReason = false, err.Error()
 	}
 	for _, q := range keys.Quotas {
-		s.Quotas = append(s.Quotas, api.Quota{Pattern: printable.Inert(q.Pattern), DB: q.DB, BudgetBytes: q.Limit, UsedBytes: q.Bytes, Keys: q.Keys})
+		s.Quotas = append(s.Quotas, api.Quota{
+			Pattern: printable.Inert(q.Pattern), DB: q.DB, BudgetBytes: q.Limit, UsedBytes: q.Bytes, Keys: q.Keys,
+			LRUAgeSeconds: secondsIfKnown(q.LRUAge),
+		})
 	}
 	describeProtection(&s, a.protection(c))
 	for _, f := range a.findings() {
@@ -86,6 +92,13 @@ func (a *App) Status() api.Status {
 		describeServer(&s, v)
 	}
 	return s
+}
+
+func secondsIfKnown(d time.Duration) *float64 {
+	if d == 0 {
+		return nil
+	}
+	return new(d.Seconds())
 }
 
 func describeServer(s *api.Status, v *backend.View) {
@@ -125,7 +138,4 @@ func (a sizingView) State() sizing.CacheState {
 	return state
 }
 
-func (a sizingView) Protected(db int, key []byte) bool {
-	protected, _ := a.keys.Match(db, key)
-	return protected
-}
+func (a sizingView) Match(db int, key []byte) policy.Match { return a.keys.Match(db, key) }

@@ -54,5 +54,5 @@ func (c *Config) noticeRebuild() {
 	}
 }
 
-// ParseProtect reads a value of protect.
-func ParseProtect(text string) (Rule, error) { return patternForm.parse(text) }
+// ParsePattern reads a value of protect, evict-last or cache.
+func ParsePattern(text string) (Rule, error) { return patternForm.parse(text) }

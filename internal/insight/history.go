@@ -43,8 +43,11 @@ type record struct {
 	size        int64
 	name        []byte // good until the search that found it ends
 	idleSeconds float32
-	db, length  int32
-	cause       keyspace.Cause
+	// lruAgeSeconds and isCache are those of a victim.
+	lruAgeSeconds float32
+	db, length    int32
+	cause         keyspace.Cause
+	isCache       bool
 	source
 }
 
@@ -91,6 +94,7 @@ func (h *history) add(now time.Time, batch []keyspace.Removal) {
 		}
 		if removal.Cause == keyspace.CauseEvicted || removal.Cause == keyspace.CauseWouldEvict {
 			r.evictor, r.name = h.intern(removal.Policy, removal.Quota), removal.Key
+			r.lruAgeSeconds, r.isCache = float32(removal.LRUAge.Seconds()), removal.IsCache
 			h.evicted.add(&r, h.searches > 0)
 		} else {
 			h.others.add(&r, h.searches > 0)
@@ -192,13 +196,15 @@ func (h *history) evictions(limit int) api.Evictions {
 	report := api.Evictions{Keys: []api.Eviction{}}
 	for r := range evicted.newestFirst() {
 		eviction := api.Eviction{
-			Key:         api.NewKey(int(r.db), string(r.name), int(r.length)),
-			At:          r.time(),
-			Reason:      "budget",
-			Policy:      r.evictor.policy,
-			DryRun:      r.cause == keyspace.CauseWouldEvict,
-			IdleSeconds: r.idle().Seconds(),
-			Bytes:       r.size,
+			Key:           api.NewKey(int(r.db), string(r.name), int(r.length)),
+			At:            r.time(),
+			Reason:        "budget",
+			Policy:        r.evictor.policy,
+			DryRun:        r.cause == keyspace.CauseWouldEvict,
+			IdleSeconds:   r.idle().Seconds(),
+			Bytes:         r.size,
+			LRUAgeSeconds: r.lruAge().Seconds(),
+			IsCache:       r.isCache,
 		}
 		if r.evictor.quota != "" {
 			eviction.Reason, eviction.Quota = "quota", printable.Escape(r.evictor.quota)
@@ -212,6 +218,9 @@ func (h *history) evictions(limit int) api.Evictions {
 
 func (r *record) time() time.Time { return time.Unix(0, r.at).UTC() }
 
-func (r *record) idle() time.Duration {
-	return time.Duration(float64(r.idleSeconds) * float64(time.Second)).Round(time.Millisecond)
+func (r *record) idle() time.Duration   { return durationOf(r.idleSeconds) }
+func (r *record) lruAge() time.Duration { return durationOf(r.lruAgeSeconds) }
+
+func durationOf(seconds float32) time.Duration {
+	return time.Duration(float64(seconds) * float64(time.Second)).Round(time.Millisecond)
 }

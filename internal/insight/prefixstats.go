@@ -10,13 +10,13 @@ import (
 // figure needs a field here, and a line each in add and usage.
 type prefixStats struct {
 	// These come from a walk.
-	bytes, withTTL, protected int64
-	types                     typeCounts
+	bytes, withTTL, protected, cache int64
+	types                            typeCounts
 
 	hits, misses, evicted, expired int64
 	wouldEvict                     typeCounts
 	wouldEvictBytes                int64
-	idleSeconds                    float64 // summed over evicted and wouldEvict
+	idleSeconds, lruAgeSeconds     float64 // summed over evicted and wouldEvict
 }
 
 // typeCounts counts keys by their type.
@@ -26,6 +26,7 @@ func (t *prefixStats) addKey(key *keyspace.Info) {
 	t.bytes += key.Size
 	t.withTTL += int64(one(key.Deadline != 0))
 	t.protected += int64(one(key.Protected))
+	t.cache += int64(one(key.IsCache))
 	t.types[key.Type]++
 }
 
@@ -33,26 +34,29 @@ func (t *prefixStats) addRemoval(r *keyspace.Removal) {
 	switch r.Cause {
 	case keyspace.CauseEvicted:
 		t.evicted++
-		t.idleSeconds += r.Idle.Seconds()
 	case keyspace.CauseWouldEvict:
 		t.wouldEvict[r.Type]++
 		t.wouldEvictBytes += r.Size
-		t.idleSeconds += r.Idle.Seconds()
 	default:
 		t.expired++
+		return
 	}
+	t.idleSeconds += r.Idle.Seconds()
+	t.lruAgeSeconds += r.LRUAge.Seconds()
 }
 
 func (t *prefixStats) add(other *prefixStats, sign int64) {
 	t.bytes += sign * other.bytes
 	t.withTTL += sign * other.withTTL
 	t.protected += sign * other.protected
+	t.cache += sign * other.cache
 	t.hits += sign * other.hits
 	t.misses += sign * other.misses
 	t.evicted += sign * other.evicted
 	t.expired += sign * other.expired
 	t.wouldEvictBytes += sign * other.wouldEvictBytes
 	t.idleSeconds += float64(sign) * other.idleSeconds
+	t.lruAgeSeconds += float64(sign) * other.lruAgeSeconds
 	for i := range t.types {
 		t.types[i] += sign * other.types[i]
 		t.wouldEvict[i] += sign * other.wouldEvict[i]
@@ -66,6 +70,7 @@ func (t *prefixStats) events() int64 {
 func (t *prefixStats) usage() api.Usage {
 	usage := api.Usage{
 		Keys: t.types.total(), Bytes: t.bytes, Types: t.types.byName(), ProtectedKeys: t.protected,
+		CacheKeys: t.cache, IsCache: 2*t.cache > t.types.total(),
 		Hits: uint64(t.hits), Misses: uint64(t.misses), EvictedKeys: uint64(t.evicted), ExpiredKeys: uint64(t.expired),
 		WouldEvictKeys: uint64(t.wouldEvict.total()), WouldEvictBytes: t.wouldEvictBytes, WouldEvictTypes: t.wouldEvict.byName(),
 	}
@@ -77,6 +82,7 @@ func (t *prefixStats) usage() api.Usage {
 	}
 	if victims := usage.EvictedKeys + usage.WouldEvictKeys; victims > 0 {
 		usage.EvictedIdleSeconds = new(max(t.idleSeconds, 0) / float64(victims))
+		usage.EvictedLRUAgeSeconds = new(max(t.lruAgeSeconds, 0) / float64(victims))
 	}
 	return usage
 }

@@ -26,6 +26,9 @@ func (in *Insight) why(now time.Time, db int, name []byte) api.KeyReport {
 	// The table is asked first: a key that leaves it is in the history by then.
 	if info, present := in.table.Lookup(db, name); present {
 		explainPresent(&report, now, info)
+		if info.WouldEvict {
+			explainDryRun(&report, in.history.lookup(db, name).last)
+		}
 		return report
 	}
 	past := in.history.lookup(db, name)
@@ -89,9 +92,30 @@ func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
 	if pattern, protected := strings.CutPrefix(report.Rule, "protect "); protected {
 		report.Reason += fmt.Sprintf(" The rule %s protects it from eviction.", pattern)
 	}
-	if info.WouldEvict {
-		report.Reason += " It would have been evicted if this were not a dry run."
+	if pattern, last := strings.CutPrefix(report.Rule, "evict-last "); last {
+		report.Reason += fmt.Sprintf(" The rule %s has it evicted last.", pattern)
 	}
+	if report.IsCache = info.IsCache; info.IsCache {
+		report.Reason += " It counts as cache, so it may be evicted sooner than under LRU."
+	}
+}
+
+// explainDryRun takes the key's latest record, if it has one.
+func explainDryRun(report *api.KeyReport, r *record) {
+	report.Reason += " It would have been evicted if this were not a dry run."
+	if r != nil && r.cause == keyspace.CauseWouldEvict {
+		report.Reason += fmt.Sprintf(" It had been idle for %s then.", span(r.idle()))
+		explainLRUAge(report, r)
+	}
+}
+
+func explainLRUAge(report *api.KeyReport, r *record) {
+	if r.lruAge() == 0 {
+		return
+	}
+	report.LRUAgeSeconds = new(r.lruAge().Seconds())
+	report.Reason += fmt.Sprintf(" That is %.0f%% of the %s for which LRU would have kept it.",
+		100*r.idleSeconds/r.lruAgeSeconds, span(r.lruAge()))
 }
 
 func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
@@ -123,6 +147,10 @@ func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
 			"a script, a client that bypasses ebb, or Redis's own eviction.", at)
 	}
 	report.Reason += fmt.Sprintf(" It took about %s and had been idle for %s.", units.Bytes(r.size), span(r.idle()))
+	explainLRUAge(report, r)
+	if report.IsCache = r.isCache; r.isCache {
+		report.Reason += " It counted as cache, which may go early."
+	}
 }
 
 func (h *history) noRecord() string {

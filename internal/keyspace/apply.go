@@ -131,6 +131,8 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 		if s.tracked {
 			ks.table.Bump(s.entry)
 			ks.sawAbsent(s, raced)
+		} else if s.Write {
+			ks.engine.Forget(s.hash)
 		}
 		if !s.Write {
 			ks.use(s, false)
@@ -183,6 +185,9 @@ func (ks *Keyspace) create(s *step) bool {
 		// Nothing shows that a script read the key first, so it is no miss of its own.
 	case s.Read && s.Use:
 		ks.engine.Miss(s.hash, ks.now)
+		add = ks.engine.Add
+	case s.IfAbsent:
+		add = ks.engine.Add
 	}
 	if !ks.insert(s, add) {
 		return false
@@ -327,13 +332,25 @@ func (ks *Keyspace) use(s *step, exists bool) {
 		return
 	case !s.tracked:
 		return
-	case s.Read, s.InPlace, s.Presence < effect.Replaced && s.Size != effect.SizeSame:
-		ks.engine.Read(s.entry, ks.now)
 	default:
-		ks.engine.Write(s.entry, ks.now)
+		ks.useTracked(s)
 	}
 	// Had the dry run been real, this use would have brought the key back.
 	if flagsOf(s.entry)&chosenBefore != 0 && ks.engine.WrittenOff(s.entry) {
 		ks.engine.Release(s.entry)
+	}
+}
+
+func (ks *Keyspace) useTracked(s *step) {
+	resizes := s.Presence < effect.Replaced && s.Size != effect.SizeSame
+	switch reads, changes := s.Read || s.InPlace || resizes, s.ChangesValue(); {
+	case reads && changes:
+		ks.engine.Update(s.entry, ks.now)
+	case reads:
+		ks.engine.Read(s.entry, ks.now)
+	case changes:
+		ks.engine.Write(s.entry, ks.now)
+	default:
+		ks.engine.Touch(s.entry, ks.now)
 	}
 }

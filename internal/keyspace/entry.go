@@ -157,6 +157,7 @@ func (ks *Keyspace) lose(e shadow.Entry, hash uint64) {
 // flush empties a database, or all of them, and returns the bytes that it held.
 func (ks *Keyspace) flush(db int) (freed int64) {
 	before := ks.table.Totals()
+	ks.engine.ForgetAll()
 	if db == AllDatabases {
 		ks.table.FlushAll()
 		clear(ks.pending)

@@ -80,7 +80,7 @@ func (ks *Keyspace) foundInUse(e shadow.Entry, redisIdle time.Duration) {
 	used := ks.now - min(redisIdle.Milliseconds(), e.Idle(ks.now))
 	ks.engine.Read(e, ks.now)
 	if !ks.idleTimes.frozen(ks.now) {
-		e.SetUsed(used)
+		ks.table.SetUsed(e, used)
 	}
 	ks.mark(e, chosenBefore, 0)
 	ks.idleTimes.inUseStreak++

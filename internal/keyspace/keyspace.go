@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace/effect"
+	"example.com/ebb/internal/preset"
 	"example.com/ebb/policy"
 	"example.com/ebb/shadow"
 )
@@ -108,6 +109,7 @@ func New(opts Options) (*Keyspace, error) {
 	if err != nil {
 		return nil, fmt.Errorf("keyspace: %w", err)
 	}
+	engine.SetStateTest(preset.IsState)
 	ks := &Keyspace{
 		clock: newSteadyClock(opts.Now), table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
 		cost: newCostModel(Server{}), pending: map[int]*pending{}, growth: newGrowth(),

@@ -153,8 +153,8 @@ func TestReconfigureProtectsAtOnceAndKeepsGoodSettings(t *testing.T) {
 			t.Errorf("rule of %s is %q, want %q", key, got, want)
 		}
 	}
-	if protected, quota := r.Match(0, []byte("cache:2")); protected || quota != 0 {
-		t.Errorf("cache:2 is protected %v, in quota %d", protected, quota)
+	if m := r.Match(0, []byte("cache:2")); m.Protected || m.Quota != 0 {
+		t.Errorf("cache:2 is protected %v, in quota %d", m.Protected, m.Quota)
 	}
 	if q := r.Stats().Quotas[0]; q.Keys != 1 || q.Bytes != r.info("cache:1").Size || q.Limit != 1000 {
 		t.Errorf("quota is %+v", q)

@@ -39,6 +39,8 @@ type Access struct {
 	// Read and Write are both set for a command such as INCR. EXISTS and its
 	// like set Read and Peek: they are traffic, but not a use of the key.
 	Read, Write, Peek bool
+	// IfAbsent marks a write such as SET NX, and KeepsValue one such as EXPIRE.
+	IfAbsent, KeepsValue bool
 	// Command is the name of the command, as in proxy.Call.
 	Command string
 	// Miss reports that a read-only command found no such key.
@@ -60,6 +62,10 @@ type Removal struct {
 	// Idle is how long the key had gone unused, and Size its estimated cost.
 	Idle time.Duration
 	Size int64
+	// LRUAge is, for a victim, how long LRU would have kept an idle key, and IsCache
+	// whether the key was known to be cache.
+	LRUAge  time.Duration
+	IsCache bool
 	// Type is the key's, under CauseWouldEvict.
 	Type shadow.Type
 	// Client removed the key, under CauseDeleted.

@@ -101,6 +101,7 @@ func (ks *Keyspace) report(s *step, exists bool) {
 	a := ks.events.access()
 	a.Key, a.Hash, a.DB, a.Client, a.Command = s.Key, s.hash, s.DB, s.call.Client, s.call.Command
 	a.Read, a.Write, a.Peek, a.Miss = s.Read, s.Write, readOnly && !s.Use, readOnly && !exists
+	a.IfAbsent, a.KeepsValue = s.IfAbsent, !s.ChangesValue()
 	a.KeptByType = s.tracked && ks.rules.Load().Types().Has(s.entry.Type()) && ks.engine.Protected(s.entry)
 	a.Traffic, a.Size, a.Deadline = s.traffic(), 0, 0
 	switch {

@@ -235,7 +235,7 @@ func (ks *Keyspace) adopt(e shadow.Entry, a *Answer, facts flags, asked int64) {
 		}
 	}
 	if flagsOf(e)&unmeasured != 0 && (a.HasIdle || ks.startup.partial) {
-		e.SetUsed(ks.startup.lastUse(a, ks.now))
+		ks.table.SetUsed(e, ks.startup.lastUse(a, ks.now))
 	}
 	if flagsOf(e)&unmeasured != 0 && a.HasFrequency {
 		e.SetCounter(a.Frequency)

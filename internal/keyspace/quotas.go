@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"slices"
+	"time"
 
 	"example.com/ebb/shadow"
 )
@@ -19,6 +20,8 @@ type Quota struct {
 	UnverifiedBytes int64
 	// ProtectedBytes is the part of Bytes that protected keys take.
 	ProtectedBytes int64
+	// LRUAge is as in Totals.
+	LRUAge time.Duration
 }
 
 // Quota returns the figures of one quota. It reports false if the rules have no
@@ -37,6 +40,7 @@ func (ks *Keyspace) quota(i int) Quota {
 	return Quota{
 		Pattern: q.Glob, DB: q.DB, Limit: q.Bytes, Hard: ks.isHard(i),
 		Usage: usageOf(usage), ProtectedBytes: usage.Protected.Bytes, UnverifiedBytes: ks.growth.byQuota[i],
+		LRUAge: ks.lruAge(i),
 	}
 }
 

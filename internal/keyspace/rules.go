@@ -2,16 +2,13 @@ package keyspace
 
 import (
 	"example.com/ebb/internal/keyspace/effect"
+	"example.com/ebb/policy"
 	"example.com/ebb/proxy"
 	"example.com/ebb/shadow"
 )
 
-// Match reports, without locking, which rules cover a key whatever its type. The
-// quota is Overall if none does.
-func (ks *Keyspace) Match(db int, key []byte) (protected bool, quota int) {
-	m := ks.rules.Load().Match(db, key)
-	return m.Protected, m.Quota
-}
+// Match reports, without locking, which rules cover a key whatever its type.
+func (ks *Keyspace) Match(db int, key []byte) policy.Match { return ks.rules.Load().Match(db, key) }
 
 // A Cover is how the rules stand on a key that a command is about to write.
 type Cover struct {
@@ -41,16 +38,20 @@ func (ks *Keyspace) isHard(quota int) bool {
 	return quota != Overall && quota < len(hard) && hard[quota]
 }
 
-// Rule names the rule that applies to a key, "protect GLOB" or "quota GLOB".
-// It is empty if there is none.
+// Rule names the rule that applies to a key, such as "protect GLOB". Of several it
+// takes the first of protect, evict-last, quota and cache. It is empty if there is none.
 func (ks *Keyspace) Rule(db int, key []byte) string {
 	rules := ks.rules.Load()
 	info, _ := ks.Lookup(db, key)
 	switch m := rules.MatchAs(db, key, info.Type); {
 	case m.Protected:
 		return "protect " + rules.Protected()[m.ProtectedBy].String()
+	case m.Rank == policy.RankLast:
+		return "evict-last " + rules.Rankings()[m.RankedBy].String()
 	case m.Quota != Overall:
 		return "quota " + rules.Quotas()[m.Quota].String()
+	case m.Rank == policy.RankCache:
+		return "cache " + rules.Rankings()[m.RankedBy].String()
 	default:
 		return ""
 	}

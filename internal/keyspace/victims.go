@@ -40,7 +40,10 @@ type Victim struct {
 	// recorded and idle are the key's size and idle time in the table.
 	recorded int64
 	idle     time.Duration
-	version  uint32
+	// lruAge is that of its budget, and isCache whether it was chosen as cache.
+	lruAge  time.Duration
+	isCache bool
+	version uint32
 	// swaps is the length of eviction.swaps when the key was chosen.
 	swaps int
 }
@@ -145,6 +148,16 @@ func (b *batch) add(v *Victim, name []byte) {
 // meanSize is that of the victims so far and the next.
 func (b *batch) meanSize(next *Victim) int64 { return (b.chosen + next.Size) / int64(len(b.victims)+1) }
 
+// lruAge is how long exact LRU would keep an idle key in a quota, or Overall. It is
+// zero until that has needed a victim.
+func (ks *Keyspace) lruAge(quota int) time.Duration {
+	age, known := ks.engine.LRUAge(quota, ks.now)
+	if !known {
+		return 0
+	}
+	return time.Duration(max(age, 1)) * time.Millisecond
+}
+
 // choose adds one slice of victims, and reports whether there may be more.
 func (ks *Keyspace) choose(b *batch) (more bool) {
 	ks.lock()
@@ -161,6 +174,7 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 			return false
 		}
 		v.DB, v.Size, v.recorded, v.idle, v.version = ks.table.DB(e), footprint(e), e.Size(), ks.idle(e), e.Version()
+		v.lruAge, v.isCache = ks.lruAge(b.quota), ks.engine.RanksAsCache(e)
 		if config.Rules.Types() != 0 {
 			v.KeepTypes = config.Rules.Match(v.DB, e.Name()).Types
 		}

@@ -53,7 +53,9 @@ type Totals struct {
 	Full bool
 	// TableBytes is what the table costs ebb.
 	TableBytes int64
-	Flow       Flow
+	// LRUAge is how long exact LRU would keep an idle key, or zero until the budget has needed a victim.
+	LRUAge time.Duration
+	Flow   Flow
 
 	Counters
 }
@@ -94,6 +96,7 @@ func (ks *Keyspace) totals() Totals {
 		Unsettled:    overall.Reserved.Keys > 0 || ks.engine.Regrouping() || ks.startup.partial,
 		Full:         ks.nearlyFull(),
 		TableBytes:   ks.table.MemoryBytes() + ks.engine.MemoryBytes(),
+		LRUAge:       ks.lruAge(Overall),
 		Flow:         ks.flow,
 		Counters:     ks.counters,
 	}
@@ -128,6 +131,8 @@ type Info struct {
 	WouldEvict bool
 	// Protected reports that a rule keeps the key from eviction.
 	Protected bool
+	// IsCache reports that the key is known to be cache, and may be evicted early.
+	IsCache bool
 }
 
 func (ks *Keyspace) infoOf(e shadow.Entry) Info {
@@ -136,7 +141,7 @@ func (ks *Keyspace) infoOf(e shadow.Entry) Info {
 		Size: e.Size(), Idle: ks.idle(e), Frequency: ks.engine.Frequency(e, ks.now),
 		Deadline: ks.clock.deadlineOut(e.Deadline()),
 		Stale:    flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&chosenBefore != 0 && ks.engine.WrittenOff(e),
-		Protected: ks.engine.Protected(e),
+		Protected: ks.engine.Protected(e), IsCache: ks.engine.IsCache(e),
 	}
 }
 

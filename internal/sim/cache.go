@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"example.com/ebb/internal/preset"
 	"example.com/ebb/policy"
 	"example.com/ebb/shadow"
 )
@@ -22,11 +23,13 @@ type CacheConfig struct {
 	Seed       uint64
 	// MissCost, unless nil, is what the adaptive policies weigh each key by.
 	MissCost func(name []byte) float64
+	// IsState, unless nil, names the keys that never prove to be cache.
+	IsState func(name []byte, t shadow.Type) bool
 }
 
 // NewCacheConfig has the defaults for all but the policy and the budget.
 func NewCacheConfig(p policy.Policy, budget int64) CacheConfig {
-	return CacheConfig{Config: policy.DefaultConfig(p), Budget: budget, Seed: 1}
+	return CacheConfig{Config: policy.DefaultConfig(p), Budget: budget, Seed: 1, IsState: preset.IsState}
 }
 
 // Counts say why keys left a Cache, or never got in.
@@ -58,6 +61,7 @@ func NewCache(config CacheConfig) (*Cache, error) {
 		return nil, err
 	}
 	engine.SetMissCost(config.MissCost)
+	engine.SetStateTest(config.IsState)
 	c := &Cache{table: table, engine: engine, budget: config.Budget, tick: 1}
 	if config.RedisClock && (config.Policy == policy.AllKeysLRU || config.Policy == policy.VolatileLRU) {
 		c.tick = 1000
@@ -147,31 +151,54 @@ func (c *Cache) Has(db int, name []byte) bool {
 	return ok
 }
 
-// Write replaces or creates a key. A deadline of 0 is never.
-func (c *Cache) Write(db int, name []byte, cost, deadline int64) {
+// A Change is how a write treats the value that a key had.
+type Change uint8
+
+// The changes.
+const (
+	// Replace is a write such as SET. After a miss it is a fill.
+	Replace Change = iota
+	// Add is a write that is never a fill, such as SET NX.
+	Add
+	// Update depends on the old value, as INCR does, and so counts as a read.
+	Update
+	// Extend adds to a collection. After a miss it is a fill.
+	Extend
+	// Retime changes only the TTL.
+	Retime
+)
+
+// Write changes or creates a key. A deadline of 0 is never.
+func (c *Cache) Write(change Change, db int, name []byte, cost, deadline int64) {
 	e, hash, ok := c.lookup(db, name)
 	if c.refuses(cost) {
 		return
 	}
-	if ok {
-		c.engine.Write(e, c.clock)
-	} else {
+	switch {
+	case !ok:
 		var err error
-		if e, err = c.engine.Insert(db, name, hash, c.clock); err != nil {
+		if e, err = c.create(change, db, name, hash); err != nil {
 			c.counts.Refused++
 			return
 		}
+	case change == Update || change == Extend:
+		c.engine.Update(e, c.clock)
+	case change == Retime:
+		c.engine.Touch(e, c.clock)
+	default:
+		c.engine.Write(e, c.clock)
 	}
 	c.store(e, cost, deadline)
 }
 
-// Update is a Write that depends on the old value, and so counts as a read.
-func (c *Cache) Update(db int, name []byte, cost, deadline int64) {
-	if !c.Read(db, name) {
-		c.Write(db, name, cost, deadline)
-	} else if e, _, _ := c.lookup(db, name); !c.refuses(cost) {
-		c.store(e, cost, deadline)
+func (c *Cache) create(change Change, db int, name []byte, hash uint64) (shadow.Entry, error) {
+	if change == Update {
+		c.engine.Miss(hash, c.clock)
 	}
+	if change == Update || change == Add {
+		return c.engine.Add(db, name, hash, c.clock)
+	}
+	return c.engine.Insert(db, name, hash, c.clock)
 }
 
 // refuses relies on the cache being over its budget only when it has nothing to evict.
@@ -208,8 +235,10 @@ func (c *Cache) Resize(budget int64) {
 
 // Delete removes a key, if it is there.
 func (c *Cache) Delete(db int, name []byte) {
-	if e, _, ok := c.lookup(db, name); ok {
+	if e, hash, ok := c.lookup(db, name); ok {
 		c.engine.Remove(e, c.clock)
+	} else {
+		c.engine.Forget(hash)
 	}
 }
 
@@ -227,6 +256,7 @@ func (c *Cache) Forget(matches func(name []byte) bool) {
 
 // Flush empties a database, or with a negative db every one.
 func (c *Cache) Flush(db int) {
+	c.engine.ForgetAll()
 	if db < 0 {
 		c.table.FlushAll()
 	} else {

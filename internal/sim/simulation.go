@@ -143,7 +143,7 @@ func (s *Simulation) read(r *trace.Request, now int64) {
 		}
 	}
 	if r.Op == trace.Fetch {
-		s.cache.Write(r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+		s.cache.Write(Replace, r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	}
 }
 
@@ -151,16 +151,20 @@ func (s *Simulation) write(r *trace.Request, now int64) {
 	s.result.Writes++
 	cost, deadline, present := s.cache.Peek(r.DB, r.Key)
 	switch {
-	case r.Op == trace.Write, r.Op == trace.Add && !present, r.Op == trace.Replace && present:
-		s.cache.Write(r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+	case r.Op == trace.Add && !present:
+		s.cache.Write(Add, r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+	case r.Op == trace.Write, r.Op == trace.Replace && present:
+		s.cache.Write(Replace, r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	case r.Op == trace.Update && present:
-		s.cache.Update(r.DB, r.Key, cost+r.Size, deadline)
+		s.cache.Write(Update, r.DB, r.Key, cost+r.Size, deadline)
 	case r.Op == trace.Reshape && present:
-		s.cache.Update(r.DB, r.Key, r.Size+s.config.KeyOverhead, deadline)
+		s.cache.Write(Update, r.DB, r.Key, r.Size+s.config.KeyOverhead, deadline)
+	case r.Op == trace.Update && r.Size == 0: // a counter
+		s.cache.Write(Update, r.DB, r.Key, 1+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	case r.Op == trace.Update, r.Op == trace.Reshape:
-		s.cache.Update(r.DB, r.Key, max(r.Size, 1)+s.config.KeyOverhead, s.deadline(r.TTL, now))
+		s.cache.Write(Extend, r.DB, r.Key, max(r.Size, 1)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	case r.Op == trace.Expire && present:
-		s.cache.Write(r.DB, r.Key, cost, s.deadline(r.TTL, now))
+		s.cache.Write(Retime, r.DB, r.Key, cost, s.deadline(r.TTL, now))
 	case r.Op == trace.Delete:
 		s.cache.Delete(r.DB, r.Key)
 	case r.Op == trace.Flush:

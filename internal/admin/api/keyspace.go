@@ -83,6 +83,9 @@ type Usage struct {
 	Types         map[string]int64 `json:"types"`
 	TTLShare      float64          `json:"ttl_share"`
 	ProtectedKeys int64            `json:"protected_keys"`
+	// CacheKeys counts the keys that are known to be cache, and IsCache reports that most are.
+	CacheKeys int64 `json:"cache_keys"`
+	IsCache   bool  `json:"is_cache"`
 
 	Hits   uint64 `json:"hits"`
 	Misses uint64 `json:"misses"`
@@ -97,6 +100,8 @@ type Usage struct {
 	// EvictedIdleSeconds is the mean idle time of the keys that were, or would
 	// have been, evicted, and nil if there were none.
 	EvictedIdleSeconds *float64 `json:"evicted_idle_seconds"`
+	// EvictedLRUAgeSeconds is the mean of the LRU age at those times.
+	EvictedLRUAgeSeconds *float64 `json:"evicted_lru_age_seconds"`
 	// RebuildSeconds is what a miss costs, or nil if that is unknown, and MissSeconds what all have cost.
 	RebuildSeconds *float64 `json:"rebuild_seconds"`
 	MissSeconds    float64  `json:"miss_seconds"`
@@ -132,7 +137,11 @@ type KeyReport struct {
 	IdleSeconds *float64   `json:"idle_seconds,omitempty"`
 	Frequency   *int       `json:"frequency,omitempty"`
 	TTLSeconds  *float64   `json:"ttl_seconds,omitempty"`
-	// Rule is the rule that covers the key: "protect GLOB" or "quota GLOB".
+	// LRUAgeSeconds is, for a victim, how long LRU would have kept an idle key then.
+	LRUAgeSeconds *float64 `json:"lru_age_seconds,omitempty"`
+	// IsCache reports that the key is known to be cache, or was when it was evicted.
+	IsCache bool `json:"is_cache,omitempty"`
+	// Rule is the rule that covers the key: "protect", "evict-last", "quota" or "cache", and its glob.
 	Rule string `json:"rule,omitempty"`
 	// Policy chose the key, if it was evicted.
 	Policy string `json:"policy,omitempty"`
@@ -156,4 +165,7 @@ type Eviction struct {
 	DryRun      bool    `json:"dry_run"`
 	IdleSeconds float64 `json:"idle_seconds"`
 	Bytes       int64   `json:"bytes"`
+	// LRUAgeSeconds and IsCache are as in KeyReport.
+	LRUAgeSeconds float64 `json:"lru_age_seconds"`
+	IsCache       bool    `json:"is_cache"`
 }

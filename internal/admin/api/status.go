@@ -18,6 +18,8 @@ type Status struct {
 	BudgetBytes int64  `json:"budget_bytes"`
 	// UsedBytes is the part of Redis's memory that counts against the budget.
 	UsedBytes int64 `json:"used_bytes"`
+	// LRUAgeSeconds is how long LRU would keep an idle key in the budget, or nil until that has needed a victim.
+	LRUAgeSeconds *float64 `json:"lru_age_seconds"`
 
 	TrackedKeys int64 `json:"tracked_keys"`
 	// TrackedBytes is the estimated cost in Redis of the tracked keys.
@@ -92,6 +94,8 @@ type Quota struct {
 	BudgetBytes int64 `json:"budget_bytes"`
 	UsedBytes   int64 `json:"used_bytes"`
 	Keys        int64 `json:"keys"`
+	// LRUAgeSeconds is as in Status, for this quota.
+	LRUAgeSeconds *float64 `json:"lru_age_seconds"`
 }
 
 // Rebuild is what misses cost.

@@ -43,6 +43,7 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
       ["Types", "list", (row) => typeList(row.types)],
       ["With TTL", "", (row) => (row.keys ? percent(row.ttl_share) : NONE)],
       ["Protected", "", (row) => (row.keys ? protection(row) : NONE)],
+      ["Cache", "", (row) => (row.is_cache ? "yes" : NONE)],
       ["Hit ratio", "", (row) => percent(row.hit_ratio)],
       ["Rebuild", "", (row) => duration(row.rebuild_seconds)],
       ["Time lost", "", (row) => (row.miss_seconds ? duration(row.miss_seconds) : NONE)],
@@ -66,6 +67,8 @@ panel(byId("dry-run"), 3, async () => {
       ["Keys", "", (row) => count(row.would_evict_keys)],
       ["Memory", "", (row) => bytes(row.would_evict_bytes)],
       ["Types", "list", (row) => typeList(row.would_evict_types)],
+      ["Idle then", "", (row) => duration(row.evicted_idle_seconds)],
+      ["LRU age", "", (row) => duration(row.evicted_lru_age_seconds)],
     ],
   });
 });

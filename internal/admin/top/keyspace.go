@@ -35,15 +35,11 @@ func PrefixesTable(report api.Prefixes, width int) []string {
 		{heading: "TYPES", text: true, spare: 3, cells: cells(func(p api.Prefix) string { return typeList(p.Types) })},
 		{heading: "TTL", spare: 2, cells: cells(func(p api.Prefix) string { return orDash(p.Keys > 0, percent(p.TTLShare)) })},
 		{heading: "PROTECTED", spare: 1, cells: cells(func(p api.Prefix) string { return units.Count(p.ProtectedKeys) })},
+		{heading: "CACHE", spare: 2, cells: cells(func(p api.Prefix) string { return orDash(p.IsCache, "yes") })},
 		{heading: "HITS", spare: 4, cells: cells(func(p api.Prefix) string {
 			return orDash(p.HitRatio != nil, percent(float64(p.Hits)/float64(p.Hits+p.Misses)))
 		})},
-		{heading: "REBUILD", spare: 4, cells: cells(func(p api.Prefix) string {
-			if p.RebuildSeconds == nil {
-				return "-"
-			}
-			return shortTime(*p.RebuildSeconds)
-		})},
+		{heading: "REBUILD", spare: 4, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.RebuildSeconds) })},
 		{heading: "TIME LOST", spare: 4, cells: cells(func(p api.Prefix) string { return orDash(p.MissSeconds > 0, shortTime(p.MissSeconds)) })},
 		{heading: "EVICTED", spare: 5, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.EvictedKeys)) })},
 		{heading: "EXPIRED", spare: 6, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.ExpiredKeys)) })},
@@ -59,6 +55,8 @@ func DryRunTable(report api.Prefixes, width int) []string {
 		{heading: "WOULD EVICT", cells: cells(func(p api.Prefix) string { return units.Count(p.WouldEvictKeys) })},
 		{heading: "MEMORY", spare: 1, cells: cells(func(p api.Prefix) string { return units.Bytes(p.WouldEvictBytes) })},
 		{heading: "TYPES", text: true, cells: cells(func(p api.Prefix) string { return typeList(p.WouldEvictTypes) })},
+		{heading: "IDLE", spare: 2, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.EvictedIdleSeconds) })},
+		{heading: "LRU AGE", spare: 2, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.EvictedLRUAgeSeconds) })},
 	}, width)
 }
 
@@ -97,6 +95,13 @@ func shortTime(seconds float64) string {
 	default:
 		return fmt.Sprintf("%.1f h", seconds/time.Hour.Seconds())
 	}
+}
+
+func shortTimeOrDash(seconds *float64) string {
+	if seconds == nil {
+		return "-"
+	}
+	return shortTime(*seconds)
 }
 
 func orDash(known bool, text string) string {

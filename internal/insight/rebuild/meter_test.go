@@ -258,7 +258,7 @@ func BenchmarkEvicting(b *testing.B) {
 			request := func() {
 				id := random.Int64N(2 * keys)
 				if key = strconv.AppendInt(append(key[:0], prefixes[id%4]...), id, 10); !cache.Read(0, key) {
-					cache.Write(0, key, 1, 0)
+					cache.Write(sim.Replace, 0, key, 1, 0)
 				}
 			}
 			for !cache.Filled() {

@@ -1,7 +1,6 @@
 package sizing
 
 import (
-	"encoding/binary"
 	"math"
 	"time"
 )
@@ -16,7 +15,7 @@ func (m *model) replay(b batch, now time.Time) {
 		m.applyThrottle()
 	}
 	m.throttle.refill(now)
-	next := step{name: make([]byte, 8)}
+	var next step
 	var reads, refills float64
 	for _, s := range b.samples {
 		wanted := m.prepare(&next, s)
@@ -52,7 +51,7 @@ func (m *model) replay(b batch, now time.Time) {
 // prepare reports whether a sample concerns the simulations, and fills in its step.
 func (m *model) prepare(next *step, s sample) bool {
 	next.sample, next.refill, next.refused = s, false, false
-	binary.BigEndian.PutUint64(next.name, s.hash)
+	next.name = appendName(next.name[:0], s.label, s.hash)
 	unevictable := m.volatile && s.deadline == 0
 	switch s.kind {
 	case kindRead:
@@ -67,7 +66,7 @@ func (m *model) prepare(next *step, s sample) bool {
 		next.deadline = m.recent.refillDeadline(s)
 		// A hit with no size is on a key that the table has yet to measure.
 		return !unevictable && s.size > 0
-	case kindWrite, kindUpdate:
+	case kindWrite:
 		next.refill = m.recent.written(s)
 		if unevictable {
 			next.kind = kindDelete

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/sim"
 )
 
 const (
@@ -23,8 +24,6 @@ type kind uint8
 const (
 	kindRead kind = iota
 	kindWrite
-	// kindUpdate is a write, such as INCR, that also reads.
-	kindUpdate
 	kindDelete
 	kindFlush
 )
@@ -36,8 +35,11 @@ type sample struct {
 	at, deadline int64
 	size         int64
 	db           int32
+	label        label
 	kind         kind
-	missed       bool
+	// change is that of a write.
+	change sim.Change
+	missed bool
 }
 
 // A rate is the share of all keys that is sampled. Samples nest: a key that
@@ -93,7 +95,7 @@ func (s *sampler) Accessed(now time.Time, accesses []keyspace.Access) {
 			s.batch.reads++
 			if a.Miss {
 				s.batch.misses++
-				if s.batch.refusing && s.keys.Protected(a.DB, a.Key) {
+				if s.batch.refusing && s.keys.Match(a.DB, a.Key).Protected {
 					s.batch.protectedMisses++
 				}
 			}
@@ -110,14 +112,32 @@ func (s *sampler) sampleAccess(now time.Time, a *keyspace.Access) {
 	switch {
 	case a.Write && a.Size == 0:
 		next.kind = kindDelete
-	case a.Write && a.Read:
-		next.kind = kindUpdate
 	case a.Write:
-		next.kind = kindWrite
+		next.kind, next.change = kindWrite, changeOf(a)
 	case !a.Read || a.Peek:
 		return
 	}
-	if !s.repeated(a.Hash, a.Size > 0) && !a.KeptByType && !s.keys.Protected(a.DB, a.Key) {
+	if !s.repeated(a.Hash, a.Size > 0) && !a.KeptByType {
+		s.addUnlessProtected(next, a.Key)
+	}
+}
+
+func changeOf(a *keyspace.Access) sim.Change {
+	switch {
+	case a.Read:
+		return sim.Update
+	case a.IfAbsent:
+		return sim.Add
+	case a.KeepsValue:
+		return sim.Retime
+	default:
+		return sim.Replace
+	}
+}
+
+func (s *sampler) addUnlessProtected(next sample, name []byte) {
+	if match := s.keys.Match(int(next.db), name); !match.Protected {
+		next.label = labelOf(name, match.Rank)
 		s.add(next)
 	}
 }
@@ -133,7 +153,7 @@ func (s *sampler) Removed(now time.Time, removals []keyspace.Removal) {
 			s.batch.vanished++
 		}
 		if r.Cause == keyspace.CauseDeleted && rank(r.Hash) < s.batch.rate.limit() && !s.repeated(r.Hash, false) {
-			s.add(sample{hash: r.Hash, at: now.UnixMilli(), db: int32(r.DB), kind: kindDelete})
+			s.addUnlessProtected(sample{hash: r.Hash, at: now.UnixMilli(), db: int32(r.DB), kind: kindDelete}, r.Key)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package sizing
 
 import (
-	"encoding/binary"
 	"time"
 
 	"example.com/ebb/internal/sim"
@@ -28,7 +27,9 @@ type simulation struct {
 }
 
 func newSimulation(name string, r rate) *simulation {
-	cache, err := sim.NewCache(sim.NewCacheConfig(policy.Policy(name), 0))
+	config := sim.NewCacheConfig(policy.Policy(name), 0)
+	config.Rules, config.IsState = simulatedRules, isSimulatedState
+	cache, err := sim.NewCache(config)
 	if err != nil {
 		panic(err) // The policy in force has been validated, and the others are ours.
 	}
@@ -51,12 +52,10 @@ func (m *simulation) replay(s *step) {
 	switch s.kind {
 	case kindRead:
 		m.compare(s, m.cache.Read(db, s.name))
-	case kindUpdate:
-		m.cache.Update(db, s.name, s.size, s.deadline)
 	case kindWrite:
 		// A cache that had the key would not have been sent its refill.
-		if !s.refill || !m.cache.Has(db, s.name) {
-			m.cache.Write(db, s.name, s.size, s.deadline)
+		if !s.refill || s.change == sim.Update || !m.cache.Has(db, s.name) {
+			m.cache.Write(s.change, db, s.name, s.size, s.deadline)
 		}
 	case kindDelete:
 		m.cache.Delete(db, s.name)
@@ -84,7 +83,7 @@ func (m *simulation) compare(s *step, hit bool) {
 		m.coldMisses += weight
 	}
 	if !hit && (!s.missed || s.refused) {
-		m.cache.Write(int(s.db), s.name, s.size, s.deadline)
+		m.cache.Write(sim.Replace, int(s.db), s.name, s.size, s.deadline)
 	}
 }
 
@@ -107,7 +106,7 @@ func (m *simulation) limitRate(r rate) {
 		return
 	}
 	m.rate = r
-	m.cache.Forget(func(name []byte) bool { return rank(binary.BigEndian.Uint64(name)) >= r.limit() })
+	m.cache.Forget(func(name []byte) bool { return rank(hashOf(name)) >= r.limit() })
 	m.resize(m.room)
 }
 

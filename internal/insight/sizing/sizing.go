@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/policy"
 )
 
 const (
@@ -60,9 +61,9 @@ func (c CacheState) refusing() bool {
 type Keyspace interface {
 	// State is called about once a second, never on the data path.
 	State() CacheState
-	// Protected reports whether a key is never evicted. It is called on the
-	// data path, for sampled keys and for misses while writes are refused.
-	Protected(db int, key []byte) bool
+	// Match applies the rules to a key. It is called on the data path, for
+	// sampled keys and for misses while writes are refused.
+	Match(db int, key []byte) policy.Match
 }
 
 // A Sizer is a keyspace.Listener that samples traffic on the data path and

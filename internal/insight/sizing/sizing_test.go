@@ -96,7 +96,7 @@ func (w *world) serve(r *trace.Request) []keyspace.Access {
 		write.Deadline = w.now.Add(r.TTL).UnixMilli()
 	}
 	refused := w.cache.Counts().Refused
-	if w.cache.Write(0, r.Key, write.Size, write.Deadline); w.cache.Counts().Refused > refused {
+	if w.cache.Write(sim.Replace, 0, r.Key, write.Size, write.Deadline); w.cache.Counts().Refused > refused {
 		w.refusedBytes = write.Size
 		return []keyspace.Access{read}
 	}
@@ -266,6 +266,6 @@ type fakeKeyspace struct {
 
 func (f fakeKeyspace) State() CacheState { return f.state() }
 
-func (f fakeKeyspace) Protected(db int, key []byte) bool {
-	return f.protected != nil && f.protected(db, key)
+func (f fakeKeyspace) Match(db int, key []byte) policy.Match {
+	return policy.Match{Protected: f.protected != nil && f.protected(db, key)}
 }

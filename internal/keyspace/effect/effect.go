@@ -37,6 +37,8 @@ type Effect struct {
 	InPlace bool
 	// Use reports whether Redis counts the command as a use of the key.
 	Use bool
+	// IfAbsent reports a write that was made only because the key was absent.
+	IfAbsent bool
 }
 
 // Role is what a command shows a key to be used for, other than as cache.

@@ -105,6 +105,7 @@ func set(r *Reader) {
 		e.Presence = Present
 	default:
 		r.store(e, 2)
+		e.IfAbsent = o.ifAbsent
 		created := o.ifAbsent || (o.get && r.null())
 		if o.keepTTL && !created {
 			e.Presence, e.TTL = Present, TTLSame
@@ -141,6 +142,7 @@ func setIfAbsent(r *Reader) {
 		return
 	}
 	r.store(r.key(), 2)
+	r.key().IfAbsent = true
 	r.noteLock(r.key())
 }
 

@@ -1,0 +1,59 @@
+package sizing
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+
+	"example.com/ebb/internal/preset"
+	"example.com/ebb/policy"
+	"example.com/ebb/shadow"
+)
+
+// The simulations apply the real cache's rules, but do not keep its names, which may
+// be long. A simulated name is a letter for the key's kind, four for its prefix, and its hash.
+
+// A label is what the policy makes of a real name: a kind, below 14 bits of its prefix.
+type label uint16
+
+// The kinds, which are policy's ranks and one more.
+const (
+	kindLetters = "ucls"
+	stateKind   = 3
+	kindBits    = 2
+
+	hashDigits = 16
+)
+
+// simulatedRules give each letter its rank.
+var simulatedRules, _ = policy.NewRules(nil, nil, // The patterns are valid.
+	policy.Ranking{Pattern: policy.Pattern{Glob: "c*"}, Rank: policy.RankCache},
+	policy.Ranking{Pattern: policy.Pattern{Glob: "l*"}, Rank: policy.RankLast},
+)
+
+func isSimulatedState(name []byte, _ shadow.Type) bool { return name[0] == kindLetters[stateKind] }
+
+func labelOf(name []byte, rank policy.Rank) label {
+	kind := label(rank)
+	if rank == policy.RankUsual && preset.IsState(name, shadow.TypeUnknown) {
+		kind = stateKind
+	}
+	return label(policy.PrefixOf(name)>>32)<<kindBits | kind
+}
+
+// appendName appends the simulated name of a key.
+func appendName(name []byte, l label, hash uint64) []byte {
+	name = append(name, kindLetters[l%(1<<kindBits)])
+	for shift := kindBits; shift < 16; shift += 4 {
+		name = append(name, 'g'+byte(l>>shift%16))
+	}
+	var bytes [8]byte
+	binary.BigEndian.PutUint64(bytes[:], hash)
+	return hex.AppendEncode(append(name, ':'), bytes[:])
+}
+
+// hashOf reads a simulated name's hash.
+func hashOf(name []byte) uint64 {
+	var bytes [8]byte
+	_, _ = hex.Decode(bytes[:], name[len(name)-hashDigits:]) // appendName wrote it.
+	return binary.BigEndian.Uint64(bytes[:])
+}
