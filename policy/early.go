@@ -48,18 +48,21 @@ func (en *Engine) noteVictim(sc *scope, e shadow.Entry, now int64) {
 }
 
 // countEarlyVictims adds a scope's early victims to the bins, and returns their bytes.
-// It drops those that exact LRU would have lost by now.
+// It drops those that exact LRU lost a good while ago: the age may yet turn out longer.
 func (en *Engine) countEarlyVictims(sc *scope, bins []idleBin, now int64) (total int64) {
+	longLost := sc.lru.cutoff - sc.lru.at(now)/2
 	sc.early = slices.DeleteFunc(sc.early, func(hash uint64) bool {
 		v := en.earlyVictims[hash]
 		expired := v.deadline != 0 && v.deadline <= now
-		at := binOf(max(now-v.used, 0))
-		if v.gone || expired || v.used <= sc.lru.cutoff || at >= len(bins) {
+		idle := max(now-v.used, 0)
+		at := binOf(idle)
+		if v.gone || expired || v.used <= longLost || at >= len(bins) {
 			delete(en.earlyVictims, hash)
 			return true
 		}
 		bytes := v.bytes - v.bytes/earlyMarginDivisor
 		bins[at].early += bytes
+		bins[at].most = max(bins[at].most, idle)
 		total += bytes
 		return false
 	})

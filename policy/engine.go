@@ -2,6 +2,7 @@ package policy
 
 import (
 	"math/rand/v2"
+	"unsafe"
 
 	"example.com/ebb/shadow"
 )
@@ -92,10 +93,15 @@ func (en *Engine) Clear() {
 
 // MemoryBytes estimates the memory that the engine takes beside the table's.
 func (en *Engine) MemoryBytes() int64 {
-	if en.learner == nil {
-		return 0
+	const mapEntryBytes = 64
+	bytes := mapEntryBytes * len(en.earlyVictims)
+	if en.bins != nil {
+		bytes += int(unsafe.Sizeof(*en.bins))
 	}
-	return en.learner.bytes()
+	if en.learner == nil {
+		return int64(bytes)
+	}
+	return int64(bytes) + en.learner.bytes()
 }
 
 // Maintain does the table's and the engine's background work on about limit keys,

@@ -49,9 +49,9 @@ type lruAge struct {
 type idleBin struct {
 	// held counts keys by the least that their idle time can be, and unproved is a part of it.
 	held, unproved, least int64
-	// reach counts the same keys by the most that it can be.
-	reach, most int64
-	early       int64
+	// reach counts the same keys by the most that it can be, and early the early
+	// victims. most is the longest idle time of either.
+	reach, early, most int64
 }
 
 func binOf(idle int64) int {
@@ -107,7 +107,7 @@ func exactAge(bins []idleBin, early int64) int64 {
 	for at := len(bins) - 1; at >= 0; at-- {
 		older += bins[at].reach
 		early -= bins[at].early
-		if bins[at].reach > 0 && older > early {
+		if older > early {
 			return bins[at].most
 		}
 	}

@@ -52,7 +52,7 @@ func TestSimulateKeepsWhatIsProtectedOrDear(t *testing.T) {
 		fmt.Fprintf(&text, "dear:%d 300\ncheap:%d 30\n", i%20, i%100)
 	}
 	dearMisses := func(args ...string) float64 {
-		_, stdout, stderr := simulateText(t, text.String(), append(args, "--maxmemory", "12000", "--json",
+		_, stdout, stderr := simulateText(t, text.String(), append(args, "--maxmemory", "12000", "--json", "--cache", "*",
 			"--maxmemory-policy", "allkeys-adaptive", "--rebuild-time", "dear:*=1s", "--rebuild-time", "*=0s")...)
 		var got struct {
 			Seconds float64 `json:"miss_seconds"`

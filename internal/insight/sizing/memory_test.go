@@ -1,7 +1,6 @@
 package sizing
 
 import (
-	"encoding/binary"
 	"math/rand/v2"
 	"testing"
 	"unsafe"
@@ -14,11 +13,11 @@ func TestStaysWithin16MB(t *testing.T) {
 		sim := newSimulation(name, 1)
 		sim.resize(100 * 2 * maxSimulatedKeys)
 		random := rand.New(rand.NewPCG(1, 0))
-		s := step{name: make([]byte, 8)}
+		var s step
 		var most int64
 		for range 8 * maxSimulatedKeys {
 			s.sample = sample{hash: random.Uint64(), at: s.at + 1, deadline: 1 << 40, size: 100}
-			binary.BigEndian.PutUint64(s.name, s.hash)
+			s.name = appendName(s.name[:0], 0, s.hash)
 			if rank(s.hash) < sim.rate.limit() {
 				sim.replay(&s)
 				most = max(most, sim.cache.MemoryBytes())

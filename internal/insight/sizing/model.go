@@ -113,7 +113,7 @@ func (m *model) layOut(index, shift int) {
 			sim = newSimulation(r.policy, m.rateOf(index, i))
 		}
 		if differs(bytes, sim.bytes, jump) {
-			sim.window, sim.cold = window{}, window{}
+			sim.window, sim.own, sim.cold = window{}, window{}, window{}
 		}
 		sim.bytes = bytes
 		sim.resize(m.room(bytes))

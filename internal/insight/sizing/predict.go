@@ -47,7 +47,7 @@ func (m *model) report(target float64) Report {
 	report.Ready, report.Curve, report.Note = true, report.Policies[0], m.caveats()
 	// Misses that no write follows go on missing, however long one waits.
 	largest := m.rows[0].simulations[sizes-1]
-	report.Warming = !largest.cache.Filled() && largest.window.improving() &&
+	report.Warming = !largest.cache.Filled() && largest.own.improving() &&
 		(m.refilled.missRatio() > 0 || m.state.refusing())
 	return report
 }

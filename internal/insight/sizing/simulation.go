@@ -19,7 +19,8 @@ type simulation struct {
 	extraMisses float64
 	// ownMisses is all its misses in this batch, scaled likewise.
 	ownMisses float64
-	window    window
+	// window has the misses that are predicted, and own the simulation's own.
+	window, own window
 	// coldMisses is how many real hits in this batch, scaled to all keys, were on
 	// keys written before the simulation began, which it may or may not have kept.
 	coldMisses float64
@@ -96,6 +97,7 @@ func (m *simulation) count(b batch, now time.Time) {
 		misses = float64(b.protectedMisses) + m.ownMisses
 	}
 	m.window.add(float64(b.reads), misses, now)
+	m.own.add(float64(b.reads), m.ownMisses, now)
 	m.cold.add(float64(b.reads), m.coldMisses, now)
 	m.extraMisses, m.ownMisses, m.coldMisses = 0, 0, 0
 }

@@ -183,8 +183,12 @@ func mset(r *Reader) {
 }
 
 func msetIfAbsent(r *Reader) {
-	if !r.empty() {
-		mset(r)
+	if r.empty() {
+		return
+	}
+	mset(r)
+	for i := range r.keys {
+		r.keys[i].IfAbsent = true
 	}
 }
 
