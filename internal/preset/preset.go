@@ -1,6 +1,7 @@
 // Package preset knows which keys the common frameworks cannot afford to lose.
 // It turns a framework's name into protect rules, and recognises frameworks and
-// home-made queues, locks, sessions and tag sets by their keys. It does no I/O.
+// home-made queues, locks, sessions and tag sets by their keys. It also judges
+// whether a rule for them is safe to advise. It does no I/O.
 package preset
 
 import (
@@ -26,7 +27,7 @@ const (
 	Tags    Kind = "tags"
 )
 
-// A Rule protects the keys that match a glob and, unless Type is empty, have that Redis type.
+// A Rule picks the keys that match a glob and, unless Type is empty, have that Redis type.
 type Rule struct {
 	Glob, Type string
 }
@@ -37,11 +38,20 @@ type definition struct {
 	Kind               Kind
 	Default, Separator string
 	Guard              Guard
-	Rules              []struct{ Glob, Type, Default string }
+	Rules              []ruleDefinition
 	Signs              []struct {
 		Glob, Type, Prefix string
 		Weak, Cache        bool
 	}
+}
+
+type ruleDefinition struct {
+	Glob, Type string
+	Default    *string
+}
+
+func (d *definition) keepsEveryList() bool {
+	return slices.Contains(d.Rules, ruleDefinition{Glob: "{prefix}*", Type: "list"})
 }
 
 //go:embed presets.yaml
@@ -141,23 +151,42 @@ func (p Preset) Guard() Guard { return p.definition.Guard }
 // Rules lists what the preset protects.
 func (p Preset) Rules() []Rule {
 	d := p.definition
-	rules := make([]Rule, len(d.Rules))
-	for i, rule := range d.Rules {
+	var rules []Rule
+	for _, rule := range d.Rules {
 		prefix := Quote(strings.TrimSuffix(p.prefix, d.Separator) + d.Separator)
 		switch {
 		case p.prefix != "":
-		case rule.Default != "":
-			prefix = rule.Default
+		case rule.Default != nil:
+			prefix = *rule.Default
 		default:
 			prefix = d.Default
 		}
-		glob := expand(rule.Glob)
-		if prefix == "*" {
-			glob = strings.NewReplacer("*{prefix}", "{prefix}", "{prefix}*", "{prefix}").Replace(glob)
+		for _, glob := range expandToken(rule.Glob) {
+			glob = expand(glob)
+			if prefix == "*" {
+				glob = strings.NewReplacer("*{prefix}", "{prefix}", "{prefix}*", "{prefix}").Replace(glob)
+			}
+			rules = append(rules, Rule{Glob: strings.Replace(glob, "{prefix}", prefix, 1), Type: rule.Type})
 		}
-		rules[i] = Rule{Glob: strings.Replace(glob, "{prefix}", prefix, 1), Type: rule.Type}
 	}
 	return rules
+}
+
+// A token is 40 random letters and digits. Cache keys often end in a SHA-1, which is as long
+// but hexadecimal. A glob cannot say "not all hexadecimal", so there is one for each place that
+// the first other character can have. One token in ten million has none within tokenPlaces.
+const tokenBytes, tokenPlaces = 40, 12
+
+// expandToken returns the globs that together match what one with {token} in it does.
+func expandToken(glob string) (globs []string) {
+	if !strings.Contains(glob, "{token}") {
+		return []string{glob}
+	}
+	for place := range tokenPlaces {
+		token := strings.Repeat("[0-9a-f]", place) + "[g-zA-Z]" + strings.Repeat("[0-9A-Za-z]", tokenBytes-place-1)
+		globs = append(globs, strings.Replace(glob, "{token}", token, 1))
+	}
+	return globs
 }
 
 var repeatedClass = regexp.MustCompile(`(\[[^\]]+\])\{(\d+)\}`)
@@ -170,6 +199,16 @@ func expand(glob string) string {
 		return strings.Repeat(parts[1], count)
 	})
 }
+
+var escapes = regexp.MustCompile(`(?s)\\.`)
+
+// HasStar reports whether a glob has a star that is not quoted.
+func HasStar(glob string) bool { return strings.Contains(escapes.ReplaceAllString(glob, ""), "*") }
+
+var literalStart = regexp.MustCompile(`(?s)^(?:\\.|[^*?[\\])*`)
+
+// LiteralStart is the text that every name which a glob matches begins with.
+func LiteralStart(glob string) string { return unquoter.Replace(literalStart.FindString(glob)) }
 
 // Quote returns the glob that matches just the given text.
 func Quote(text string) string { return string(appendQuoted(nil, []byte(text))) }

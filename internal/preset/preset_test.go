@@ -10,7 +10,10 @@ import (
 	"example.com/ebb/shadow"
 )
 
-const laravelID = "h3Kq9ZxT0bLm5VwYc8RdN2sAe7GuJf4PiO1kXy6B"
+const (
+	laravelID = "h3Kq9ZxT0bLm5VwYc8RdN2sAe7GuJf4PiO1kXy6B"
+	sha1      = "da39a3ee5e6b4b0d3255bfef95601890afd80709"
+)
 
 // parseKey reads "TYPE NAME".
 func parseKey(text string) Key {
@@ -39,8 +42,20 @@ func TestRules(t *testing.T) {
 			[]string{
 				"list shop_database_queues:default", "zset queues:default:delayed", "string shop_database_shop_cache_:" + laravelID,
 				"string shop-database-shop-cache-" + laravelID, "string shop_database_" + laravelID,
+				"string shop:" + laravelID, "string shop:prod:" + laravelID, "string shop_" + laravelID, "string " + laravelID,
+				"string shop:0123456789a" + laravelID[:29],
+				"string shop:illuminate:queues:paused", "string shop:illuminate:queue:paused:redis:default", "string shop:illuminate:queue:restart",
+				"string shop:illuminate:schedule:paused", "string shop:illuminate:schedule:interrupt", "string shop:illuminate:foundation:down",
+				"string shop:laravel:sqs-payloads:17", "string shop:framework/command-mail:send", "string shop:laravel_debounced_job:App\\Job:1",
 			},
-			[]string{"string shop_database_shop_cache:page:" + laravelID, "string shop_database_shop_cache:queues:1"},
+			[]string{
+				"string shop_database_shop_cache:page:" + sha1, "string shop_database_shop_cache:" + sha1, "string shop:" + sha1, "string " + sha1,
+				"string shop:page" + laravelID, "string shop_database_shop_cache:queues:1", "string shop:illuminate:cache:flexible:created:page",
+			},
+		},
+		"laravel=shop:": {
+			[]string{"string shop:" + laravelID, "string shop:shop_cache_" + laravelID, "string shop:illuminate:foundation:down"},
+			[]string{"string blog:" + laravelID, "string shop:" + sha1},
 		},
 		"symfony-tags=app": {[]string{"set app:\x00tags\x00a", "set app:\x01tags\x01a"}, []string{"string app:item", "set b:\x00tags\x00a"}},
 	} {

@@ -4,7 +4,8 @@
 # separator  what the framework puts after the prefix that it is configured with
 # guard      the policy that the framework wants INFO to name, and whether it refuses to work otherwise
 # rules      what is protected. {prefix} stands for the prefix, and a class followed
-#            by {N} for N of that class. A rule may have a default of its own.
+#            by {N} for N of that class. {token} stands for 40 letters and digits that are
+#            not a SHA-1. A rule may have a default of its own.
 # signs      keys that give the framework away. The name must match glob, and then the
 #            regular expression in prefix, whose group is the prefix. It takes two
 #            different weak signs under one prefix, or one of the others. A sign marked
@@ -101,7 +102,7 @@
 - name: laravel
   title: Laravel
   kind: queue
-  keeps: queues with their delayed and reserved jobs, job locks and sessions
+  keeps: queues with their delayed and reserved jobs, the locks of jobs and commands, pauses, maintenance mode and sessions
   # The prefix is made from the application's name.
   default: "*"
   rules:
@@ -110,12 +111,19 @@
     - {glob: "{prefix}queues:*:reserved"}
     - {glob: "{prefix}*laravel_unique_job:*"}
     - {glob: "{prefix}*laravel-queue-overlap:*"}
+    - {glob: "{prefix}*laravel_debounced_job:*"}
+    - {glob: "{prefix}*laravel:sqs-payloads:*"}
+    # How often a job has thrown, which maxExceptions goes by.
+    - {glob: "{prefix}*job-exceptions:[0-9a-f]{8}-*"}
     - {glob: "{prefix}*illuminate:queue:*"}
+    - {glob: "{prefix}*illuminate:queues:*"}
+    - {glob: "{prefix}*illuminate:schedule:*"}
+    - {glob: "{prefix}*illuminate:foundation:down"}
+    - {glob: "{prefix}*framework/command-*"}
     - {glob: "{prefix}*framework/schedule-*"}
-    # A session is its id after the cache's prefix, which differs by version and may be empty.
-    - {glob: "{prefix}*cache[-:_][0-9A-Za-z]{40}"}
-    - {glob: "{prefix}*cache_:[0-9A-Za-z]{40}"}
-    - {glob: "{prefix}[0-9A-Za-z]{40}", default: "*database[-_]"}
+    # A session is its bare id after the cache's prefix, which may be anything or nothing.
+    - {glob: "{prefix}*[^0-9A-Za-z]{token}"}
+    - {glob: "{prefix}{token}", default: ""}
   signs:
     - {glob: "*queues:*:notify", type: list, prefix: &before-queues '^(.*?)queues:'}
     - {glob: "*queues:*:delayed", type: zset, prefix: *before-queues}
@@ -124,6 +132,12 @@
     # A capital letter tells a session's id from a SHA-1.
     - {glob: "*cache*[-:_][0-9A-Za-z]{40}", prefix: '^((?:.*database[-_])?).*cache(?:[-:_]|_:)[0-9a-z]*[A-Z][0-9A-Za-z]*$'}
     - {glob: "*database[-_][0-9A-Za-z]{40}", prefix: '^(.*database[-_])[0-9a-z]*[A-Z]'}
+    # The cache's prefix hides where the connection's ends, so these stand for any.
+    - {glob: "*illuminate:queue*"}
+    - {glob: "*illuminate:schedule:*"}
+    - {glob: "*illuminate:foundation:down"}
+    - {glob: "*laravel_unique_job:*"}
+    - {glob: "*framework/schedule-*"}
 
 - name: sidekiq
   title: Sidekiq

@@ -52,6 +52,7 @@ var applications = []application{
 	{"asynq", "", asynqApplication},
 	{"laravel", "", php("laravel.php")},
 	{"laravel", "shop:", php("laravel.php")},
+	{"laravel", "", untoldPrefix("shop:", php("laravel.php"))},
 	{"django-sessions", "", python("django_app.py")},
 	{"django-sessions", "shop", python("django_app.py")},
 	{"php-sessions", "", php("sessions.php")},
@@ -60,6 +61,14 @@ var applications = []application{
 	{"express-session", "shop:sess:", node("express.js")},
 	{"symfony-tags", "", php("symfony.php")},
 	{"symfony-tags", "shop", php("symfony.php")},
+}
+
+// untoldPrefix configures a prefix in the framework that the preset is not given.
+func untoldPrefix(prefix string, run program) program {
+	return func(t *testing.T, s step) string {
+		s.prefix = prefix
+		return run(t, s)
+	}
 }
 
 func (a application) setting() string {

@@ -25,7 +25,7 @@ $app->instance('config', new Repository([
         'options' => ['prefix' => $prefix = getenv('PREFIX') ?: 'shop_database_'],
         'default' => ['host' => getenv('HOST'), 'port' => getenv('PORT')],
     ]],
-    'cache' => ['default' => 'redis', 'prefix' => 'shop_cache', 'stores' => ['redis' => ['driver' => 'redis']]],
+    'cache' => ['default' => 'redis', 'prefix' => getenv('PREFIX') ? '' : 'shop_cache', 'stores' => ['redis' => ['driver' => 'redis']]],
     'session' => ['driver' => 'redis', 'lifetime' => 120, 'cookie' => 'shop_session'],
     'queue' => ['default' => 'redis', 'connections' => ['redis' => ['driver' => 'redis', 'queue' => 'default', 'retry_after' => 90]]],
 ]));
