@@ -25,6 +25,9 @@ type Call struct {
 	// Args is the request, its name first. It is filled only for writes and
 	// for commands that name a key, so it never holds a login.
 	Args []Arg
+	// Parameters has, for CONFIG SET, the values given to parameters whose names
+	// begin with "maxmemory" or "lfu-", by their names in lower case.
+	Parameters map[string]string
 	// RequestBytes is the size of the request on the wire.
 	RequestBytes int64
 	// Reply sums up what Redis answered.

@@ -142,6 +142,9 @@ func (o *op) record(r *request, runs []command.KeyRun) {
 	if !visible && o.spec.Role == command.Plain {
 		return
 	}
+	if o.spec.Role == command.ConfigSet {
+		o.call.Parameters = evictionParameters(r.words)
+	}
 	// An op that is reused for another small command then has room for it.
 	o.args, o.text = slices.Grow(o.args, usualWords), slices.Grow(o.text, maxRecordedWord)
 	for _, word := range r.words {

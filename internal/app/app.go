@@ -81,6 +81,7 @@ type App struct {
 
 	setup      setupState
 	oom        lastRise
+	configSets checkup.ConfigSets
 	forwarding forwardCheck
 	census     atomic.Pointer[censusResult]
 	draining   atomic.Bool
@@ -168,7 +169,7 @@ func (a *App) assemble(c *config.Config) error {
 		options.Gate = follower
 	}
 	options.Info = a.infoChanges
-	options.Observer, options.Logger = observers{a.keys, commands}, a.log
+	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log
 	options.MaxClients, options.MaxConnections = fitClients(c, a.log)
 	options.Unblock = a.backend.Unblock
 	if a.proxy, err = proxy.New(options); err != nil {

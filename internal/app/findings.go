@@ -14,12 +14,13 @@ const findingsPeriod = 500 * time.Millisecond
 // findings asks checkup what is wrong, given the state of every part.
 func (a *App) findings() []checkup.Finding {
 	c := a.config.Load()
-	return checkup.Running{
+	findings := checkup.Running{
 		Address: a.backend.Address(), View: a.watcher.View(), Survey: a.watcher.Survey(),
 		Budget: a.manager.State(), Tracking: a.tracker.State(), TableFull: c.Manage && a.keys.Totals().Full, Setup: a.setup.get(),
 		Shield: a.shield.state(), Protection: a.protection(c),
 		Self: a.self.Load().Peer, Peers: a.peers.Others(), RecentOOM: a.oom.recent(a.proxy.Stats().OOMPassed, time.Now()),
 	}.Findings(plan(c))
+	return append(findings, a.configSets.Findings(c, time.Now())...)
 }
 
 // logFindings is the one place where findings are logged.
