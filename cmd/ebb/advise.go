@@ -86,10 +86,10 @@ func deliverAdvice(out io.Writer, report *advise.Report, path string, asJSON boo
 		saveErr = fmt.Errorf("the Redis is empty, so %q was not written", path)
 	case report.Config == "":
 	case path == "":
-		ending = "\nRun again with --write ebb.yaml for a config that protects what was found.\n"
+		ending = "\nRun again with --write ebb.yaml for a config with this advice.\n"
 	default:
 		if saveErr = writeNewFile(path, report.Config); saveErr == nil {
-			ending = "\nWrote " + printable.Inert(path) + ", which protects what was found.\n"
+			ending = "\nWrote " + printable.Inert(path) + ", with this advice.\n"
 		}
 	}
 	if asJSON {

@@ -68,6 +68,12 @@ func printPlan(out io.Writer, c *config.Config) {
 			line("protect", describeRule(rule))
 		}
 	}
+	for _, rule := range c.EvictLast {
+		line("last", describeRule(rule))
+	}
+	for _, rule := range c.Cache {
+		line("cache", describeRule(rule))
+	}
 	for _, p := range c.Presets {
 		line("preset", printable.Inert(p.String())+": "+p.Keeps())
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/redisurl"
 )
@@ -45,13 +46,15 @@ func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, er
 		return nil, explain(ctx, client, err)
 	}
 
-	found := keys.recognizer.Found()
-	report := keys.report(found, srv)
+	report := keys.report(srv)
 	report.Backend, report.Seconds, report.Notes = client.Address(), time.Since(start).Seconds(), s.notes()
 	if report.Keys == 0 {
 		return report, nil
 	}
-	p := newPlan(opts, srv, contents{found: found, total: keys.total, partial: s.unreadable > 0 || keys.recognizer.Overflowed()})
+	p := newPlan(opts, srv, keys)
+	for _, a := range p.advised {
+		report.Found = append(report.Found, describeFound(a, srv))
+	}
 	report.Risks = risks(opts.Config, srv, keys, report.Found)
 	report.Steps = p.steps()
 	if report.Config, err = p.file(report); err != nil {
@@ -62,7 +65,9 @@ func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, er
 		return nil, err
 	}
 	exposed, err := exposedNote(advised, report.Prefixes)
-	report.Notes = slices.Concat(report.Notes, exposed, guardNotes(advised), p.notes())
+	budget, _ := p.sizes()
+	findings := slices.Concat(checkup.Starved(advised, &keys.sample, &keys.recognizer, budget), checkup.Guards(advised))
+	report.Notes = slices.Concat(report.Notes, p.unruledNotes(report.Found), exposed, findingNotes(findings), p.notes())
 	return report, err
 }
 

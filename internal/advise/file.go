@@ -22,7 +22,7 @@ func (p *plan) file(report *Report) (string, error) {
 	if err := p.writeBackend(&f); err != nil {
 		return "", err
 	}
-	written := []string{"backend", "maxmemory", "maxmemory-policy", "protect", "protect-preset"}
+	written := []string{"backend", "maxmemory", "maxmemory-policy", "protect", "protect-preset", "evict-last"}
 	for _, g := range p.Given {
 		if !slices.Contains(written, g.Name) {
 			f.setting(g.Name, g.Value)
@@ -30,7 +30,7 @@ func (p *plan) file(report *Report) (string, error) {
 	}
 	if p.Config.Manage {
 		p.writeLimits(&f)
-		p.writeProtection(&f, report.Found)
+		p.writeRules(&f, report.Found)
 	} else {
 		f.blank()
 		f.comment("With manage no, the budget and the rules belong to the ebb that manages this Redis.")
@@ -98,12 +98,12 @@ func (p *plan) writeLimits(f *yamlFile) {
 	f.setting("maxmemory", budget)
 	f.comment(p.policyWhy)
 	f.setting("maxmemory-policy", scalar(p.policy))
-	for _, found := range p.found {
+	for _, found := range p.advised {
 		if found.Framework == "" || p.given("reported-policy") != nil {
 			continue
 		}
 		if guard := found.Preset.Guard(); guard.Refuses && guard.Objects(p.policy) {
-			f.comment(found.Framework + " do not work while INFO names such a policy. They are protected below, so INFO may name this one.")
+			f.comment(found.Framework + " do not work while INFO names such a policy. So INFO names this one.")
 			f.setting("reported-policy", scalar(guard.Accepts))
 			break
 		}
@@ -114,30 +114,36 @@ func (p *plan) writeLimits(f *yamlFile) {
 	}
 }
 
-// writeProtection adds to the user's presets and rules what they do not cover.
-func (p *plan) writeProtection(f *yamlFile, described []Found) {
-	presets, rules := p.givenItems("protect-preset"), p.givenItems("protect")
+// writeRules adds to the user's presets and rules what they do not cover.
+func (p *plan) writeRules(f *yamlFile, described []Found) {
+	lists := map[preset.Setting][]item{}
+	for _, setting := range []preset.Setting{preset.ProtectPreset, preset.Protect, preset.EvictLast} {
+		lists[setting] = p.givenItems(string(setting))
+	}
 	chosen := slices.Clone(p.Config.Presets)
-	for i, found := range p.found {
-		what := fmt.Sprintf("%s: %s.", described[i].label(), countKeys(found.Keys))
-		needed := []preset.Rule{found.Rule}
-		if found.Framework != "" {
-			if slices.Contains(chosen, found.Preset) {
-				continue
-			}
-			chosen, needed = append(chosen, found.Preset), found.Preset.Rules()
-		}
-		needed = slices.DeleteFunc(needed, p.covered)
-		if len(needed) > 0 && found.Framework != "" && canSpell(found.Preset) {
-			presets = append(presets, item{what + " Keeps " + found.Preset.Keeps() + ".", scalar(found.Preset.String())})
+	for i, a := range p.advised {
+		if a.verdict != preset.Fits || slices.Contains(chosen, a.Preset) {
 			continue
 		}
+		what := fmt.Sprintf("%s: %s.", described[i].label(), countKeys(a.Keys))
+		setting, needed := a.Setting(), slices.DeleteFunc(a.Rules(), p.covered)
+		if a.Framework != "" {
+			chosen = append(chosen, a.Preset)
+		}
+		if setting == preset.ProtectPreset {
+			if len(needed) > 0 && canSpell(a.Preset) {
+				lists[setting] = append(lists[setting], item{what + " Keeps " + a.Preset.Keeps() + ".", scalar(a.Preset.String())})
+				continue
+			}
+			setting = preset.Protect
+		}
 		for _, rule := range needed {
-			rules = append(rules, item{what, ruleNode(rule)})
+			lists[setting] = append(lists[setting], item{what, ruleNode(rule)})
 		}
 	}
-	f.list("protect-preset", "What frameworks cannot afford to lose.", presets)
-	f.list("protect", "Keys that are never evicted. Remove any that are only cache, and add what a scan cannot see.", rules)
+	f.list("protect-preset", "What frameworks cannot afford to lose.", lists[preset.ProtectPreset])
+	f.list("protect", "Keys that are never evicted. Remove any that are only cache, and add the queues that a scan cannot see.", lists[preset.Protect])
+	f.list("evict-last", "Keys that may not be cache. They go after all others, while they take under half of the budget.", lists[preset.EvictLast])
 }
 
 func (p *plan) givenItems(name string) (items []item) {
@@ -152,7 +158,7 @@ func (p *plan) givenItems(name string) (items []item) {
 // covered reports whether one of the user's rules is the same as a rule, or a
 // plain prefix of it with a star.
 func (p *plan) covered(rule preset.Rule) bool {
-	return slices.ContainsFunc(p.Config.Protect, func(has config.Rule) bool {
+	return slices.ContainsFunc(slices.Concat(p.Config.Protect, p.Config.EvictLast), func(has config.Rule) bool {
 		prefix, open := strings.CutSuffix(has.Pattern, "*")
 		wider := open && preset.Quote(prefix) == prefix && strings.HasPrefix(rule.Glob, prefix)
 		return has.DB == config.AnyDB && (has.Type == "" || has.Type == rule.Type) && (wider || has.Pattern == rule.Glob)
@@ -167,7 +173,7 @@ func canSpell(p preset.Preset) bool {
 
 func ruleNode(rule preset.Rule) *yaml.Node {
 	glob := scalar(config.Spell(rule.Glob))
-	if rule.Type == "" || !strings.Contains(rule.Glob, "*") {
+	if rule.Type == "" || !preset.HasStar(rule.Glob) {
 		return glob
 	}
 	return &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{scalar("pattern"), glob, scalar("type"), scalar(rule.Type)}}

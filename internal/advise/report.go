@@ -85,11 +85,12 @@ type HotKey struct {
 	Settings []string `json:"settings"`
 }
 
-// Found is a framework's keys, which Preset protects, or home-made ones, which
-// Pattern and Type do.
+// Found is a framework's keys, which Preset matches, or home-made ones, which
+// Pattern and Type do. Setting is where that belongs. All four are empty if no rule is safe.
 type Found struct {
 	What    string `json:"what"`
 	Kind    string `json:"kind"`
+	Setting string `json:"setting,omitempty"`
 	Preset  string `json:"preset,omitempty"`
 	Prefix  string `json:"prefix,omitempty"`
 	Pattern string `json:"pattern,omitempty"`

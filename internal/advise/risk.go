@@ -15,14 +15,21 @@ var homeMadeNames = map[preset.Kind]string{
 	preset.Queue: "home-made queue", preset.Lock: "home-made locks", preset.Session: "home-made sessions", preset.Tags: "home-made tag sets",
 }
 
-func describeFound(f preset.Found, srv server) Found {
+func describeFound(f advice, srv server) Found {
 	d := Found{
 		What: f.Framework, Kind: string(f.Kind), Prefix: printable.Escape(f.Prefix),
-		Pattern: printable.Inert(f.Rule.Glob), Type: f.Rule.Type, Keys: f.Keys, Bytes: f.Bytes, AtRiskKeys: f.AtRiskKeys,
+		Keys: f.Keys, Bytes: f.Bytes, AtRiskKeys: f.AtRiskKeys,
 	}
 	if f.Framework == "" {
 		d.What = homeMadeNames[f.Kind]
-	} else {
+	}
+	switch {
+	case f.verdict == preset.Fits:
+		d.Setting, d.Pattern, d.Type = string(f.Setting()), printable.Inert(f.Rule.Glob), f.Rule.Type
+	case f.verdict == preset.TooLarge && f.Framework == "":
+		d.Prefix = printable.Escape(preset.LiteralStart(f.Rule.Glob))
+	}
+	if d.Setting == string(preset.ProtectPreset) {
 		d.Preset = printable.Inert(f.Preset.String())
 	}
 	switch withTTL, withoutTTL := srv.evicts(); {
@@ -37,7 +44,7 @@ func describeFound(f preset.Found, srv server) Found {
 // label names what was found, and where.
 func (f Found) label() string {
 	switch {
-	case f.Preset == "":
+	case f.Pattern != "":
 		return f.What + ` "` + f.Pattern + `"`
 	case f.Prefix != "":
 		return f.What + ` under "` + f.Prefix + `"`
@@ -55,7 +62,7 @@ func risks(c *config.Config, srv server, keys *summary, found []Found) (risks []
 		}
 	}
 	if keys.lasting.Keys > 0 {
-		risks = append(risks, fmt.Sprintf("In all, ebb could evict %s without a TTL (%s). Protect any prefix that is not cache.",
+		risks = append(risks, fmt.Sprintf("In all, ebb could evict %s without a TTL (%s). Add a rule for any prefix that is not cache.",
 			countKeys(keys.lasting.Keys), units.Bytes(keys.lasting.Bytes)))
 	}
 	if byRedis > 0 {
@@ -78,7 +85,7 @@ func exposedNote(advised *config.Config, prefixes []Prefix) ([]string, error) {
 	var names []string
 	for _, p := range prefixes {
 		key := p.lasting
-		if key != nil && p.Prefix != "" && eviction.MayEvict(eviction.Rules.MatchAs(key.DB, key.Name, key.Type), false, advised.Budget != config.Budget{}) {
+		if key != nil && p.Prefix != "" && checkup.AtRisk(eviction, *key, advised.Budget != config.Budget{}) {
 			names = append(names, `"`+p.Prefix+`"`)
 		}
 	}
@@ -86,11 +93,11 @@ func exposedNote(advised *config.Config, prefixes []Prefix) ([]string, error) {
 		return nil, nil
 	}
 	return []string{"The advised config takes the keys under these prefixes for cache, though they have no TTL. " +
-		"Add a protect rule for any that is not: " + strings.Join(names, ", ") + "."}, nil
+		"Add an evict-last or a protect rule for any that is not: " + strings.Join(names, ", ") + "."}, nil
 }
 
-func guardNotes(advised *config.Config) (notes []string) {
-	for _, f := range checkup.Guards(advised) {
+func findingNotes(findings []checkup.Finding) (notes []string) {
+	for _, f := range findings {
 		notes = append(notes, "With the advised config, "+f.String()+".")
 	}
 	return notes

@@ -35,7 +35,7 @@ func TestStepsNeverLeaveRedisFullWithNobodyToEvict(t *testing.T) {
 				"active-defrag-ignore-bytes": "2097152", "active-defrag-threshold-lower": "3", "active-defrag-cycle-min": "5",
 			},
 		}
-		steps := newPlan(Options{Config: settings, Given: sources.Given(settings)}, srv, contents{total: Usage{Keys: 1, TTLKeys: 1}}).steps()
+		steps := newPlan(Options{Config: settings, Given: sources.Given(settings)}, srv, &summary{total: Usage{Keys: 1, TTLKeys: 1}}).steps()
 		var got []string
 		for _, step := range steps[:len(steps)-1] {
 			for _, command := range step.Commands {

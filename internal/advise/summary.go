@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
@@ -30,6 +31,7 @@ var horizons = [...]struct {
 type summary struct {
 	rules      policy.Config
 	recognizer preset.Recognizer
+	sample     preset.Sample
 	prefixes   prefixTree
 
 	total    Usage
@@ -53,8 +55,9 @@ func (c *summary) add(db int, p *backend.Probe) {
 		DB: db, Name: c.name, Type: shadow.ParseType(p.Type), Bytes: p.Size,
 		HasTTL: p.Got&backend.FactTTL != 0 && p.TTLMilliseconds >= 0,
 	}
-	key.AtRisk = c.rules.MayEvict(c.rules.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, true)
+	key.AtRisk = checkup.AtRisk(c.rules, key, true)
 	c.recognizer.Add(key)
+	c.sample.Add(key)
 
 	usage := Usage{Keys: 1, Bytes: p.Size}
 	if key.HasTTL {
@@ -94,7 +97,7 @@ func keepTop(top []Key, key Key, limit int, score func(Key) int64) []Key {
 	return slices.Insert(top[:min(len(top), limit-1)], at, key)
 }
 
-func (c *summary) report(found []preset.Found, srv server) *Report {
+func (c *summary) report(srv server) *Report {
 	r := &Report{
 		Server: srv.Server, Version: srv.Version, UsedBytes: srv.Memory.Allocated,
 		MaxMemory: srv.Memory.Limit, MaxMemoryPolicy: srv.Memory.Policy,
@@ -111,9 +114,6 @@ func (c *summary) report(found []preset.Found, srv server) *Report {
 	slices.SortStableFunc(r.Types, func(a, b Type) int { return cmp.Compare(b.Bytes, a.Bytes) })
 	for i, h := range horizons {
 		r.Expiring = append(r.Expiring, Expiring{int64(h.within.Seconds()), c.expiring[i].Keys, c.expiring[i].Bytes})
-	}
-	for _, f := range found {
-		r.Found = append(r.Found, describeFound(f, srv))
 	}
 	for _, key := range c.hottest {
 		// A key is hot only beside the others: its counter is twice their mean.

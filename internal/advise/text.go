@@ -83,10 +83,13 @@ func (r *Report) writeFound(out *strings.Builder) {
 	if len(r.Found) == 0 {
 		out.WriteString("\nNo framework was recognised, and nothing looks like a queue, a lock, a session or a tag set.\n")
 	}
-	writeTable(out, "Not cache", "WHAT\tKEYS\tSIZE\tPROTECT WITH", r.Found, func(f Found) []string {
-		what, setting := f.label(), "protect-preset "+f.Preset
-		if f.Preset == "" {
-			what, setting = f.What, "protect "+f.Pattern
+	writeTable(out, "Not cache", "WHAT\tKEYS\tSIZE\tKEEP WITH", r.Found, func(f Found) []string {
+		what, setting := f.label(), f.Setting+" "+cmp.Or(f.Preset, f.Pattern, "its rules")
+		if f.Pattern != "" {
+			what = f.What
+		}
+		if f.Setting == "" {
+			setting = "no rule: see the notes"
 		}
 		if f.Type != "" {
 			setting += " (" + f.Type + ")"

@@ -83,7 +83,16 @@ func (w *censusWalk) pass(ctx context.Context) {
 		w.rest = laterRest
 	}
 	complete := scanned && !w.keys.Totals().Full && (!w.unprobed || w.protection(w.settings).Complete)
-	w.census.Store(&censusResult{w.settings, w.Finish(time.Now(), complete)})
+	w.census.Store(&censusResult{w.settings, w.Finish(time.Now(), complete, w.budget())})
+}
+
+// budget is in bytes, or 0 while it is a share of a limit that is not known.
+func (w *censusWalk) budget() int64 {
+	var limit int64
+	if view := w.watcher.View(); view != nil {
+		limit = view.Info.Memory.Limit
+	}
+	return plan(w.settings).Budget(limit)
 }
 
 func (w *censusWalk) slice(cursor uint64) (next uint64) {

@@ -33,6 +33,7 @@ type Census struct {
 	// The rest belongs to the present pass.
 	keys       int64
 	recognizer preset.Recognizer
+	sample     preset.Sample
 	// protectedBytes is by quota.
 	protectedBytes []int64
 	matches        []int
@@ -92,8 +93,10 @@ func ruleUses(c *config.Config) (uses []RuleUse, useOf []int) {
 // Add counts a key, whose AtRisk it works out itself.
 func (c *Census) Add(key preset.Key) {
 	c.keys++
-	match := c.match(&key)
+	match := c.eviction.Rules.MatchAs(key.DB, key.Name, key.Type)
+	key.AtRisk = atRisk(c.eviction, match, key.HasTTL, c.hasBudget())
 	c.recognizer.Add(key)
+	c.sample.Add(key)
 	if !match.Protected {
 		return
 	}
@@ -109,11 +112,7 @@ func (c *Census) Add(key preset.Key) {
 	}
 }
 
-func (c *Census) match(key *preset.Key) policy.Match {
-	match := c.eviction.Rules.MatchAs(key.DB, key.Name, key.Type)
-	key.AtRisk = c.eviction.MayEvict(match, key.HasTTL, c.config.Budget != config.Budget{})
-	return match
-}
+func (c *Census) hasBudget() bool { return c.config.Budget != config.Budget{} }
 
 // Matched takes note of compiled rules that have matched keys which no pass may see.
 func (c *Census) Matched(rules []int) {
@@ -124,28 +123,44 @@ func (c *Census) Matched(rules []int) {
 	}
 }
 
-// Finish ends a pass and begins the next.
-func (c *Census) Finish(now time.Time, complete bool) Protection {
+// Finish ends a pass and begins the next. The budget is in bytes, or 0 if there is none.
+func (c *Census) Finish(now time.Time, complete bool, budget int64) Protection {
 	for _, found := range c.recognizer.Found() {
 		if found.AtRiskKeys > 0 {
 			c.remember(riskOf(found), now)
 		}
 	}
 	maps.DeleteFunc(c.risks, func(_ riskID, r Risk) bool { return now.Sub(r.seen) > riskMemory })
-	p := Protection{Rules: slices.Clone(c.uses), Risks: distinct(c.risks), Keys: c.keys, Complete: complete}
-	slices.SortFunc(p.Risks, func(a, b Risk) int { return cmp.Or(cmp.Compare(b.Keys, a.Keys), cmp.Compare(a.What(), b.What())) })
+	p := Protection{Rules: slices.Clone(c.uses), Keys: c.keys, Complete: complete}
+	if len(c.risks) > 0 {
+		p.Risks = judged(distinct(c.risks), c.judge(budget))
+	}
+	slices.SortStableFunc(p.Risks, func(a, b Risk) int { return cmp.Or(cmp.Compare(b.Keys, a.Keys), cmp.Compare(a.What(), b.What())) })
 	for i, quota := range c.config.Quotas {
 		if !quota.Hard && (c.extents[i] == config.ProtectsAll || c.protectedBytes[i] > quota.Bytes) {
 			p.Unheld = append(p.Unheld, quota)
 		}
 	}
 
-	c.keys, c.recognizer = 0, preset.Recognizer{}
+	c.keys, c.recognizer, c.sample = 0, preset.Recognizer{}, preset.Sample{}
 	clear(c.protectedBytes)
 	for i := range c.uses {
 		c.uses[i].Keys, c.uses[i].Bytes = 0, 0
 	}
 	return p
+}
+
+// judge measures rules against what can be evicted now. Without a budget, the quotas are all the room.
+func (c *Census) judge(budget int64) *preset.Judge {
+	if budget == 0 {
+		for _, quota := range c.config.Quotas {
+			budget += quota.Bytes
+		}
+	}
+	evictable := c.sample.Keys(func(key preset.Key) bool {
+		return c.eviction.MayEvict(c.eviction.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, c.hasBudget())
+	})
+	return preset.NewJudge(evictable, &c.recognizer, budget)
 }
 
 func (c *Census) remember(r Risk, now time.Time) {

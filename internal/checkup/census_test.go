@@ -18,7 +18,13 @@ func TestGlobWithoutIDs(t *testing.T) {
 	}{
 		{"celery", false, "celery"},
 		{"mail:highPriority2", false, "mail:highPriority2"},
-		{"inbox:1234:new", false, "inbox:*"},
+		{"inbox:1234:new", false, "inbox:*:new"},
+		{":1:rl:7", true, ":1:rl:*"},
+		{":1:import-feed-7", true, ":1:import-feed-*"},
+		{":1:import-feed", true, ":1:import-feed"},
+		{"shop:2:rl:10.0.0.1", true, "shop:*:rl:*"},
+		{"shop:cache:import-feed-7", true, "shop:cache:import-feed-*"},
+		{"seat:12:34", true, "seat:*"},
 		{"report:daily", true, "report:*"},
 		{"PHPREDIS_SESSION:k3x9q0w7e5r1t8y2_LOCK", true, "PHPREDIS_SESSION:*"},
 		{"sess:abc-XkQpZrTw_mN", true, "sess:*"},
@@ -41,7 +47,7 @@ func TestARiskOutlastsItsKeysForAWhile(t *testing.T) {
 		after time.Duration
 		risks int
 	}{{0, 1}, {riskMemory, 1}, {riskMemory + time.Second, 0}} {
-		if got := census.Finish(start.Add(c.after), true).Risks; len(got) != c.risks {
+		if got := census.Finish(start.Add(c.after), true, 1<<30).Risks; len(got) != c.risks {
 			t.Errorf("after %s the risks are %+v", c.after, got)
 		}
 	}

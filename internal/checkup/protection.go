@@ -22,8 +22,8 @@ func (p Protection) Findings(plan Plan) []Finding {
 	}
 	for _, r := range p.Risks {
 		risks = append(risks, Finding{
-			ID: "at-risk", subject: r.What() + r.Preset + r.Type, Fix: r.Fix(),
-			Problem: fmt.Sprintf("%sebb may evict %s: no rule protects at least %s of their keys", when, r.What(), units.Count(r.Keys)),
+			ID: "at-risk", subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
+			Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", when, r.What(), units.Count(r.Keys)),
 		})
 	}
 	for _, use := range p.Rules {

@@ -1,18 +1,27 @@
 package checkup
 
 import (
+	"cmp"
 	"fmt"
-	"regexp"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"example.com/ebb/internal/config"
-	"example.com/ebb/internal/keyspace"
-	"example.com/ebb/internal/keyspace/effect"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/policy"
 )
+
+// AtRisk reports whether a key may be evicted like any cache entry: the policy may take it,
+// and no rule protects it or has it evicted last.
+func AtRisk(eviction policy.Config, key preset.Key, hasBudget bool) bool {
+	return atRisk(eviction, eviction.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, hasBudget)
+}
+
+func atRisk(eviction policy.Config, match policy.Match, hasTTL, hasBudget bool) bool {
+	return match.Rank != policy.RankLast && eviction.MayEvict(match, hasTTL, hasBudget)
+}
 
 // A Risk is a set of keys that are not cache, and that the policy may evict. It names
 // them by a preset or a glob, and never by a whole name with an id in it.
@@ -22,8 +31,13 @@ type Risk struct {
 	Keys int64
 
 	seen time.Time
-	// rules protect the keys, and example is the name of a sighted one.
+	// bytes is the size of the keys. That of sighted ones is unknown, and they are judged last.
+	bytes int64
+	// rules match the keys and belong in setting, if the verdict is that they fit.
 	rules   []preset.Rule
+	setting preset.Setting
+	verdict preset.Verdict
+	// example is the name of a sighted key.
 	example string
 }
 
@@ -36,12 +50,18 @@ type riskID struct {
 }
 
 func riskOf(found preset.Found) Risk {
-	r := Risk{riskID: riskID{Kind: found.Kind, Glob: found.Rule.Glob, Type: found.Rule.Type}, Keys: found.AtRiskKeys, rules: []preset.Rule{found.Rule}}
+	r := Risk{
+		riskID: riskID{Kind: found.Kind, Glob: found.Rule.Glob, Type: found.Rule.Type},
+		Keys:   found.AtRiskKeys, bytes: found.Bytes, rules: found.Rules(), setting: found.Setting(),
+	}
 	if found.Framework != "" {
-		r.Framework, r.Preset, r.rules = found.Framework, found.Preset.String(), found.Preset.Rules()
+		r.Framework, r.Preset = found.Framework, found.Preset.String()
 	}
 	return r
 }
+
+// nameless reports a glob that is a bare star, because the names are all id.
+func (r Risk) nameless() bool { return r.Glob == "*" && r.Type == "" }
 
 // What says which keys are at risk.
 func (r Risk) What() string {
@@ -51,6 +71,8 @@ func (r Risk) What() string {
 		return r.Framework
 	case r.Framework != "":
 		return fmt.Sprintf("%s's %s", r.Framework, kinds[r.Kind])
+	case r.verdict != preset.Fits:
+		return "what look like " + kinds[r.Kind]
 	case r.Glob == "*" && r.Type != "":
 		return fmt.Sprintf("what look like %s, of type %s", kinds[r.Kind], r.Type)
 	case !r.Sighted:
@@ -60,83 +82,84 @@ func (r Risk) What() string {
 	if r.Kind == preset.Lock {
 		what = "keys that clients hold as locks"
 	}
-	if r.Glob != "*" {
+	if !r.nameless() {
 		what += `, "` + r.Glob + `"`
 	}
 	return what
 }
 
-// Fix says how to protect the keys.
+// Fix says how to keep the keys. It names no rule that covers most of the evictable memory.
 func (r Risk) Fix() string {
 	switch {
-	case r.Preset != "":
+	case r.verdict == preset.TooLarge:
+		return "no rule is safe, since they take too much of the memory that can be evicted; " +
+			"if they pile up, have them expire, and if they must all stay, give them a Redis of their own"
+	case r.verdict == preset.TooWide, r.nameless():
+		return "give them a prefix of their own, and add that to " + string(r.setting) + "; no rule tells their present names from the cache's"
+	case r.setting == preset.ProtectPreset:
 		return "add " + r.Preset + " to protect-preset"
-	case r.Glob == "*" && r.Type != "":
-		return "unless they are cache, add " + r.Type + " to protect-type"
-	case r.Glob == "*":
-		return "protect them by a prefix or with protect-type; their names may hold secrets, so none is shown"
-	case r.Type != "" && strings.Contains(r.Glob, "*"):
-		return fmt.Sprintf("unless they are cache, add {pattern: %q, type: %s} to protect", config.Spell(r.Glob), r.Type)
 	}
-	return fmt.Sprintf("unless they are cache, add %q to protect", config.Spell(r.Glob))
+	var spelled []string
+	for _, rule := range r.rules {
+		spelled = append(spelled, spellRule(rule))
+	}
+	return fmt.Sprintf("unless they are cache, add %s to %s", strings.Join(spelled, ", "), r.setting)
 }
 
-// Sighted takes note of keys that clients have used as queues or locks.
-func (c *Census) Sighted(sightings []keyspace.Sighting, now time.Time) {
-	counts := map[riskID]int64{}
-	for _, s := range sightings {
-		key := preset.Key{DB: s.DB, Name: s.Key, Type: s.Type, HasTTL: s.HasTTL}
-		if c.match(&key); !key.AtRisk {
+// spellRule writes a rule as an item of a list in the config file.
+func spellRule(rule preset.Rule) string {
+	if rule.Type != "" && preset.HasStar(rule.Glob) {
+		return fmt.Sprintf("{pattern: %q, type: %s}", config.Spell(rule.Glob), rule.Type)
+	}
+	return fmt.Sprintf("%q", config.Spell(rule.Glob))
+}
+
+// judged gives each risk its verdict. It drops sighted locks that no rule fits: keys that are
+// set with NX and take most of the memory, or are named like all the rest, are cache.
+func judged(risks []Risk, judge *preset.Judge) []Risk {
+	slices.SortFunc(risks, func(a, b Risk) int {
+		return cmp.Or(cmp.Compare(a.bytes, b.bytes), cmp.Compare(a.Glob, b.Glob), cmp.Compare(a.What(), b.What()))
+	})
+	for i := range risks {
+		if !risks[i].nameless() {
+			risks[i].verdict = judge.Admit(risks[i].setting, risks[i].rules)
+		}
+	}
+	return slices.DeleteFunc(risks, func(r Risk) bool { return r.Sighted && r.Kind == preset.Lock && r.verdict != preset.Fits })
+}
+
+// distinct lists the risks, with one for keys that were both sighted and recognised. That is
+// the recognised one, unless it is a guess and a pop has proved more.
+func distinct(risks map[riskID]Risk) []Risk {
+	list := slices.Collect(maps.Values(risks))
+	dropped := map[riskID]bool{}
+	for _, recognized := range list {
+		if recognized.Sighted {
 			continue
 		}
-		id := riskID{Kind: preset.Queue, Sighted: true}
-		if s.Role == effect.Lock {
-			id.Kind = preset.Lock
-		}
-		id.Glob = globWithoutIDs(string(s.Key), id.Kind == preset.Lock)
-		counts[id]++
-		c.remember(Risk{riskID: id, Keys: counts[id], example: string(s.Key)}, now)
-	}
-}
-
-var (
-	nameWords = regexp.MustCompile(`[A-Za-z0-9]+`)
-	plainWord = regexp.MustCompile(`^([A-Z]{1,16}|[A-Z]?[a-z]{1,16}([A-Z][a-z]{2,16})*)\d{0,2}$`)
-)
-
-// globWithoutIDs keeps the start of a name for as long as it has only plain words.
-// With open set the last part goes too, as that of a lock names what is locked.
-func globWithoutIDs(name string, open bool) string {
-	end := len(name)
-	for _, at := range nameWords.FindAllStringIndex(name, -1) {
-		if !plainWord.MatchString(name[at[0]:at[1]]) {
-			end = at[0]
-			break
-		}
-	}
-	if colon := strings.LastIndexByte(name[:end], ':'); colon >= 0 && (open || end < len(name)) {
-		return preset.Quote(name[:colon+1]) + "*"
-	}
-	if end < len(name) {
-		return preset.Quote(name[:end]) + "*"
-	}
-	return preset.Quote(name)
-}
-
-// distinct lists the risks, but for those sighted whose keys were also recognised.
-func distinct(risks map[riskID]Risk) (list []Risk) {
-	var recognized []*policy.Glob
-	for _, r := range risks {
-		for _, rule := range r.rules {
-			if rule.Glob != "*" { // Such a rule goes by type, and says nothing of a name.
-				recognized = append(recognized, policy.NewGlob(rule.Glob))
+		matches := recognized.nameMatcher()
+		for _, sighted := range list {
+			switch {
+			case !sighted.Sighted || !matches(sighted.example):
+			case sighted.setting != preset.Protect || recognized.setting != preset.EvictLast:
+				dropped[sighted.riskID] = true
+			case sighted.Glob == recognized.Glob:
+				dropped[recognized.riskID] = true
 			}
 		}
 	}
-	for _, r := range risks {
-		if !r.Sighted || !slices.ContainsFunc(recognized, func(g *policy.Glob) bool { return g.Match([]byte(r.example)) }) {
-			list = append(list, r)
+	return slices.DeleteFunc(list, func(r Risk) bool { return dropped[r.riskID] })
+}
+
+// nameMatcher returns a test of whether the risk's rules know a name.
+func (r Risk) nameMatcher() func(name string) bool {
+	var globs []*policy.Glob
+	for _, rule := range r.rules {
+		if rule.Glob != "*" { // Such a rule goes by type, and says nothing of a name.
+			globs = append(globs, policy.NewGlob(rule.Glob))
 		}
 	}
-	return list
+	return func(name string) bool {
+		return slices.ContainsFunc(globs, func(g *policy.Glob) bool { return g.Match([]byte(name)) })
+	}
 }

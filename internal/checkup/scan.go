@@ -27,9 +27,15 @@ func (c *Census) Scan(ctx context.Context, client *backend.Client, plan Plan) []
 	}
 	info, err := client.Info(ctx)
 	complete := err == nil && c.scan(ctx, client, &info)
-	p := c.Finish(time.Now(), complete)
+	budget := plan.Budget(info.Memory.Limit)
+	if total := info.Total().Keys; !complete && c.keys < total {
+		// The keys that were looked at have only their share of the budget.
+		budget = int64(float64(budget) * float64(c.keys) / float64(total))
+	}
+	starved := Starved(c.config, &c.sample, &c.recognizer, budget)
+	p := c.Finish(time.Now(), complete, budget)
 	settings, _ := client.Config(ctx) // Unknown settings only drop a finding.
-	return slices.Concat(p.Findings(plan), p.scanFindings(plan), persistenceFindings(plan, settings))
+	return slices.Concat(starved, p.Findings(plan), p.scanFindings(plan), persistenceFindings(plan, settings))
 }
 
 // scan takes a batch from each database in turn, so that a large one does not hide
@@ -58,10 +64,7 @@ func (c *Census) probe(ctx context.Context, client *backend.Client, db int, name
 	const essential = backend.FactType | backend.FactTTL
 	probes := make([]backend.Probe, len(names))
 	for i, name := range names {
-		probes[i] = backend.Probe{Key: name, Ask: essential}
-		if len(c.config.Quotas) > 0 {
-			probes[i].Ask |= backend.FactSize
-		}
+		probes[i] = backend.Probe{Key: name, Ask: essential | backend.FactSize}
 	}
 	if denied, err := client.Probe(ctx, db, probes, readOnly); err != nil || denied&essential != 0 {
 		return false

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/ebb/internal/keyspace/effect"
+	"example.com/ebb/policy"
 	"example.com/ebb/shadow"
 )
 
@@ -19,7 +20,7 @@ const (
 	maxSightedName = 512
 )
 
-// A Sighting is an unprotected key that a client has used as a queue or as a lock.
+// A Sighting is a key that no rule keeps, and that a client has used as a queue or as a lock.
 type Sighting struct {
 	Role   effect.Role
 	DB     int
@@ -62,7 +63,9 @@ func (ks *Keyspace) sight(s *step) {
 		return
 	}
 	keyType, hasTTL := effect.TypeWritten(s.call.Command, s.call.Description), s.tracked && s.entry.Deadline() != 0
-	if config := ks.engine.Config(); config.MayEvict(config.Rules.MatchAs(s.DB, s.Key, keyType), hasTTL, true) {
+	config := ks.engine.Config()
+	match := config.Rules.MatchAs(s.DB, s.Key, keyType)
+	if match.Rank != policy.RankLast && config.MayEvict(match, hasTTL, true) {
 		*slot = Sighting{Role: s.Role, DB: s.DB, Key: append(slot.Key[:0], s.Key...), Type: keyType, HasTTL: hasTTL, hash: s.hash}
 	}
 }

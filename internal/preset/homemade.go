@@ -8,8 +8,8 @@ import (
 )
 
 // Home-made keys are told by a word in the name together with the type, as in
-// "order:17:lock" or "userSession:ab12". A stream, or a list without a TTL, is a queue
-// whatever its name.
+// "order:17:lock" or "userSession:ab12". A stream, or a list without a TTL, may be a
+// queue whatever its name.
 //
 // Keys are grouped by their name with a star for each id and for all that follows
 // the word: "order:*:lock". Ids that pass for words make many such groups, which
@@ -21,7 +21,7 @@ const (
 	// idBytes is a length from which letters alone are taken for an id.
 	idBytes = 20
 	// minHump is the shortest word of a name in camel case, where a clue must be longer
-	// still. Shorter ones turn up in random ids.
+	// still unless it comes first. Shorter ones turn up in random ids.
 	minHump = 3
 )
 
@@ -51,7 +51,10 @@ var clues = func() map[string]clue {
 		"queue", "queues", "job", "jobs", "task", "tasks", "delayed", "schedule", "scheduled", "retry", "retries", "outbox")
 	add(clue{kind: Lock, types: values}, "lock", "locks", "mutex", "redlock", "semaphore", "lease")
 	add(clue{kind: Session, types: values}, "session", "sessions", "sess", "sessionid", "jsessionid", "phpsessid", "sid")
-	add(clue{kind: Tags, types: []shadow.Type{shadow.TypeSet}}, "tag", "tags")
+	indexes := []shadow.Type{shadow.TypeSet, shadow.TypeZSet}
+	add(clue{kind: Tags, types: indexes}, "tag", "tags", "tagged", "tagset", "tagindex", "tagidents", "identtags", "cachetag", "cachetags")
+	// Zend's and Magento's "zc:ti:TAG", django-cacheops's "conj:TABLE:", and older Laravel's "ID:standard_ref".
+	add(clue{kind: Tags, types: []shadow.Type{shadow.TypeSet}}, "ti", "conj", "ref")
 	return byWord
 }()
 
@@ -77,6 +80,8 @@ type family struct {
 
 type group struct {
 	rule Rule
+	// worded reports that a word in the names says what the keys are for.
+	worded bool
 	// unsigned leaves out the keys that a framework has counted as weak signs.
 	all, unsigned Tally
 }
@@ -85,7 +90,7 @@ func (h *homeMade) add(key Key, signed bool) {
 	name := key.Name[:min(len(key.Name), maxNameBytes)]
 	kind, start, end := findClue(name, key)
 	if kind == "" {
-		if key.Type != shadow.TypeStream && (key.Type != shadow.TypeList || key.HasTTL) {
+		if !queueByType(key) {
 			return
 		}
 		kind, start, end = Queue, len(name), len(name)
@@ -118,9 +123,24 @@ func (h *homeMade) add(key Key, signed bool) {
 	}
 	h.scratch = appendWord(appendWithoutIDs(h.scratch[:0], name[:start]))
 	g := f.group(h.scratch)
-	if g.all.count(key); !signed {
+	g.worded = start < end
+	g.all.count(key)
+	if !signed {
 		g.unsigned.count(key)
 	}
+}
+
+func queueByType(key Key) bool {
+	if key.Type == shadow.TypeList {
+		return !key.HasTTL
+	}
+	return key.Type == shadow.TypeStream
+}
+
+// isQueue reports whether a group is surely of queues: a few keys, whose names say so. Any other
+// list may be a log that nobody trims, and keys that multiply with users or jobs may never be deleted.
+func (f *family) isQueue(g *group) bool {
+	return f.kind == Queue && f.keyType != shadow.TypeHash && g.worded && g.all.Keys <= maxQueues
 }
 
 // group returns the group for a glob, or the one that has replaced it.
@@ -185,7 +205,8 @@ func clueInPart(part []byte, key Key) (kind Kind, start, end int) {
 		if to-from < minHump || part[from] <= '9' {
 			return "", 0, 0
 		}
-		if kind == "" && to-from > minHump {
+		telling := from == 0 || to-from > minHump
+		if kind == "" && telling {
 			kind, start, end = clueOf(part[from:to], key), from, to
 		}
 	}

@@ -15,6 +15,8 @@ const (
 	maxPrefixes, maxCandidates = 32, 1024
 	// maxNameBytes bounds what is kept of a name.
 	maxNameBytes = 200
+	// maxQueues is the most keys that pass for one application's queues.
+	maxQueues = 100
 )
 
 // A Key is what a Recognizer is told of one key.
@@ -31,7 +33,7 @@ type Key struct {
 
 // A Tally counts keys.
 type Tally struct {
-	Keys, Bytes, TTLKeys, TTLBytes, AtRiskKeys int64
+	Keys, Bytes, TTLKeys, TTLBytes, AtRiskKeys, Lists int64
 }
 
 func (t *Tally) count(key Key) {
@@ -44,6 +46,9 @@ func (t *Tally) count(key Key) {
 	if key.AtRisk {
 		t.AtRiskKeys++
 	}
+	if key.Type == shadow.TypeList {
+		t.Lists++
+	}
 }
 
 func (t *Tally) merge(other Tally) {
@@ -52,6 +57,7 @@ func (t *Tally) merge(other Tally) {
 	t.TTLKeys += other.TTLKeys
 	t.TTLBytes += other.TTLBytes
 	t.AtRiskKeys += other.AtRiskKeys
+	t.Lists += other.Lists
 }
 
 // Found is a set of keys that are not cache.
@@ -62,9 +68,30 @@ type Found struct {
 	// Preset protects a framework's keys, which were found under Prefix.
 	Preset Preset
 	Prefix string
-	// Rule protects home-made keys.
+	// Rule matches home-made keys.
 	Rule Rule
+	// Guess reports that the keys may as well be cache, or a leak.
+	Guess bool
 	Tally
+}
+
+// Setting is where the advice for the keys belongs.
+func (f Found) Setting() Setting {
+	switch {
+	case f.Guess:
+		return EvictLast
+	case f.Framework != "":
+		return ProtectPreset
+	}
+	return Protect
+}
+
+// Rules match the keys.
+func (f Found) Rules() []Rule {
+	if f.Framework != "" {
+		return f.Preset.Rules()
+	}
+	return []Rule{f.Rule}
 }
 
 // A Recognizer is fed keys one at a time and in any order, and tells which are
@@ -166,6 +193,12 @@ func (r *Recognizer) owner(name []byte, keyType shadow.Type) *framework {
 	return nil
 }
 
+// knows reports whether a key belongs to a framework that was recognised, or looks home-made.
+func (r *Recognizer) knows(key Key) bool {
+	kind, _, _ := findClue(key.Name[:min(len(key.Name), maxNameBytes)], key)
+	return kind != "" || queueByType(key) || r.owner(key.Name, key.Type) != nil
+}
+
 // Found lists the frameworks so far, and then the home-made keys, largest first.
 func (r *Recognizer) Found() []Found {
 	found := make([]Found, len(r.recognized))
@@ -179,9 +212,13 @@ func (r *Recognizer) Found() []Found {
 			if owner := r.owner([]byte(unquoter.Replace(g.rule.Glob)), f.keyType); owner != nil {
 				found[slices.Index(r.recognized, owner)].merge(g.unsigned)
 			} else {
-				found = addHomeMade(found, Found{Kind: f.kind, Rule: g.rule, Tally: g.all})
+				found = addHomeMade(found, Found{Kind: f.kind, Rule: g.rule, Guess: !f.isQueue(g), Tally: g.all})
 			}
 		}
+	}
+	for i, f := range r.recognized {
+		// So many lists are not all queues, and the preset would protect them all the same.
+		found[i].Guess = f.definition.keepsEveryList() && found[i].Lists > maxQueues
 	}
 	slices.SortFunc(found[len(r.recognized):], func(a, b Found) int {
 		return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Rule.Glob, b.Rule.Glob), cmp.Compare(a.Rule.Type, b.Rule.Type))
@@ -199,5 +236,6 @@ func addHomeMade(found []Found, next Found) []Found {
 		return append(found, next)
 	}
 	found[at].merge(next.Tally)
+	found[at].Guess = found[at].Guess || next.Guess
 	return found
 }

@@ -63,6 +63,11 @@ func TestRecognizesInAnyOrder(t *testing.T) {
 		"session session*":        {"string session" + laravelID, "hash sessionData:17"},
 		"queue *:delayed* zset":   {"zset a1:delayedJobs"},
 		"queue job:* hash":        {"hash job:17"},
+		"tags zc:ti:* set":        {"set zc:ti:CONFIG"},
+		"tags tagIdents:* set":    {"set tagIdents:pageId_1"},
+		"tags app:tag:* zset":     {"zset app:tag:red:entries"},
+		"tags c:id_tags:* set":    {"set c:id_tags:17"},
+		"tags tag* set":           {"set tagMembers:red"},
 		`tags a\*:tag:* set`:      {"set a*:tag:red"},
 	} {
 		for seed := range uint64(20) {
