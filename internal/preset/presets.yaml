@@ -132,6 +132,9 @@
     # A capital letter tells a session's id from a SHA-1.
     - {glob: "*cache*[-:_][0-9A-Za-z]{40}", prefix: '^((?:.*database[-_])?).*cache(?:[-:_]|_:)[0-9a-z]*[A-Z][0-9A-Za-z]*$'}
     - {glob: "*database[-_][0-9A-Za-z]{40}", prefix: '^(.*database[-_])[0-9a-z]*[A-Z]'}
+    # Behind any other prefix, or none, such an id may be anybody's token.
+    - {glob: "*[-:_][0-9A-Za-z]{40}", prefix: '^(.*[-:_])[0-9a-z]*[A-Z][0-9A-Za-z]*$', weak: true}
+    - {glob: "[0-9A-Za-z]{40}", prefix: '^()[0-9a-z]*[A-Z]', weak: true}
     # The cache's prefix hides where the connection's ends, so these stand for any.
     - {glob: "*illuminate:queue*"}
     - {glob: "*illuminate:schedule:*"}

@@ -170,3 +170,11 @@ func TestRandomIDsHoldNoClues(t *testing.T) {
 		t.Errorf("found %q", describe(found))
 	}
 }
+
+func TestALaravelSessionIsStateUnderAnyPrefix(t *testing.T) {
+	for name, want := range map[string]bool{"shop:" + laravelID: true, laravelID: true, "shop:" + sha1: false, sha1: false} {
+		if got := IsState([]byte(name), shadow.TypeString); got != want {
+			t.Errorf("%s is state: %t", name, got)
+		}
+	}
+}

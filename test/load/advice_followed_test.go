@@ -70,8 +70,8 @@ var shapes = []shape{
 	{"a leak of lists", "allkeys-lru", nil, 0, []writer{cachedPages, writes("RPUSH user:#:tasks @", 1000)}, 1000},
 	{"a leak of finished jobs", "allkeys-lfu", []writer{writes("RPUSH jobs @", 100)}, 500, []writer{cachedPages, writes("HSET job:# result @", 1000)}, 1000},
 	{
-		"Celery beside a leak of lists", "allkeys-lru", []writer{writes("SADD _kombu.binding.celery #", 1)}, 1,
-		[]writer{cachedPages, writes("RPUSH seen:# @", 1000)}, 1000,
+		"Celery beside a leak of lists", "allkeys-lru", nil, 0,
+		[]writer{cachedPages, writes("SADD _kombu.binding.celery mail", 1), writes("RPUSH seen:# @", 1000)}, 1000,
 	},
 	{
 		"tag indexes", "allkeys-lru",
