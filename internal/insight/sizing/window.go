@@ -35,7 +35,8 @@ func (t *window) missRatio() float64 { return (t.total.misses - t.older.misses) 
 // improving reports whether misses are still falling by more than a point.
 func (t *window) improving() bool {
 	const point = 0.01
-	return t.earlier.reads == 0 || t.earlier.misses/t.earlier.reads-t.missRatio() > point
+	tooFewToTell := t.earlier.reads < 1/point
+	return tooFewToTell || t.earlier.misses/t.earlier.reads-t.missRatio() > point
 }
 
 func (t *window) hitRatio() float64 {
