@@ -18,6 +18,7 @@ const (
 const (
 	newSourceFlag = 1 << (7 - iota)
 	namedFlag
+	cacheFlag
 )
 
 // A block is a run of records, packed into some 20 bytes each. Adding one
@@ -30,9 +31,9 @@ type block struct {
 	nameLimit int
 	// sources has an entry for each run of records that share one.
 	sources []source
-	// The number and time of a record are packed as steps from the one before.
-	lastNumber uint64
-	lastAt     int64
+	// The number, time and LRU age of a record are packed as steps from the one before.
+	lastNumber         uint64
+	lastAt, lastLRUAge int64
 }
 
 func (b *block) add(r *record) {
@@ -43,12 +44,16 @@ func (b *block) add(r *record) {
 	if len(r.name) > 0 {
 		head, b.names = head|namedFlag, append(b.names, r.name[:min(len(r.name), b.nameLimit)]...)
 	}
+	if r.isCache {
+		head |= cacheFlag
+	}
 	p := binary.LittleEndian.AppendUint64(append(b.packed, head), r.fingerprint)
 	p = binary.LittleEndian.AppendUint32(p, math.Float32bits(r.idleSeconds))
-	for _, n := range [...]int64{int64(r.number - b.lastNumber), r.at - b.lastAt, r.size, int64(r.db), int64(r.length)} {
+	for _, n := range [...]int64{int64(r.number - b.lastNumber), r.at - b.lastAt, r.lruAgeMillis - b.lastLRUAge, r.size, int64(r.db), int64(r.length)} {
 		p = binary.AppendVarint(p, n)
 	}
 	b.count, b.packed, b.lastNumber, b.lastAt = b.count+1, p, r.number, r.at
+	b.lastLRUAge = r.lruAgeMillis
 }
 
 // oldestFirst yields the block's records.
@@ -62,11 +67,13 @@ func (b *block) oldestFirst(yield func(record) bool) {
 	var r record
 	for range b.count {
 		head := p[0]
-		r.cause = keyspace.Cause(head &^ (newSourceFlag | namedFlag))
+		r.cause = keyspace.Cause(head &^ (newSourceFlag | namedFlag | cacheFlag))
+		r.isCache = head&cacheFlag != 0
 		r.fingerprint, p = binary.LittleEndian.Uint64(p[1:]), p[1+8:]
 		r.idleSeconds, p = math.Float32frombits(binary.LittleEndian.Uint32(p)), p[4:]
 		r.number += uint64(next())
 		r.at += next()
+		r.lruAgeMillis += next()
 		r.size, r.db, r.length, r.name = next(), int32(next()), int32(next()), nil
 		if head&newSourceFlag != 0 {
 			r.source, sources = sources[0], sources[1:]

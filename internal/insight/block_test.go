@@ -14,7 +14,7 @@ func TestABlockGivesBackWhatItWasGiven(t *testing.T) {
 	evicted := source{evictor: &evictor{policy: "allkeys-lru"}}
 	want := []record{
 		{number: 7, fingerprint: math.MaxUint64, at: epoch.UnixNano(), size: 1 << 40, name: []byte("a"), length: 1, cause: keyspace.CauseEvicted, source: evicted},
-		{number: 8, at: epoch.UnixNano(), idleSeconds: 0.25, cause: keyspace.CauseWouldEvict, source: evicted},
+		{number: 8, at: epoch.UnixNano(), idleSeconds: 0.25, lruAgeMillis: 900, isCache: true, cause: keyspace.CauseWouldEvict, source: evicted},
 		// The clock has been set back.
 		{number: 1 << 50, at: 1, db: math.MaxInt32, length: 512 << 20, cause: keyspace.CauseDeleted, source: source{client: webClient}},
 		{number: 1<<50 + 1, at: 2, name: []byte("bc"), length: 2, cause: keyspace.CauseExpired},

@@ -43,11 +43,11 @@ type record struct {
 	size        int64
 	name        []byte // good until the search that found it ends
 	idleSeconds float32
-	// lruAgeSeconds and isCache are those of a victim.
-	lruAgeSeconds float32
-	db, length    int32
-	cause         keyspace.Cause
-	isCache       bool
+	// lruAgeMillis and isCache are those of a victim.
+	lruAgeMillis int64
+	db, length   int32
+	cause        keyspace.Cause
+	isCache      bool
 	source
 }
 
@@ -94,7 +94,7 @@ func (h *history) add(now time.Time, batch []keyspace.Removal) {
 		}
 		if removal.Cause == keyspace.CauseEvicted || removal.Cause == keyspace.CauseWouldEvict {
 			r.evictor, r.name = h.intern(removal.Policy, removal.Quota), removal.Key
-			r.lruAgeSeconds, r.isCache = float32(removal.LRUAge.Seconds()), removal.IsCache
+			r.lruAgeMillis, r.isCache = removal.LRUAge.Milliseconds(), removal.IsCache
 			h.evicted.add(&r, h.searches > 0)
 		} else {
 			h.others.add(&r, h.searches > 0)
@@ -218,9 +218,8 @@ func (h *history) evictions(limit int) api.Evictions {
 
 func (r *record) time() time.Time { return time.Unix(0, r.at).UTC() }
 
-func (r *record) idle() time.Duration   { return durationOf(r.idleSeconds) }
-func (r *record) lruAge() time.Duration { return durationOf(r.lruAgeSeconds) }
-
-func durationOf(seconds float32) time.Duration {
-	return time.Duration(float64(seconds) * float64(time.Second)).Round(time.Millisecond)
+func (r *record) idle() time.Duration {
+	return time.Duration(float64(r.idleSeconds) * float64(time.Second)).Round(time.Millisecond)
 }
+
+func (r *record) lruAge() time.Duration { return time.Duration(r.lruAgeMillis) * time.Millisecond }

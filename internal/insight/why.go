@@ -115,7 +115,7 @@ func explainLRUAge(report *api.KeyReport, r *record) {
 	}
 	report.LRUAgeSeconds = new(r.lruAge().Seconds())
 	report.Reason += fmt.Sprintf(" That is %.0f%% of the %s for which LRU would have kept it.",
-		100*r.idleSeconds/r.lruAgeSeconds, span(r.lruAge()))
+		100*r.idle().Seconds()/r.lruAge().Seconds(), span(r.lruAge()))
 }
 
 func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
