@@ -2,16 +2,19 @@ package policy
 
 // A prefix, for the proof of cache, is a name without its ids: "user:17:cart" and
 // "user:18:cart" have one, and "user:17:profile" another. All words count, however
-// deep, so that one use of a namespace never vouches for another. Where ids pass for
-// words, their keys fall into many small prefixes that prove nothing, which is safe.
+// deep, and so does the form of each id, so that one use of a namespace never vouches
+// for another. In doubt a token is a word. Where ids pass for words, their keys fall
+// into many small prefixes that prove nothing, which is safe.
 
 const (
 	// maxPrefixBytes is how much of a name is looked at.
 	maxPrefixBytes = 256
-	// idLetters is a length from which letters alone are taken for an id.
-	idLetters = 20
-	// Letters with a number after them, as in "page17", are a word if there are stemLetters.
-	stemLetters = 3
+	// A token is an id from idMixed bytes if it has digits among its letters or is all
+	// hexadecimal, and from idLetters in any case.
+	idMixed, idLetters = 8, 20
+	// A word may have an id straight after it: a hash of hashDigits or more, or a number.
+	// One digit is a number only after stemLetters, so "v2" and "s3" are words.
+	hashDigits, stemLetters = 16, 3
 
 	// The prefix is hashed by FNV-1a.
 	noPrefix, hashPrime = 14695981039346656037, 1099511628211
@@ -25,26 +28,24 @@ func PrefixOf(name []byte) uint64 {
 	// A part ends in a colon or a slash, and has tokens between other punctuation.
 	// atPart is the hash of the parts so far, and atStem takes in the next token too.
 	hash, atPart, atStem := uint64(noPrefix), uint64(noPrefix), uint64(noPrefix)
-	partHasID, afterID := false, false
+	partHasID := false
 	for len(name) > 0 {
 		t := scanToken(name)
-		if t.startsFreeText() {
-			return atPart
+		if t.separator == '@' {
+			return atPart // An address is an id.
 		}
 		for _, c := range name[:t.stem] {
 			hash = mix(hash, c)
 		}
-		// Several ids in a row, such as the groups of a UUID, are one.
+		hash = mix(mix(hash, t.form), t.separator)
 		isID := t.stem < t.length
-		if !isID || t.stem > 0 || !afterID {
-			hash = mix(hash, t.kind(isID))
-		}
-		partHasID, afterID = partHasID || isID, isID
+		partHasID = partHasID || isID
 		name = name[min(t.length+1, len(name)):]
 
 		switch {
+		case t.separator == '?':
+			return hash // So is a query.
 		case t.separator == ':' || t.separator == '/':
-			hash = mix(hash, t.separator)
 			// What follows an id says what the key is. One digit is a version, as in Django's ":1:".
 			partHasID = isID && t.length > 1
 			atPart, atStem = hash, hash
@@ -58,27 +59,22 @@ func PrefixOf(name []byte) uint64 {
 	return hash
 }
 
-// A token is a run of letters and digits.
+// A token is a run of letters and digits, or a UUID.
 type token struct {
 	// stem is how many of its bytes are a word. The rest is an id.
 	length, stem int
+	// form tells kinds of id apart. It is 0 for none.
+	form byte
 	// separator follows it, or is 0 at the end of the name.
 	separator byte
 }
 
-// kind is what stands for the token's end in the hash.
-func (t token) kind(isID bool) byte {
-	if isID {
-		return '*'
-	}
-	return t.separator
-}
-
-// startsFreeText reports a path, a query or an address, whose words say nothing about the key.
-func (t token) startsFreeText() bool {
-	isPath := t.length == 0 && t.separator == '/'
-	return isPath || t.separator == '?' || t.separator == '@'
-}
+// The forms of id. Any other goes by its length, above these.
+const (
+	numberForm = 1 + iota
+	binaryForm
+	uuidForm
+)
 
 // The classes of bytes, as bits.
 const (
@@ -86,6 +82,8 @@ const (
 	otherLetter
 	digit
 	control
+
+	letter, hexDigit = hexLetter | otherLetter, hexLetter | digit
 )
 
 var byteClass = func() (class [256]uint8) {
@@ -106,30 +104,52 @@ var byteClass = func() (class [256]uint8) {
 }()
 
 func scanToken(text []byte) (t token) {
-	// inStem has the classes of the letters that begin it, and after those of the rest.
-	var inStem, after uint8
-	for t.stem < len(text) && byteClass[text[t.stem]]&(hexLetter|otherLetter) != 0 {
-		inStem |= byteClass[text[t.stem]]
-		t.stem++
-	}
-	t.length = t.stem
-	for t.length < len(text) && byteClass[text[t.length]] != 0 {
-		after |= byteClass[text[t.length]]
-		t.length++
+	const uuidBytes = 36
+	if len(text) >= uuidBytes && text[8] == '-' && text[13] == '-' && text[18] == '-' && text[23] == '-' {
+		t = token{length: uuidBytes, form: uuidForm}
+	} else {
+		t = scanRun(text)
 	}
 	if t.length < len(text) {
 		t.separator = text[t.length]
 	}
-
-	const hexGroup = 4 // the shortest group of a UUID
-	switch {
-	case t.stem >= idLetters:
-		t.stem = 0
-	case inStem == hexLetter && t.length >= hexGroup:
-		t.stem = 0
-	case after == 0:
-	case after != digit || t.stem < stemLetters:
-		t.stem = 0
-	}
 	return t
+}
+
+func scanRun(text []byte) token {
+	// letters counts those that begin the run, and beforeHex the bytes up to the last
+	// that is not hexadecimal. after has the classes of what follows the letters.
+	var length, letters, beforeHex int
+	var after uint8
+	for ; length < len(text) && byteClass[text[length]] != 0; length++ {
+		class := byteClass[text[length]]
+		if class&letter != 0 && after == 0 {
+			letters++
+		} else {
+			after |= class
+		}
+		if class&hexDigit == 0 {
+			beforeHex = length + 1
+		}
+	}
+
+	byLength := byte(uuidForm + length)
+	switch allHex := beforeHex == 0; {
+	case after&control != 0:
+		return token{length: length, form: binaryForm}
+	case after == digit && letters == 0:
+		return token{length: length, form: numberForm}
+	case allHex && length >= idMixed:
+		return token{length: length, form: byLength}
+	case beforeHex <= letters && length-beforeHex >= hashDigits:
+		return token{length: length, stem: beforeHex, form: byLength}
+	case letters >= idLetters:
+		return token{length: length, form: byLength}
+	case after == digit && (letters >= stemLetters || length-letters > 1):
+		return token{length: length, stem: letters, form: numberForm}
+	case after != 0 && length >= idMixed:
+		return token{length: length, form: byLength}
+	default:
+		return token{length: length, stem: length}
+	}
 }

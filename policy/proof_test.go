@@ -10,8 +10,19 @@ import (
 
 func TestPrefixOfDropsIdsAndKeepsEveryWord(t *testing.T) {
 	groups := [][]string{
-		{"page:1", "page:123456", "page:9f86d081884c7d659a2feaa0c55ad015", "page:3f2504e0-4f89-41d3-9a0c-0305e82c3301", "page:abcdef12-face-41d3-9a0c-beefbeefbeef"},
-		{"page:about", "page:contact", "page:/blog/why-2024-was-long", "page:search?q=1"},
+		{"page:1", "page:123456"},
+		{"page:9f86d081884c7d659a2feaa0c55ad015", "page:deadbeefdeadbeefdeadbeefdeadbeef"},
+		{"page:3f2504e0-4f89-41d3-9a0c-0305e82c3301", "page:abcdef12-face-41d3-9a0c-beefbeefbeef"},
+		{"page:about", "page:contact", "page:bob@example.com"},
+		{"page:search?q=1", "page:search?q=red+shoes"},
+		{"/products/1", "/products/22"},
+		{"/charges/1"},
+		{"GET https://shop.test/products/1", "GET https://shop.test/products/22"},
+		{"GET https://shop.test/charges/1"},
+		{"app:product9f86d081884c7d659a2feaa0c55ad015", "app:productdeadbeefdeadbeefdeadbeefdeadbee1"},
+		{"app:idempotency9f86d081884c7d659a2feaa0c55ad015"},
+		{"app:v1:5", "app:v1:66"},
+		{"app:2fa:5"}, {"app:i18n:5"}, {"app:s3:5"}, {"app:b2b:5"}, {"app:feed:5"}, {"app:cafe:5"},
 		{"idem:1", "idem:77"},
 		{":1:page:1", ":2:page:20"},
 		{":1:idem:1"},
@@ -26,7 +37,9 @@ func TestPrefixOfDropsIdsAndKeepsEveryWord(t *testing.T) {
 		{"app/cache/once/5"},
 		{"page17", "page180"},
 		{"once17"},
-		{"17", "u18", "9f86d081884c7d659a2feaa0c55ad015", "\x00\x01\x02"},
+		{"7", "17", "12345678901"},
+		{"u18", "u1900"},
+		{"\x00\x01\x02", "\x07abc"},
 		{"", "alice", "bob", "bob@example.com"},
 	}
 	seen := map[uint64]string{}

@@ -137,10 +137,12 @@ func queueByType(key Key) bool {
 	return key.Type == shadow.TypeStream
 }
 
-// isQueue reports whether a group is surely of queues: a few keys, whose names say so. Any other
-// list may be a log that nobody trims, and keys that multiply with users or jobs may never be deleted.
+// isQueue reports whether a group is surely of queues: a few keys whose names say so, and
+// which do not all expire. Any other list may be cache or a log that nobody trims, and keys
+// that multiply with users or jobs may never be deleted.
 func (f *family) isQueue(g *group) bool {
-	return f.kind == Queue && f.keyType != shadow.TypeHash && g.worded && g.all.Keys <= maxQueues
+	named := f.kind == Queue && f.keyType != shadow.TypeHash && g.worded
+	return named && g.all.Keys <= maxQueues && g.all.TTLKeys < g.all.Keys
 }
 
 // group returns the group for a glob, or the one that has replaced it.

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 
@@ -76,9 +77,8 @@ func (out sink) memory(s *api.Status) {
 	const evicted = "Keys that ebb evicted, for the overall budget or for a quota."
 	out.put("ebb_budget_bytes", "The memory budget, or 0 if there is none.", float64(s.BudgetBytes))
 	out.put("ebb_used_bytes", "The part of Redis's memory that counts against the budget.", float64(s.UsedBytes))
-	if s.LRUAgeSeconds != nil {
-		out.put("ebb_lru_age_seconds", "How long LRU would keep an idle key in the budget.", *s.LRUAgeSeconds)
-	}
+	out.put("ebb_lru_age_seconds", "How long LRU would keep an idle key in the budget, or 0 until a key has had to go.",
+		*cmp.Or(s.LRUAgeSeconds, new(0.0)))
 	out.put("ebb_evicted_keys_total", evicted, float64(s.EvictedKeys-s.QuotaEvictedKeys), "reason", "budget")
 	out.put("ebb_evicted_keys_total", evicted, float64(s.QuotaEvictedKeys), "reason", "quota")
 	out.put("ebb_evicted_bytes_total", "The estimated size of the evicted keys.", float64(s.EvictedBytes))
