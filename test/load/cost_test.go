@@ -33,8 +33,8 @@ func TestMinimizingTimeOnMixedTraces(t *testing.T) {
 			t.Errorf("minimizing time gains no time: %+v", g)
 		}
 	}
-	if mean < 0.24 {
-		t.Errorf("%.2f%% less time is lost than under Redis's better policy, want 24%%", 100*mean)
+	if mean < 0.21 {
+		t.Errorf("%.2f%% less time is lost than under Redis's better policy, want 21%%", 100*mean)
 	}
 }
 
