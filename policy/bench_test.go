@@ -162,8 +162,17 @@ func BenchmarkMatch(b *testing.B) {
 		r, name := rules(b, globs), []byte("tenant-0:user:123456")
 		b.Run(fmt.Sprint(n, " rules"), func(b *testing.B) {
 			for b.Loop() {
-				r.Match(0, name)
+				r.Match(0, name, shadow.TypeUnknown)
 			}
 		})
+	}
+}
+
+// The pattern is the Laravel preset's for a session, and the name is not one.
+func BenchmarkGlobWithALongTail(b *testing.B) {
+	glob := NewGlob("*[^0-9A-Za-z]" + strings.Repeat("[0-9A-Za-z]", 40))
+	name := []byte("laravel_database_laravel_cache_:products:9f86d081884c7d659a2feaa0c55ad015:page:17")
+	for b.Loop() {
+		glob.Match(name)
 	}
 }

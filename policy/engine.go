@@ -150,7 +150,8 @@ func (en *Engine) Add(db int, name []byte, hash uint64, now int64) (shadow.Entry
 // Discover adds a key that turned out to exist, with the time of its last use if
 // that is known, or else the present. Follow it with Read if a read revealed it.
 func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow.Entry, error) {
-	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(en.config.Rules.Match(db, name), 0))
+	match := en.config.Rules.Match(db, name, shadow.TypeUnknown)
+	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(match, 0))
 	if err != nil {
 		return e, err
 	}

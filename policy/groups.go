@@ -126,7 +126,7 @@ func (gr *grouping) isCurrent(g shadow.Group) bool {
 }
 
 func (en *Engine) match(e shadow.Entry) Match {
-	return en.config.Rules.MatchAs(en.table.DB(e), e.Name(), e.Type())
+	return en.config.Rules.Match(en.table.DB(e), e.Name(), e.Type())
 }
 
 // SetType sets a key's type, by which it may gain or lose its protection or rank. Under

@@ -122,7 +122,7 @@ func checkVictim(c *cache, quota int) (found bool) {
 	if !found {
 		return false
 	}
-	m := c.config.Rules.Match(c.table.DB(e), e.Name())
+	m := c.config.Rules.Match(c.table.DB(e), e.Name(), shadow.TypeUnknown)
 	if m.Protected || quota != Overall && m.Quota != quota || c.config.PolicyFor(quota).Volatile() && e.Deadline() == 0 {
 		c.tb.Fatalf("%s, with %+v and deadline %d, was offered for quota %d", e.Name(), m, e.Deadline(), quota)
 	}

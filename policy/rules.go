@@ -192,12 +192,9 @@ type Match struct {
 	Types Types
 }
 
-// Match applies the rules to a key of unknown type.
-func (r *Rules) Match(db int, name []byte) Match { return r.MatchAs(db, name, shadow.TypeUnknown) }
-
-// MatchAs applies the rules to a key of the given type. Its cost depends on the
-// name's length, and hardly on the number of rules.
-func (r *Rules) MatchAs(db int, name []byte, t shadow.Type) Match {
+// Match applies the rules to a key of the given type, which may be TypeUnknown. Its
+// cost depends on the name's length, and hardly on the number of rules.
+func (r *Rules) Match(db int, name []byte, t shadow.Type) Match {
 	match := Match{Quota: Overall}
 	if r == nil || len(r.matchers) == 0 {
 		return match

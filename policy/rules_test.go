@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"example.com/ebb/shadow"
 )
 
 // rules protects some globs, and gives each of the others a quota.
@@ -50,7 +52,7 @@ func TestRulesAgreeWithTryingEachGlobInTurn(t *testing.T) {
 			matches := func(m matcher) bool { return m.match(db, name) }
 			by := slices.IndexFunc(r.matchers[:size], matches)
 			want := Match{Protected: by >= 0, ProtectedBy: max(by, 0), Quota: slices.IndexFunc(r.matchers[size:], matches)}
-			equal(t, string(name), r.Match(db, name), want)
+			equal(t, string(name), r.Match(db, name, shadow.TypeUnknown), want)
 		}
 	}
 }
@@ -73,8 +75,8 @@ func TestPrefilterLeavesFewOfAHundredRulesToTry(t *testing.T) {
 func TestRuleLongerThanItsLiteral(t *testing.T) {
 	long := strings.Repeat("ab", maxLiteralBytes)
 	r := rules(t, []string{"x" + long + "*"})
-	equal(t, "a match", r.Match(0, []byte("x"+long+"!")).Protected, true)
-	equal(t, "the literal alone", r.Match(0, []byte("y"+long+"!")).Protected, false)
+	equal(t, "a match", r.Match(0, []byte("x"+long+"!"), shadow.TypeUnknown).Protected, true)
+	equal(t, "the literal alone", r.Match(0, []byte("y"+long+"!"), shadow.TypeUnknown).Protected, false)
 }
 
 func TestBadRuleIsNamed(t *testing.T) {

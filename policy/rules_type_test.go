@@ -44,7 +44,7 @@ func TestRulesByTypeAgreeWithTryingEachRule(t *testing.T) {
 		if NewGlob(quota.Glob).Match(name) {
 			want.Quota = 0
 		}
-		got, gotAll := rules.MatchAs(0, name, keyType), rules.AppendProtecting(nil, 0, name, keyType)
+		got, gotAll := rules.Match(0, name, keyType), rules.AppendProtecting(nil, 0, name, keyType)
 		if got != want || !slices.Equal(gotAll, all) {
 			t.Fatalf("%v on the %s %q: %+v by %v, want %+v by %v", protect, keyType, name, got, gotAll, want, all)
 		}

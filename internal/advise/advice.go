@@ -23,7 +23,7 @@ func (a advice) protects() bool { return a.verdict == preset.Fits && !a.Guess }
 func (p *plan) judge() {
 	eviction := policy.Config{Policy: policy.Policy(p.policy), Rules: p.keys.rules.Rules}
 	evictable := p.keys.sample.Keys(func(key preset.Key) bool {
-		return eviction.MayEvict(eviction.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, true)
+		return eviction.MayEvict(eviction.Rules.Match(key.DB, key.Name, key.Type), key.HasTTL, true)
 	})
 	judge := preset.NewJudge(evictable, &p.keys.recognizer, p.room())
 	p.advised = make([]advice, len(p.found))

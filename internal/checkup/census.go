@@ -93,7 +93,7 @@ func ruleUses(c *config.Config) (uses []RuleUse, useOf []int) {
 // Add counts a key, whose AtRisk it works out itself.
 func (c *Census) Add(key preset.Key) {
 	c.keys++
-	match := c.eviction.Rules.MatchAs(key.DB, key.Name, key.Type)
+	match := c.eviction.Rules.Match(key.DB, key.Name, key.Type)
 	key.AtRisk = atRisk(c.eviction, match, key.HasTTL, c.hasBudget())
 	c.recognizer.Add(key)
 	c.sample.Add(key)
@@ -158,7 +158,7 @@ func (c *Census) judge(budget int64) *preset.Judge {
 		}
 	}
 	evictable := c.sample.Keys(func(key preset.Key) bool {
-		return c.eviction.MayEvict(c.eviction.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, c.hasBudget())
+		return c.eviction.MayEvict(c.eviction.Rules.Match(key.DB, key.Name, key.Type), key.HasTTL, c.hasBudget())
 	})
 	return preset.NewJudge(evictable, &c.recognizer, budget)
 }

@@ -16,7 +16,7 @@ import (
 // AtRisk reports whether a key may be evicted like any cache entry: the policy may take it,
 // and no rule protects it or has it evicted last.
 func AtRisk(eviction policy.Config, key preset.Key, hasBudget bool) bool {
-	return atRisk(eviction, eviction.Rules.MatchAs(key.DB, key.Name, key.Type), key.HasTTL, hasBudget)
+	return atRisk(eviction, eviction.Rules.Match(key.DB, key.Name, key.Type), key.HasTTL, hasBudget)
 }
 
 func atRisk(eviction policy.Config, match policy.Match, hasTTL, hasBudget bool) bool {

@@ -31,13 +31,13 @@ func Starved(c *config.Config, sample *preset.Sample, recognizer *preset.Recogni
 
 	evictable := sample.Keys(func(key preset.Key) bool { return eviction.MayEvict(unprotected, key.HasTTL, true) })
 	share, starves := preset.NewJudge(evictable, recognizer, budget).Starves(func(key preset.Key) bool {
-		return eviction.Rules.MatchAs(key.DB, key.Name, key.Type).Protected
+		return eviction.Rules.Match(key.DB, key.Name, key.Type).Protected
 	})
 	if !starves {
 		return nil
 	}
 	for _, key := range evictable {
-		if m := eviction.Rules.MatchAs(key.DB, key.Name, key.Type); m.Protected {
+		if m := eviction.Rules.Match(key.DB, key.Name, key.Type); m.Protected {
 			uses[useOf[m.ProtectedBy]].Bytes += key.Bytes
 		}
 	}

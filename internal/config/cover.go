@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/ebb/policy"
+	"example.com/ebb/shadow"
 )
 
 // A glob is a pattern in parts, to compare it with another.
@@ -31,7 +32,7 @@ func coveringQuotas(quotas []Rule) []int {
 	rules, _ := policy.NewRules(nil, compiled) // Any glob is valid.
 	covering := make([]int, len(quotas))
 	for i, q := range quotas {
-		j := max(rules.Match(0, globs[i].example()).Quota, 0)
+		j := max(rules.Match(0, globs[i].example(), shadow.TypeUnknown).Quota, 0)
 		for j < i && (!quotas[j].coversDB(q) || !globs[j].covers(globs[i])) {
 			j++
 		}

@@ -64,7 +64,7 @@ func (ks *Keyspace) sight(s *step) {
 	}
 	keyType, hasTTL := effect.TypeWritten(s.call.Command, s.call.Description), s.tracked && s.entry.Deadline() != 0
 	config := ks.engine.Config()
-	match := config.Rules.MatchAs(s.DB, s.Key, keyType)
+	match := config.Rules.Match(s.DB, s.Key, keyType)
 	if match.Rank != policy.RankLast && config.MayEvict(match, hasTTL, true) {
 		*slot = Sighting{Role: s.Role, DB: s.DB, Key: append(slot.Key[:0], s.Key...), Type: keyType, HasTTL: hasTTL, hash: s.hash}
 	}

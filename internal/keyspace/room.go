@@ -21,7 +21,7 @@ func (ks *Keyspace) nearlyFull() bool {
 func (ks *Keyspace) makeRoom(db int, name []byte, t shadow.Type, mayHaveTTL bool) bool {
 	ks.overflowed = true
 	config := ks.engine.Config()
-	if m := config.Rules.MatchAs(db, name, t); m.Quota == Overall && (m.Protected || config.Policy.Volatile() && !mayHaveTTL) {
+	if m := config.Rules.Match(db, name, t); m.Quota == Overall && (m.Protected || config.Policy.Volatile() && !mayHaveTTL) {
 		return false
 	}
 	e, ok := ks.engine.Unevictable()

@@ -8,7 +8,9 @@ import (
 )
 
 // Match reports, without locking, which rules cover a key whatever its type.
-func (ks *Keyspace) Match(db int, key []byte) policy.Match { return ks.rules.Load().Match(db, key) }
+func (ks *Keyspace) Match(db int, key []byte) policy.Match {
+	return ks.rules.Load().Match(db, key, shadow.TypeUnknown)
+}
 
 // A Cover is how the rules stand on a key that a command is about to write.
 type Cover struct {
@@ -26,7 +28,7 @@ func (ks *Keyspace) Cover(w *proxy.Write, db int, key []byte) Cover {
 	if rules.Types() != 0 {
 		written = effect.TypeWritten(w.Command, w.Description)
 	}
-	m := rules.MatchAs(db, key, written)
+	m := rules.Match(db, key, written)
 	return Cover{
 		Protected: m.Protected, MayBeProtected: m.Types != 0 && written == shadow.TypeUnknown,
 		Quota: m.Quota, Hard: ks.isHard(m.Quota),
@@ -43,7 +45,7 @@ func (ks *Keyspace) isHard(quota int) bool {
 func (ks *Keyspace) Rule(db int, key []byte) string {
 	rules := ks.rules.Load()
 	info, _ := ks.Lookup(db, key)
-	switch m := rules.MatchAs(db, key, info.Type); {
+	switch m := rules.Match(db, key, info.Type); {
 	case m.Protected:
 		return "protect " + rules.Protected()[m.ProtectedBy].String()
 	case m.Rank == policy.RankLast:
@@ -59,7 +61,7 @@ func (ks *Keyspace) Rule(db int, key []byte) string {
 
 func (ks *Keyspace) protectsByType(db int, key []byte, t shadow.Type) bool {
 	rules := ks.rules.Load()
-	return rules.Types().Has(t) && rules.MatchAs(db, key, t).Protected
+	return rules.Types().Has(t) && rules.Match(db, key, t).Protected
 }
 
 // setType is the one way in which a key's type changes.

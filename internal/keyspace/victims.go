@@ -176,7 +176,7 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 		v.DB, v.Size, v.recorded, v.idle, v.version = ks.table.DB(e), footprint(e), e.Size(), ks.idle(e), e.Version()
 		v.lruAge, v.isCache = ks.lruAge(b.quota), ks.engine.RanksAsCache(e)
 		if config.Rules.Types() != 0 {
-			v.KeepTypes = config.Rules.Match(v.DB, e.Name()).Types
+			v.KeepTypes = config.Rules.Match(v.DB, e.Name(), shadow.TypeUnknown).Types
 		}
 		if byUse {
 			v.Idle, v.MayShareIdle = ks.requiredIdle(e), ks.mayBeSharedInteger(e)
