@@ -8,6 +8,8 @@ import "runtime"
 type Glob struct {
 	pattern string
 	steps   []step
+	// tail is the index of the first step after the last star, or 0 if there is no star.
+	tail int
 }
 
 // A step matches one byte of a set, or if star, any run of bytes.
@@ -37,6 +39,7 @@ func NewGlob(pattern string) *Glob {
 		switch c {
 		case '*':
 			s.star = true
+			g.tail = len(g.steps) + 1
 		case '?':
 			s.invert()
 		case '[':
@@ -100,17 +103,33 @@ func (g *Glob) Match(name []byte) bool {
 		// Redis lets no star match the empty name, but does not match "*" at all.
 		return g.pattern == "" || g.pattern == "*"
 	}
+	// Each step of the tail takes one byte, so the tail can only match the name's end.
+	head, tail := g.steps[:g.tail], g.steps[g.tail:]
+	split := len(name) - len(tail)
+	if split < 0 {
+		return false
+	}
+	for i := range tail {
+		if !tail[i].has(name[split+i]) {
+			return false
+		}
+	}
+	return matchSteps(head, name[:split])
+}
+
+func matchSteps(steps []step, name []byte) bool {
 	// Only the latest star ever needs to take more: it can absorb whatever an
 	// earlier one might have.
 	at, retryStep, retryByte := 0, -1, 0
 	for i := 0; i < len(name); {
 		switch {
-		case at < len(g.steps) && g.steps[at].star:
-			if at++; at == len(g.steps) {
+		case at < len(steps) && steps[at].star:
+			at++
+			if at == len(steps) {
 				return true
 			}
 			retryStep, retryByte = at, i
-		case at < len(g.steps) && g.steps[at].has(name[i]):
+		case at < len(steps) && steps[at].has(name[i]):
 			at++
 			i++
 		case retryStep >= 0:
@@ -120,10 +139,10 @@ func (g *Glob) Match(name []byte) bool {
 			return false
 		}
 	}
-	for at < len(g.steps) && g.steps[at].star {
+	for at < len(steps) && steps[at].star {
 		at++
 	}
-	return at == len(g.steps)
+	return at == len(steps)
 }
 
 // literals lists the runs of plain bytes, all of which a matching name contains.

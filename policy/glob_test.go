@@ -58,7 +58,7 @@ func TestGlobMatchesWhatKEYSLists(t *testing.T) {
 
 // A matcher that backtracks into every star would never finish this.
 func TestManyStarsDoNotBlowUp(t *testing.T) {
-	glob, name := NewGlob(strings.Repeat("a*", 200)+"b"), bytes.Repeat([]byte("a"), 100_000)
+	glob, name := NewGlob(strings.Repeat("a*", 200)+"b*"), bytes.Repeat([]byte("a"), 100_000)
 	equal(t, "without the b", glob.Match(name), false)
 	equal(t, "with the b", glob.Match(append(name, 'b')), true)
 }
