@@ -8,52 +8,12 @@ const (
 	// smallSize is enough for most queues, of which there is one for each client
 	// that is answered in a turn.
 	smallSize = 4 << 10
-	// keptChunks bounds the chunks of each size that a Pool keeps for reuse.
-	keptChunks = 256
 )
 
 type chunk struct {
 	data       []byte
 	start, end int
 	next       *chunk
-}
-
-// A Pool recycles the chunks of one goroutine's queues. The zero value is ready.
-type Pool struct {
-	small, large freeList
-	queued       int64
-}
-
-type freeList struct {
-	first *chunk
-	len   int
-}
-
-func (p *Pool) listOf(size int) *freeList {
-	if size == smallSize {
-		return &p.small
-	}
-	return &p.large
-}
-
-// Queued returns the bytes waiting in all of the pool's queues.
-func (p *Pool) Queued() int64 { return p.queued }
-
-func (p *Pool) get(size int) *chunk {
-	free := p.listOf(size)
-	c := free.first
-	if c == nil {
-		return &chunk{data: make([]byte, size)}
-	}
-	free.first, free.len = c.next, free.len-1
-	c.start, c.end, c.next = 0, 0, nil
-	return c
-}
-
-func (p *Pool) put(c *chunk) {
-	if free := p.listOf(len(c.data)); free.len < keptChunks {
-		c.next, free.first, free.len = free.first, c, free.len+1
-	}
 }
 
 // A Queue is a first-in, first-out run of bytes.
