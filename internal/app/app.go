@@ -66,6 +66,7 @@ type App struct {
 	watcher     *backend.Watcher
 	tracker     *track.Tracker
 	manager     *budget.Manager
+	follower    *budget.Follower
 	peers       *backend.Peers
 	proxy       *proxy.Server
 	shield      *shieldRunner
@@ -125,12 +126,12 @@ func (a *App) assemble(c *config.Config) error {
 	a.watcher = &backend.Watcher{Client: a.backend,
 		OnServer: a.describeBackend, OnMove: a.leaveServer, Arrivals: func() uint64 { return a.proxy.Stats().Accepted },
 	}
-	follower := budget.NewFollower()
+	a.follower = budget.NewFollower()
 	a.watcher.OnView = func(v *backend.View) {
 		if a.shield.see(v); c.Manage {
 			a.tracker.Report(v)
 		} else {
-			follower.See(v)
+			a.follower.See(v)
 		}
 	}
 	if !c.Manage {
@@ -166,7 +167,7 @@ func (a *App) assemble(c *config.Config) error {
 	options := proxyOptions(c)
 	options.Dial, options.Gate, options.Frequency = a.backend.Dial, a.manager.Gate(), a.keys.Frequency
 	if !c.Manage {
-		options.Gate = follower
+		options.Gate = a.follower
 	}
 	options.Info = a.infoChanges
 	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log

@@ -30,6 +30,8 @@ func (a *App) Run(ctx context.Context) error {
 	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding)
 	if a.config.Load().Manage {
 		start(leading, a.tracker.Run, a.manager.Run, a.peers.Run, a.takeCensus)
+	} else {
+		start(running, func(ctx context.Context) { a.follower.AskForRoom(ctx, a.backend.AskForRoom) })
 	}
 	if a.sizer != nil {
 		start(leading, a.sizer.Run)

@@ -31,6 +31,7 @@ type databases struct {
 const (
 	watchConnection = -1 - iota
 	peerConnection
+	needConnection
 )
 
 func newDatabases() databases {

@@ -35,6 +35,9 @@ type Reading struct {
 type Buffers struct {
 	Bytes       int64
 	Connections int
+	// AskedRoom is the most that a follower has asked for with AskForRoom. If one has,
+	// LargestRequest is the most that any connection holds for a request.
+	AskedRoom, LargestRequest int64
 }
 
 // Measure takes a Reading. The commands go in one write, and Redis runs a short
@@ -85,6 +88,7 @@ func parseClients(list string) *Buffers {
 	var b Buffers
 	for line := range strings.Lines(list) {
 		b.Connections++
+		b.AskedRoom = max(b.AskedRoom, askedRoom(line))
 		// What waits for a replica is in mem_not_counted_for_evict.
 		if strings.Contains(clientField(line, "flags"), "S") {
 			continue
@@ -97,6 +101,11 @@ func parseClients(list string) *Buffers {
 	}
 	if b.Bytes <= 0 {
 		return nil
+	}
+	if b.AskedRoom > 0 {
+		for line := range strings.Lines(list) {
+			b.LargestRequest = max(b.LargestRequest, requestBytes(line))
+		}
 	}
 	return &b
 }

@@ -84,6 +84,7 @@ const (
 	listFlag    = unsizedFlag << 2
 	copyFlag    = unsizedFlag << 3
 	indexShift  = chargeBits + 4
-	// followerTicket is the one ticket of a Follower.
+	// followerTicket is a Follower's, with resentFlag for a write that Redis has refused before.
 	followerTicket = 1 << 63
+	resentFlag     = 1 << 62
 )

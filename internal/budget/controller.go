@@ -196,11 +196,11 @@ func (c *controller) planRedis(now time.Time, in *input, l limit, p *plan) {
 	c.redis.plan(now, in, l, &c.meter, c.growth.peakRise, p)
 	p.maxCopies = c.growth.copiesIn(now, p.redis.room/roomShares)
 	c.search(in, &c.redis.scope, p)
-	c.needsList = c.needsList || p.redis.room < reserve(l)
+	c.needsList = c.needsList || p.redis.room < reserve(l) || c.redis.othersWait(now)
 
 	// For the same reason a script needs a reading that is still true.
 	p.stale = p.nearLimit && c.growth.window == 0
-	if p.nearLimit && !p.stale || c.redis.refusals.lately(now) {
+	if p.nearLimit && !p.stale || c.redis.othersWait(now) {
 		p.wait = min(p.wait, watchPause)
 	}
 }

@@ -1,6 +1,7 @@
 package budget
 
 import (
+	"context"
 	"math"
 	"sync/atomic"
 	"time"
@@ -48,9 +49,13 @@ type Follower struct {
 	// credit is the bytes that pipelines may write until the next View. Past it Redis
 	// could be full, and they write one command at a time, so that each can be sent again.
 	credit atomic.Int64
+
+	// need is the most room that a write has needed since askForRoom last looked, of those
+	// that Redis has refused. resending counts those that are on their way to Redis again.
+	need, resending atomic.Int64
 }
 
-// NewFollower returns a Follower, which needs no goroutine and no connection.
+// NewFollower returns a Follower.
 func NewFollower() *Follower {
 	f := &Follower{now: time.Now, start: time.Now().Add(-1)}
 	f.credit.Store(math.MaxInt64)
@@ -64,6 +69,27 @@ func (f *Follower) See(v *backend.View) {
 		credit = (m.Limit - m.Counted) / followerShares
 	}
 	f.credit.Store(credit)
+}
+
+// AskForRoom keeps the managing ebb told of the room that refused writes wait for, until ctx ends.
+func (f *Follower) AskForRoom(ctx context.Context, ask func(ctx context.Context, bytes int64) error) {
+	ticker := time.NewTicker(maxBackoff)
+	defer ticker.Stop()
+	var asked int64
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		need := f.need.Swap(0)
+		if f.resending.Load() > 0 {
+			need = max(need, asked)
+		}
+		if need != asked && ask(ctx, need) == nil {
+			asked = need
+		}
+	}
 }
 
 // Admit implements proxy.Gate.
@@ -104,6 +130,9 @@ func probeVerdict(w *proxy.Write) proxy.Verdict {
 
 func (f *Follower) readmit(w *proxy.Write) proxy.Verdict {
 	f.refusedAt.Store(int64(f.now().Sub(f.start)))
+	if need := roomFor(w, chargeFor(w), &terms{maxWrite: math.MaxInt64}); need > f.need.Load() {
+		f.need.Store(need)
+	}
 	switch {
 	case f.full.Load():
 		if w.Attempts == 1 && !w.Script {
@@ -115,10 +144,19 @@ func (f *Follower) readmit(w *proxy.Write) proxy.Verdict {
 	case w.Waited < backoff(w.Attempts):
 		return proxy.Verdict{Hold: true}
 	default:
-		return proxy.Verdict{Retry: true, Alone: true}
+		f.resending.Add(1)
+		return proxy.Verdict{Retry: true, Alone: true, Ticket: followerTicket | resentFlag}
 	}
 	return proxy.Verdict{Refusal: oomError}
 }
 
 // Settle implements proxy.Gate.
-func (f *Follower) Settle(tickets []uint64) { f.accepted.Add(int64(len(tickets))) }
+func (f *Follower) Settle(tickets []uint64) {
+	for _, ticket := range tickets {
+		if ticket&resentFlag != 0 {
+			f.resending.Add(-1)
+		} else {
+			f.accepted.Add(1)
+		}
+	}
+}

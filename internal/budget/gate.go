@@ -182,7 +182,7 @@ func (g *gate) Settle(tickets []uint64) {
 	var bytes, unsized, copies int64
 	due := false
 	for i, ticket := range tickets {
-		if ticket == followerTicket {
+		if ticket&followerTicket != 0 {
 			g.follower.Load().Settle(tickets[i : i+1])
 		}
 		bytes += int64(ticket & maxCharge)

@@ -16,6 +16,7 @@ const minReserve = 256 * units.KiB
 type headroom struct {
 	scope
 	refusals refusals
+	asked    asked
 	// unlimited reports that Redis, by the last reading, refuses no write.
 	unlimited bool
 	// Until explainedTo a refusal is no surprise: Redis was full, or a write was too large.
@@ -36,10 +37,13 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 	unset := r.Limit == 0 && !r.LimitUnknown
 	h.unlimited = unset || r.MakesRoom()
 	if h.unlimited {
-		h.refusals = refusals{}
+		h.refusals, h.asked = refusals{}, asked{}
 		return 0
 	}
 	refused, maxNeed := h.refusals.observe(now, r.Errors)
+	if refused {
+		h.asked.unserved = true
+	}
 	if !h.refusals.lately(now) {
 		h.wanted, h.assumed = 0, 0
 	}
@@ -62,8 +66,8 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 	if room >= h.wanted {
 		h.wanted = 0
 	}
-	// If Redis goes on refusing though it has room, the write is a large one, and
-	// its size is known only to its sender. The room grows until it gets in, or until
+	// If Redis goes on refusing though it has room, the write is a large one. Its sender
+	// may be unable to say how large, so the room grows until it gets in, or until
 	// no request that Redis has received could need more.
 	if since := now.Sub(h.raisedAt); refused && now.After(h.explainedTo) && since >= maxBackoff {
 		if h.raisedAt = now; since < 2*idlePause {
@@ -75,6 +79,9 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 
 // needsErrors reports whether the next reading should have Redis's counts of errors.
 func (h *headroom) needsErrors(now time.Time) bool { return !h.unlimited && h.refusals.due(now) }
+
+// othersWait reports whether another client may be waiting to send a refused write again.
+func (h *headroom) othersWait(now time.Time) bool { return h.refusals.lately(now) || h.asked.pending() }
 
 func reserve(l limit) int64 { return max(l.slack(), minReserve) }
 
@@ -92,6 +99,15 @@ func (h *headroom) plan(now time.Time, in *input, l limit, m *meter, peakRise in
 	}
 	p.maxWrite = max(usable-unevictable, room)
 	wanted := min(h.wanted, p.maxWrite)
+	// Growth that a follower asked room for is not unforeseen.
+	unforeseen := max(min(m.found, m.grown)-h.asked.bytes, 0)
+	h.asked.observe(r.Buffers, m.found)
+	if !m.canList(now) {
+		h.asked = asked{}
+	}
+	if needed := h.asked.room(m.unconfirmed()); h.asked.pending() && needed <= p.maxWrite {
+		wanted, h.wanted = needed, 0
+	}
 	if t.waiting <= p.maxWrite {
 		wanted = max(wanted, t.waiting)
 	}
@@ -103,12 +119,12 @@ func (h *headroom) plan(now time.Time, in *input, l limit, m *meter, peakRise in
 	}
 	// Such growth is left room to go on, up to an eighth of the limit, since a script
 	// that finds Redis full cannot be sent again.
-	spare := h.unforeseen.observe(now, min(m.found, m.grown))
+	spare := h.unforeseen.observe(now, unforeseen)
 	if spare <= l.margin() {
 		spare = 0
 	}
 	wanted = max(wanted, min(roomShares*spare, int64(l)/8, p.maxWrite))
-	writing := t.settled+t.inFlight+t.waiting+spare > 0 || t.scriptWaits || h.refusals.lately(now)
+	writing := t.settled+t.inFlight+t.waiting+spare > 0 || t.scriptWaits || h.othersWait(now)
 	if writing && room < wanted+reserve(l)/4 {
 		n.excess = wanted + reserve(l)*3/4 - room
 	}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/testkit/flood"
+	"example.com/ebb/internal/testkit/relay"
 	"example.com/ebb/internal/testkit/testredis"
 	"example.com/ebb/internal/units"
 	"example.com/ebb/test/harness"
@@ -81,6 +83,37 @@ func TestAFollowersLargeWriteGetsInWithoutErrorStats(t *testing.T) {
 			t.Fatal(err)
 		}
 		s.Do("del", "large")
+	}
+}
+
+func TestASlowFollowersLargeWriteGetsIn(t *testing.T) {
+	t.Parallel()
+	const size = 6 << 20
+	s := testredis.Start(t, "--maxmemory", "40mb")
+	e := harness.Serve(t, s, "--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+	// Its refusals come too far apart to look like one write that is being sent again.
+	var attempts atomic.Int64
+	slow := relay.StartFilter(t, s.Addr(), func(words []string) []string {
+		if len(words) == 3 && len(words[2]) == size {
+			if attempts.Add(1) > 8 {
+				return relay.Failing("ERR no room was made")
+			}
+			time.Sleep(300 * time.Millisecond)
+		}
+		return words
+	})
+	follower := harness.Start(t, harness.Options{Args: []string{"--backend", slow.Addr(), "--manage", "no"}})
+	follower.AwaitReady()
+	cache := flood.Flood{Prefix: "cache:", Keys: 4000, Size: 8000}
+	cache.Write(t, e.Addr)
+	if err := follower.Client.Set(t.Context(), "large", strings.Repeat("v", size), 0).Err(); err != nil {
+		t.Fatal(err)
+	}
+	testredis.Eventually(t, "the follower stops asking for room", func() bool {
+		return !strings.Contains(s.Client.ClientList(t.Context()).Val(), "name=ebb-needs:")
+	})
+	if left := cache.Left(t, s); attempts.Load() < 2 || left < cache.Keys*2/3 {
+		t.Errorf("the write was sent %d times, and %d of %d keys are left", attempts.Load(), left, cache.Keys)
 	}
 }
 
