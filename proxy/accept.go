@@ -15,7 +15,7 @@ const errMaxClients = "ERR max number of clients reached"
 
 // accept hands a new connection to a loop, without waiting for its peer.
 func (s *Server) accept(conn net.Conn) {
-	if fits := s.freeFiles()+s.counts.spareLinks.Load() > 0; s.counts.clients.Add(1) > int64(s.options.MaxClients) || !fits {
+	if fits := s.freeFiles()+s.counts.spareLinks.Load() > 0; s.counts.clients.Add(1)-s.predecessors.Load() > int64(s.options.MaxClients) || !fits {
 		s.counts.clients.Add(-1)
 		s.countDrop(droppedMaxClients, conn.RemoteAddr().String(), nil)
 		go turnAway(conn, errMaxClients)
@@ -25,7 +25,7 @@ func (s *Server) accept(conn net.Conn) {
 		go s.handshakeTLS(secure)
 		return
 	}
-	s.assign(conn)
+	s.assign(conn, false)
 }
 
 func turnAway(conn net.Conn, message string) {
@@ -42,12 +42,12 @@ func (s *Server) handshakeTLS(conn *tls.Conn) {
 		s.abandon(conn)
 		return
 	}
-	s.assign(conn)
+	s.assign(conn, false)
 }
 
-func (s *Server) assign(conn net.Conn) {
+func (s *Server) assign(conn net.Conn, predecessor bool) {
 	l := s.loops[s.counts.accepted.Add(1)%uint64(len(s.loops))]
-	if !l.sockets.Post(func() { l.addClient(conn) }) {
+	if !l.sockets.Post(func() { l.addClient(conn, predecessor) }) {
 		s.abandon(conn)
 	}
 }

@@ -48,11 +48,13 @@ type client struct {
 	recovery *recovery
 	resend   resend
 	shield   clientShield
+	// predecessor is set for a connection from ServePredecessors.
+	predecessor bool
 	// listed says which of the loop's lists the client is on.
 	listed struct{ dirty, woken, held, timed bool }
 }
 
-func (l *loop) addClient(conn net.Conn) {
+func (l *loop) addClient(conn net.Conn, predecessor bool) {
 	if l.draining || l.stopped {
 		l.server.abandon(conn)
 		return
@@ -61,7 +63,7 @@ func (l *loop) addClient(conn net.Conn) {
 		l.makeRoomForLink() // The client was let in on a spare's file.
 	}
 	address, local := describePeer(conn)
-	c := &client{loop: l, local: local, lastActive: l.now}
+	c := &client{loop: l, local: local, predecessor: predecessor, lastActive: l.now}
 	c.out.Queue = l.chunks.NewQueue()
 	c.admission.unverified = !local && !l.options.Unprotected
 	c.session.identity = &Client{Address: address}
@@ -197,6 +199,9 @@ func (c *client) close() {
 	delete(c.loop.clients, c)
 	delete(c.loop.timed, c)
 	c.loop.server.counts.clients.Add(-1)
+	if c.predecessor {
+		c.loop.server.predecessors.Add(-1)
+	}
 }
 
 // awaitsAnything reports whether the client waits for Redis, and so is not idle.

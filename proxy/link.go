@@ -36,6 +36,7 @@ type link struct {
 	loan       loan
 	state      linkState
 	unblocking unblocking
+	upstream   *Successor
 
 	// heard is when Redis last sent something, and owedSince when the wait for more began.
 	dialled, heard, owedSince time.Time
@@ -87,10 +88,11 @@ func (l *loop) dial(owner *client, p *pool) *link {
 	} else {
 		ln.gauge().Add(1)
 	}
+	ln.upstream = l.server.upstream()
 	go func() {
 		ctx, cancel := context.WithTimeout(l.server.stopped, dialTimeout)
 		defer cancel()
-		conn, err := l.options.Dial(ctx)
+		conn, err := ln.upstream.Dial(ctx)
 		if !l.sockets.Post(func() { ln.connected(conn, err) }) && err == nil {
 			_ = conn.Close()
 		}

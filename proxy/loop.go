@@ -167,7 +167,7 @@ func (l *loop) closeIdleClients() {
 	}
 	l.lastIdleCheck = l.now
 	for c := range l.clients {
-		if l.now.Sub(c.lastActive) > l.options.IdleTimeout && !c.awaitsAnything() {
+		if l.now.Sub(c.lastActive) > l.options.IdleTimeout && !c.awaitsAnything() && !c.predecessor {
 			c.drop(droppedIdle, nil)
 		}
 	}

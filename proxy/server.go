@@ -38,6 +38,10 @@ type Server struct {
 	counts  counters
 	// renewed is when the links were last renewed for a READONLY error.
 	renewed atomic.Pointer[time.Time]
+	// successor is nil until HandOver.
+	successor atomic.Pointer[Successor]
+	// predecessors counts the clients from ServePredecessors.
+	predecessors atomic.Int64
 
 	// stopping ends when Shutdown is called, and stopped when the loops have ended.
 	stopping, stopped context.Context
@@ -100,7 +104,9 @@ func (s *Server) SetBackend(b Backend) error {
 
 // Serve accepts clients from listener, and closes it before it returns. It
 // returns nil after Shutdown, and otherwise only if the listener fails for good.
-func (s *Server) Serve(listener net.Listener) error {
+func (s *Server) Serve(listener net.Listener) error { return s.serve(listener, s.accept) }
+
+func (s *Server) serve(listener net.Listener, accept func(net.Conn)) error {
 	const firstPause, longestPause = 5 * time.Millisecond, time.Second
 	defer listener.Close()
 	defer context.AfterFunc(s.stopping, func() { _ = listener.Close() })()
@@ -109,7 +115,7 @@ func (s *Server) Serve(listener net.Listener) error {
 		switch {
 		case err == nil:
 			pause = firstPause
-			s.accept(conn)
+			accept(conn)
 			continue
 		case s.stopping.Err() != nil:
 			return nil

@@ -75,7 +75,7 @@ func (ln *link) endBlock() {
 		go func(id int64, deadline time.Time) {
 			ctx, cancel := context.WithDeadline(l.server.stopped, deadline)
 			defer cancel()
-			err := l.options.Unblock(ctx, id)
+			err := ln.upstream.Unblock(ctx, id)
 			l.sockets.Post(func() {
 				if u.calling, u.failed = false, err != nil; u.failed {
 					l.server.log.Warn().Err(err).Msg("cannot unblock a waiting pop; a job that it takes just now may be lost")
