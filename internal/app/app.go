@@ -79,6 +79,8 @@ type App struct {
 	sockets       []handover.Socket
 	listeners     []net.Listener
 	adminListener net.Listener
+	// older has the processes that this one has replaced, while they run.
+	older *handover.Older
 
 	setup      setupState
 	oom        lastRise
@@ -97,10 +99,16 @@ func New(opts Options) (*App, error) {
 	if a.credentials, a.backend, err = connect(c, a.log); err != nil {
 		return nil, err
 	}
+	a.older, err = handover.NewOlder()
+	if err != nil {
+		return nil, err
+	}
 	if err := a.listen(c); err != nil {
+		a.older.Close()
 		return nil, err
 	}
 	if err := a.assemble(c); err != nil {
+		a.older.Close()
 		a.closeListeners()
 		return nil, err
 	}
@@ -172,6 +180,7 @@ func (a *App) assemble(c *config.Config) error {
 	options.Info = a.infoChanges
 	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log
 	options.MaxClients, options.MaxConnections = fitClients(c, a.log)
+	options.MaxClientBuffer, options.MaxTotalBuffer = fitBuffers(c, memoryLimits(), a.log)
 	options.Unblock = a.backend.Unblock
 	if a.proxy, err = proxy.New(options); err != nil {
 		return err

@@ -85,8 +85,6 @@ func proxyOptions(c *config.Config) proxy.Options {
 		Unprotected:        !c.ProtectedMode,
 		Threads:            c.Threads,
 		MaxValueBytes:      c.MaxValueBytes,
-		MaxClientBuffer:    c.ClientBufferLimit,
-		MaxTotalBuffer:     c.TotalBufferLimit,
 		IdleTimeout:        c.IdleTimeout,
 	}
 }

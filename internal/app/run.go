@@ -26,7 +26,7 @@ func (a *App) Run(ctx context.Context) error {
 			parts.Go(func() { loop(ctx) })
 		}
 	}
-	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles)
+	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles, a.serveOlder)
 	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding)
 	if a.config.Load().Manage {
 		start(leading, a.tracker.Run, a.manager.Run, a.peers.Run, a.takeCensus)
@@ -39,8 +39,9 @@ func (a *App) Run(ctx context.Context) error {
 
 	err := a.takeOver(ctx)
 	if err == nil {
-		err = a.serve(ctx, leading, resign)
+		err = a.serve(ctx, running, leading, resign)
 	} else {
+		a.older.Release() // They stay with the old process.
 		a.closeListeners()
 		a.drain()
 	}
@@ -48,16 +49,27 @@ func (a *App) Run(ctx context.Context) error {
 	stop()
 	_ = a.backend.Close() // This spares the loops waiting for a frozen server.
 	parts.Wait()
+	a.older.Close()
 	a.keys.Close()
 	removePID(a.config.Load().PIDFile)
 	a.log.Info().Msg("stopped")
 	return err
 }
 
-func (a *App) followSentinels(ctx context.Context) { a.backend.Follow(ctx, a.proxy.Disconnect) }
+func (a *App) followSentinels(ctx context.Context) {
+	a.backend.Follow(ctx, func() { a.proxy.DisconnectBefore(time.Now()) })
+}
+
+// serveOlder carries the commands of older processes, until the proxy shuts down.
+func (a *App) serveOlder(context.Context) {
+	err := a.proxy.ServePredecessors(a.older.Listener())
+	if err != nil {
+		a.log.Error().Err(err).Msg("cannot serve older processes")
+	}
+}
 
 // serve accepts connections, and returns once the last of them is closed.
-func (a *App) serve(ctx, leading context.Context, resign func()) error {
+func (a *App) serve(ctx, running, leading context.Context, resign func()) error {
 	c := a.config.Load()
 	a.log.Info().Str("version", a.opts.Version).Str("listen", a.Addr()).Str("admin", a.AdminAddr()).
 		Str("backend", a.backend.Address()).Bool("tls", c.TLS.CertFile != "").Func(describeBudget(c)).
@@ -73,7 +85,7 @@ func (a *App) serve(ctx, leading context.Context, resign func()) error {
 		a.keys.StopTracking()
 		a.closeListeners()
 		err := servers.Wait() // so that every accepted client is counted
-		a.awaitClients(ctx, next)
+		a.serveReplaced(ctx, running, next)
 		a.drain()
 		if errors.Is(err, net.ErrClosed) {
 			return nil
@@ -105,8 +117,10 @@ func (a *App) awaitUpgrade(ctx context.Context) *handover.Successor {
 }
 
 func (a *App) drain() {
-	ctx, cancel := context.WithTimeout(context.Background(), a.config.Load().ShutdownTimeout)
+	timeout := a.config.Load().ShutdownTimeout
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
+	a.dismissOlder(ctx, timeout/2)
 	if err := a.proxy.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
 		a.log.Warn().Msg("shutdown-timeout has passed; closing the clients that still wait for a reply")
 	} else if err != nil {

@@ -17,6 +17,17 @@ import (
 	"example.com/ebb/proxy"
 )
 
+// A shieldMode says how much of the shield's settings applies.
+type shieldMode uint8
+
+const (
+	shieldOn shieldMode = iota
+	// shieldWithoutCache lasts while a new process starts.
+	shieldWithoutCache
+	// shieldOff follows once that has taken over.
+	shieldOff
+)
+
 // A shieldRunner keeps the proxy's shield in step with the settings and the
 // backend, and feeds it Redis's invalidations.
 type shieldRunner struct {
@@ -28,6 +39,7 @@ type shieldRunner struct {
 	mu sync.Mutex
 	// wanted is what the settings say, and applied what the proxy has.
 	wanted, applied config.Shield
+	mode            shieldMode
 	// Nothing is cached until the server has been heard, nor on a cluster.
 	heard, cluster, down bool
 	unshared             bool
@@ -44,6 +56,13 @@ func (r *shieldRunner) configure(settings config.Shield) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.wanted = settings
+	r.apply()
+}
+
+func (r *shieldRunner) setMode(mode shieldMode) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.mode = mode
 	r.apply()
 }
 
@@ -78,8 +97,11 @@ func (r *shieldRunner) describe(b proxy.Backend) {
 
 func (r *shieldRunner) apply() {
 	s := r.wanted
-	if !r.heard || r.cluster {
+	if !r.heard || r.cluster || r.mode == shieldWithoutCache {
 		s.Cache = nil
+	}
+	if r.mode == shieldOff {
+		s = config.Shield{}
 	}
 	if reflect.DeepEqual(s, r.applied) {
 		return

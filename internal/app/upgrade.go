@@ -11,6 +11,7 @@ import (
 
 	"example.com/ebb/internal/app/handover"
 	"example.com/ebb/internal/checkup"
+	"example.com/ebb/internal/config"
 )
 
 const (
@@ -23,7 +24,8 @@ const (
 // takeOver makes this the process that accepts connections. A working ebb is
 // replaced only by one that works too.
 func (a *App) takeOver(ctx context.Context) error {
-	if old := a.opts.Predecessor; old != nil && old.Ready {
+	old := a.opts.Predecessor
+	if old != nil && old.Ready {
 		ctx, cancel := context.WithTimeout(ctx, takeoverTimeout)
 		defer cancel()
 		working := func() error {
@@ -36,12 +38,19 @@ func (a *App) takeOver(ctx context.Context) error {
 			return fmt.Errorf("not ready to take over: %w", errors.Join(working(), ctx.Err()))
 		}
 	}
+	// A client must not find itself on another Redis in the middle of a connection.
+	if old != nil && old.Backend == backendName(a.config.Load()) {
+		if err := a.older.Adopt(old); err != nil {
+			return err
+		}
+	}
 	if err := writePID(a.config.Load().PIDFile, os.Getpid()); err != nil {
 		return SettingsError{err}
 	}
 	a.ownSocketFiles(true)
-	a.opts.Predecessor.Answer(nil)
-	if a.opts.Predecessor == nil {
+	old.Answer(nil)
+	a.older.Invite()
+	if old == nil {
 		notifySystemd(os.Getpid())
 	}
 	return nil
@@ -53,13 +62,25 @@ func (a *App) upgrade(ctx context.Context) *handover.Successor {
 	ctx, cancel := context.WithTimeout(ctx, 3*takeoverTimeout)
 	defer cancel()
 	v := a.watcher.View()
-	state := handover.State{Paused: a.manager.Paused(), Ready: a.Ready() == nil, LoggedIn: v != nil && v.Err == nil}
-	next, err := handover.Start(ctx, state, a.sockets)
+	state := handover.State{
+		Paused:   a.manager.Paused(),
+		Ready:    a.Ready() == nil,
+		LoggedIn: v != nil && v.Err == nil,
+		Backend:  backendName(a.config.Load()),
+	}
+	// The new process takes writes before this one hears that it has taken over.
+	a.shield.setMode(shieldWithoutCache)
+	next, err := handover.Start(ctx, state, a.sockets, a.older)
 	a.setup.update(func(s *checkup.Setup) { s.UpgradeErr = err })
 	if err != nil {
 		_ = writePID(a.config.Load().PIDFile, os.Getpid()) // in case the other got that far
+		if ctx.Err() != nil {
+			a.older.Invite() // in case it was killed just as it invited them
+		}
+		a.shield.setMode(shieldOn)
 		return nil
 	}
+	a.shield.setMode(shieldOff)
 	notifySystemd(next.PID)
 	a.ownSocketFiles(false)
 	a.log.Info().Int("pid", next.PID).Stringer("upgrade_timeout", a.config.Load().UpgradeTimeout).
@@ -67,23 +88,21 @@ func (a *App) upgrade(ctx context.Context) *handover.Successor {
 	return next
 }
 
-// awaitClients returns once the clients have left, or upgrade-timeout has passed.
-// It also does if the new process crashes, since a service manager does not
-// notice that, and starts no other, while this one is the parent.
-func (a *App) awaitClients(ctx context.Context, next *handover.Successor) {
-	ctx, cancel := context.WithTimeout(ctx, a.config.Load().UpgradeTimeout)
+// backendName tells one process whether another is in front of the same Redis.
+func backendName(c *config.Config) string {
+	if len(c.Sentinels) > 0 {
+		return "sentinel " + c.SentinelMaster
+	}
+	return c.Backend.String()
+}
+
+// dismissOlder stops the older processes that rely on this one, and waits for them,
+// since they need it to finish their clients' commands.
+func (a *App) dismissOlder(ctx context.Context, timeout time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	poll(ctx, func() bool {
-		select {
-		case err := <-next.Exited:
-			if err != nil {
-				a.log.Error().Err(err).Msg("the new process has crashed; stopping, so that ebb can be restarted")
-				return true
-			}
-		default:
-		}
-		return a.proxy.Stats().Clients == 0
-	})
+	a.older.Dismiss()
+	poll(ctx, func() bool { return a.older.Len() == 0 })
 }
 
 // poll reports whether done became true before ctx ended.

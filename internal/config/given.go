@@ -20,7 +20,7 @@ func (s Sources) Given(c *Config) (given []Given) {
 	file, _ := parseYAML(c.File.Text)
 	flags := s.flagLayer()
 	for _, setting := range settings {
-		if _, ok := c.origins[setting.name]; !ok {
+		if !c.IsGiven(setting.name) {
 			continue
 		}
 		entries := flags[setting.name]
@@ -65,4 +65,10 @@ func detached(node *yaml.Node) *yaml.Node {
 		copied.Content = append(copied.Content, detached(child))
 	}
 	return copied
+}
+
+// IsGiven reports whether a flag, a variable or the file gave the setting of that name.
+func (c *Config) IsGiven(name string) bool {
+	_, given := c.origins[name]
+	return given
 }

@@ -12,7 +12,7 @@ import (
 
 // finish settles what depends on several settings, and checks them against each other.
 func (c *Config) finish() error {
-	if _, given := c.origins["client-buffer-limit"]; !given {
+	if !c.IsGiven("client-buffer-limit") {
 		c.ClientBufferLimit = min(c.ClientBufferLimit, c.TotalBufferLimit)
 	}
 	c.noticeRules()

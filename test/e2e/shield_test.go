@@ -128,24 +128,26 @@ func TestCacheIsRefusedOnACluster(t *testing.T) {
 	}
 }
 
-func TestOldProcessKeepsItsShield(t *testing.T) {
+func TestOldClientsAreShieldedByTheNewProcess(t *testing.T) {
 	t.Parallel()
 	server := testredis.Start(t)
 	ebb := harness.ServeUpgradable(t, server, "--local-cache", "*", "--local-cache-max-age", "1h")
 	old := testconn.Dial(t, ebb.Addr)
 	old.Want("SET k a", "+OK")
-	ebb.Upgrade()
-	awaitListeners(t, server, 2)
+	ebb.UpgradeAndMove(1)
+	awaitListeners(t, server, 1)
 	fromCache := func(want string) {
 		t.Helper()
-		testredis.Eventually(t, "the old process answers from its cache", func() bool {
+		testredis.Eventually(t, "the old client is answered from a cache", func() bool {
 			before := server.Info("cmdstat_get")
 			return old.Do("GET k") == want && server.Info("cmdstat_get") == before
 		})
 	}
 	fromCache("$1\r\na\r\n")
 	testconn.Dial(t, ebb.Addr).Want("SET k b", "+OK")
+	old.Want("GET k", "$1\r\nb")
 	fromCache("$1\r\nb\r\n")
+	awaitListeners(t, server, 1)
 }
 
 func TestStampedeOfGoRedisClientsRebuildsOnce(t *testing.T) {

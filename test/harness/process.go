@@ -23,6 +23,8 @@ type Options struct {
 	Env []string
 	// NoRace leaves the race detector out, for a load that needs ebb's real speed.
 	NoRace bool
+	// Ulimit, unless empty, is what the shell's ulimit is given first, such as "-v 2000000".
+	Ulimit string
 }
 
 // A Process is a run of ebb. It is killed when the test ends, and a data race
@@ -50,6 +52,9 @@ func Launch(tb testing.TB, options Options) *Process {
 	tb.Helper()
 	p := &Process{tb: tb}
 	cmd := exec.Command(binary(tb, options.NoRace), options.Args...)
+	if options.Ulimit != "" {
+		cmd = exec.Command("sh", append([]string{"-c", "ulimit " + options.Ulimit + ` && exec "$0" "$@"`}, cmd.Args...)...)
+	}
 	cmd.Env = slices.Concat(Environ(), []string{"GORACE=atexit_sleep_ms=0", seedVariable(tb)}, options.Env)
 	cmd.Stdout, cmd.Stderr = &p.stdout, &p.stderr
 	var err error

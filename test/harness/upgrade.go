@@ -58,6 +58,17 @@ func (u *Upgradable) Upgrade() (pid int) {
 	return pid
 }
 
+// UpgradeAndMove is Upgrade, but also waits until so many older processes have
+// begun to send their clients' commands to the new one.
+func (u *Upgradable) UpgradeAndMove(older int) (pid int) {
+	u.tb.Helper()
+	moves := func() int { return strings.Count(u.Log(), "now go through the newest process") }
+	before := moves()
+	pid = u.Upgrade()
+	testredis.Eventually(u.tb, "the older processes move their clients", func() bool { return moves() >= before+older })
+	return pid
+}
+
 // Alive reports whether a process still runs. One that has ended but that nobody
 // has waited for does not.
 func Alive(pid int) bool {

@@ -36,17 +36,25 @@ func Inherit() (*Predecessor, error) {
 
 // Take returns the socket of that name, or nil if there is none.
 func (p *Predecessor) Take(name string) (net.Listener, error) {
-	if p == nil {
+	file := p.take(name)
+	if file == nil {
 		return nil, nil
+	}
+	defer file.Close()
+	return net.FileListener(file)
+}
+
+func (p *Predecessor) take(name string) *os.File {
+	if p == nil {
+		return nil
 	}
 	i := slices.IndexFunc(p.sockets, func(file *os.File) bool { return file.Name() == name })
 	if i < 0 {
-		return nil, nil
+		return nil
 	}
 	file := p.sockets[i]
-	defer file.Close()
 	p.sockets = slices.Delete(p.sockets, i, i+1)
-	return net.FileListener(file)
+	return file
 }
 
 // Answer tells the Predecessor that this process takes over, or with an error
@@ -61,8 +69,6 @@ func (p *Predecessor) Answer(failure error) {
 		text = failure.Error()
 	}
 	_, _ = p.answer.WriteString(text) // if it has gone, nobody needs to know
-	for _, file := range append(p.sockets, p.answer) {
-		_ = file.Close()
-	}
+	closeAll(append(p.sockets, p.answer))
 	p.answer, p.sockets = nil, nil
 }
