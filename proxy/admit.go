@@ -32,10 +32,6 @@ func (s *slotImport) observe(data []byte) {
 	}
 }
 
-// fenceGap is how much smaller than another a write must be for Redis, which counts
-// a request's own buffer, to be likely to take the one after refusing the other.
-const fenceGap = 8 << 10
-
 // admission is what keeps a client's next request from being admitted.
 type admission struct {
 	// unverified is set until protected mode has let a client on another host in.
@@ -47,11 +43,6 @@ type admission struct {
 	answeredAt int64
 	// refused reports that the Gate refused the client's last request.
 	refused bool
-	// fence is set while a write with that verdict may be in flight, and fenced once
-	// a command of the present pipeline has waited for one.
-	fence, fenced bool
-	// fenceBytes is the size of that write.
-	fenceBytes int64
 	// history is the request's, unless it has been rewound.
 	history history
 }
@@ -80,21 +71,7 @@ func (c *client) admit(ln *link, o *op, r *request) bool {
 		return false
 	case o.spec.Grows || o.spec.Script:
 		return c.admitWrite(ln, o, r)
-	case o.spec.Replicated && !p.multi:
-		return c.passFence()
 	}
-	return true
-}
-
-// passFence reports false while a command that takes effect must wait for the
-// writes before it, which could not be sent again once it had run.
-func (c *client) passFence() bool {
-	a := &c.admission
-	if a.fence && c.inflight.ops > 0 {
-		a.fenced = true
-		return false
-	}
-	a.fence = false
 	return true
 }
 
@@ -102,9 +79,6 @@ func (c *client) admitWrite(ln *link, o *op, r *request) bool {
 	// A client that is not logged in must hear that from Redis, not a refusal.
 	if auth := c.session.auth; auth != authAccepted && !ln.tunnel && (auth == authUnknown || c.inflight.ops > 0) {
 		c.probe()
-		return false
-	}
-	if !c.predicted.multi && o.call.RequestBytes+fenceGap < c.admission.fenceBytes && !c.passFence() {
 		return false
 	}
 	keys, keysKnown := 0, true
@@ -212,11 +186,6 @@ func (c *client) follow(verdict Verdict, o *op) {
 		o.ticket = verdict.Ticket
 	}
 	o.retry, c.admission.alone = verdict.Retry && !o.spec.Script, verdict.Alone
-	if c.inflight.ops == 0 {
-		c.admission.fenced = false
-	}
-	c.admission.fence = verdict.Fence && o.retry && !o.spec.Blocking && !c.admission.fenced
-	c.admission.fenceBytes = o.call.RequestBytes
 	if o.history.attempts > 0 {
 		c.loop.server.counts.resent.Add(1)
 	}

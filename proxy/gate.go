@@ -24,12 +24,13 @@ type Gate interface {
 
 // A Write is a command that waits for the Gate's verdict.
 type Write struct {
-	DB int
 	// Command and Description are as in Call. EXEC has the zero Description.
 	Command     string
 	Description Description
 	// Script marks a script, or an EXEC that runs one.
 	Script bool
+	// Once marks a write that cannot be sent again if Redis refuses it.
+	Once bool
 	// Pipelined reports that earlier commands of this client are unanswered.
 	// They may yet free memory, so a refusal might be premature. It is false
 	// right behind a refused write, which frees nothing.
@@ -88,8 +89,4 @@ type Verdict struct {
 	// so that it can be sent again whatever follows. It is for when Redis is near
 	// its limit, since it costs a pipeline a round trip.
 	Alone bool
-	// Fence is a cheaper Alone, for when a refusal is possible but not expected. It
-	// holds back only a command that would take effect even on a full Redis, such as
-	// EXPIRE or a far smaller write, and only the first such command in a pipeline.
-	Fence bool
 }

@@ -22,7 +22,9 @@ type gate struct {
 }
 
 func (g *gate) Admit(w *proxy.Write) proxy.Verdict {
-	g.lastDB.Store(int64(w.DB))
+	if len(w.Targets) > 0 {
+		g.lastDB.Store(int64(w.Targets[0].DB))
+	}
 	switch {
 	case g.refuse.Load() && w.Refusable:
 		return proxy.Verdict{Refusal: oom}

@@ -23,9 +23,9 @@ import (
 type retryGate struct {
 	gate
 
-	redis                *testredis.Server
-	alone, fence, giveUp atomic.Bool
-	lifting              sync.WaitGroup
+	redis         *testredis.Server
+	alone, giveUp atomic.Bool
+	lifting       sync.WaitGroup
 	// lifted is 0 while Redis is full, 1 while the limit is being lifted, then 2.
 	lifted atomic.Int32
 
@@ -57,7 +57,7 @@ func (g *retryGate) Admit(w *proxy.Write) proxy.Verdict {
 		g.again = append(g.again, line)
 	}
 	verdict := g.gate.Admit(w)
-	verdict.Retry, verdict.Alone, verdict.Fence = true, g.alone.Load(), g.fence.Load()
+	verdict.Retry, verdict.Alone = true, g.alone.Load()
 	return verdict
 }
 
@@ -127,15 +127,6 @@ func TestNothingIsResentPastACommandThatTookEffect(t *testing.T) {
 		g.alone.Store(true)
 		c.Send("SET n 7", "DEL n", "GET n")
 		c.Expect("+OK", ":1", "$-1")
-		g.awaitSettled(t)
-
-		g.alone.Store(false)
-		g.fence.Store(true)
-		r.redis.Do("CONFIG", "SET", "maxmemory", "0")
-		r.redis.Do("SET", "k", "old")
-		g.fill()
-		c.Send("SET k new", "GET k", "DEL k", "GET k")
-		c.Expect("+OK", "$3\r\nnew", ":1", "$-1")
 		g.awaitSettled(t)
 	})
 }

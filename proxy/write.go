@@ -41,7 +41,7 @@ func (l *loop) describe(o *op, keys int, pending int64) *Write {
 		rest -= share
 	}
 	l.write = Write{
-		DB: o.call.DB, Command: o.spec.Name, Description: Description(o.spec.Description), Script: o.spec.Script,
+		Command: o.spec.Name, Description: Description(o.spec.Description), Script: o.spec.Script, Once: o.spec.Script,
 		Targets: targets, Args: o.args, Bytes: o.call.RequestBytes, Keys: keys,
 	}
 	return &l.write
@@ -59,6 +59,7 @@ func (s *writeSet) add(w *Write) {
 	s.Bytes += w.Bytes
 	s.Keys += w.Keys
 	s.Script = s.Script || w.Script
+	s.Once = s.Script
 	for _, target := range w.Targets {
 		if len(s.names)+len(s.Targets)*argBytes > maxWriteSetBytes {
 			break
@@ -73,7 +74,7 @@ func (s *writeSet) add(w *Write) {
 		if arg := w.Args[i]; arg.Written {
 			arg.Text = append(s.firstKey[0].Text[:0], arg.Text...)
 			s.firstKey[0] = arg
-			s.DB, s.Args = w.DB, s.firstKey[:]
+			s.Args = s.firstKey[:]
 		}
 	}
 }
