@@ -66,7 +66,6 @@ type App struct {
 	watcher     *backend.Watcher
 	tracker     *track.Tracker
 	manager     *budget.Manager
-	follower    *budget.Follower
 	peers       *backend.Peers
 	proxy       *proxy.Server
 	shield      *shieldRunner
@@ -134,12 +133,10 @@ func (a *App) assemble(c *config.Config) error {
 	a.watcher = &backend.Watcher{Client: a.backend,
 		OnServer: a.describeBackend, OnMove: a.leaveServer, Arrivals: func() uint64 { return a.proxy.Stats().Accepted },
 	}
-	a.follower = budget.NewFollower()
 	a.watcher.OnView = func(v *backend.View) {
-		if a.shield.see(v); c.Manage {
+		a.shield.see(v)
+		if c.Manage {
 			a.tracker.Report(v)
-		} else {
-			a.follower.See(v)
 		}
 	}
 	if !c.Manage {
@@ -174,9 +171,6 @@ func (a *App) assemble(c *config.Config) error {
 
 	options := proxyOptions(c)
 	options.Dial, options.Gate, options.Frequency = a.backend.Dial, a.manager.Gate(), a.keys.Frequency
-	if !c.Manage {
-		options.Gate = a.follower
-	}
 	options.Info = a.infoChanges
 	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log
 	options.MaxClients, options.MaxConnections = fitClients(c, a.log)

@@ -29,9 +29,13 @@ func (a *App) Run(ctx context.Context) error {
 	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles, a.serveOlder)
 	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding)
 	if a.config.Load().Manage {
-		start(leading, a.tracker.Run, a.manager.Run, a.peers.Run, a.takeCensus)
+		start(leading, a.tracker.Run, a.peers.Run, a.takeCensus)
+		parts.Go(func() {
+			a.manager.Run(leading)
+			a.manager.Follow(running)
+		})
 	} else {
-		start(running, func(ctx context.Context) { a.follower.AskForRoom(ctx, a.backend.AskForRoom) })
+		start(running, a.manager.Follow)
 	}
 	if a.sizer != nil {
 		start(leading, a.sizer.Run)

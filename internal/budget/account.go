@@ -1,82 +1,82 @@
 package budget
 
-import (
-	"math"
-	"sync/atomic"
-	"time"
-)
+// prices turn a load into the bytes that it is expected to add to Redis.
+type prices struct {
+	// byte is for each byte charged, unsized for each unsized write, and copy for
+	// each copying write on top of that.
+	byte          float64
+	unsized, copy int64
+}
 
-// stuckAfter is how long writes may be in flight, with none finishing, before
-// they stop counting against the credit. Else a client that stalls halfway
-// through a large value would hold up all others.
-const stuckAfter = 250 * time.Millisecond
+// atCharge prices writes at just what they were charged.
+var atCharge = prices{byte: 1}
 
-// An account counts what writes are charged: bytes, or for unsized writes one each.
-//
-// Its two totals only grow. Whatever had settled before a measurement began is
-// part of that measurement, so the use at any later time is at most what was
-// measured plus all that has been admitted beyond that mark. Writers stop at a
-// limit on that sum, however late the next measurement comes.
+// known is the part that follows from the sizes of the requests.
+func (p prices) known(l load) int64 { return int64(float64(l.bytes) * p.byte) }
+
+// guessed is the part that only earlier writes give a hint of.
+func (p prices) guessed(l load) int64 { return l.unsized*p.unsized + l.copies*p.copy }
+
+func (p prices) of(l load) int64 { return p.known(l) + p.guessed(l) }
+
+// A credit is the bytes that writers may add before the next reading. A write may go
+// while any room is left, and so cross the ceiling. Above that it must fit in what
+// eviction has earned.
+type credit struct{ room, earned int64 }
+
+func (c credit) size() int64 { return max(c.room, c.earned) }
+
+// An account is how one limit stands since the last reading: the budget, a quota or
+// Redis's own. It never changes, and what has been spent is read from a ledger. The
+// zero account lets all writes pass.
 type account struct {
-	admitted, settled atomic.Int64
-
-	// The rest belongs to the runner. mark is the settled total at markedAt.
-	mark     int64
-	markedAt time.Time
-	// still is how long writes have been in flight with none finishing.
-	still   time.Duration
-	stalled int64
-}
-
-// setMark is called just before a measurement. It returns what has settled since
-// the last, and what is in flight.
-func (a *account) setMark(now time.Time) (settled, inFlight int64) {
-	mark := a.settled.Load()
-	settled, inFlight = mark-a.mark, a.admitted.Load()-mark
-	a.stalled = min(a.stalled, inFlight)
-	if settled > 0 || inFlight == a.stalled {
-		a.still = 0
-	} else {
-		// A long gap between marks means that Redis was slow, and not the client.
-		a.still += min(now.Sub(a.markedAt), idlePause)
-	}
-	if a.still > stuckAfter {
-		a.stalled = inFlight
-	}
-	a.mark, a.markedAt = mark, now
-	return settled, inFlight - a.stalled
-}
-
-// base is the admitted total from which credit counts.
-func (a *account) base() int64 { return a.mark + a.stalled }
-
-// A grant says how many more bytes of writes may pass under one limit, or why none may.
-// The zero grant lets all pass.
-type grant struct {
-	mode mode
-	// limit is the credit as admitted totals, and wakeAt the settled total at which
-	// it is worth measuring again.
-	limit  credit
-	wakeAt int64
+	mode   mode
+	credit credit
+	prices prices
+	// base is the admitted total from which writes spend the credit, and mark the
+	// settled total that the reading covers.
+	base, mark load
+	// dueUnsized, unless zero, is the number of unsized writes that call for a reading at any price.
+	dueUnsized int64
 	// refusal is the error for writes while refusing, and freed the keyspace's count
-	// of bytes freed by clients at the measurement. Once that moves, there may be room.
+	// of bytes freed by clients at the reading. Once that moves, there may be room.
 	refusal string
 	freed   int64
 }
 
-// grant allows the credit on top of what had been admitted at the last reading.
-func (a *account) grant(m mode, c credit) grant {
-	if m == open || m == refusing {
-		return grant{mode: m, limit: credit{room: math.MaxInt64}, wakeAt: math.MaxInt64}
+// open returns an account of the writes since the last reading. Only the runner may call it.
+func (l *ledger) open(m mode, c credit, p prices) account {
+	return account{mode: m, credit: c, prices: p, base: l.mark().plus(l.stalled()), mark: l.mark()}
+}
+
+// rations reports whether writes spend the credit.
+func (a *account) rations() bool { return a.mode != open && a.mode != refusing }
+
+// unmeasured is the writes that the reading may not cover.
+func (a *account) unmeasured(l *ledger) load { return l.admitted().minus(a.base) }
+
+// holds reports whether a write must wait for more credit. A write whose size is
+// known does not wait for what is only guessed of others.
+func (a *account) holds(l *ledger, write load) bool {
+	if !a.rations() {
+		return false
 	}
-	return grant{mode: m, limit: credit{a.base() + c.room, a.base() + c.earned}, wakeAt: a.mark + max(c.room/2, c.earned/2, 1)}
+	earlier := a.unmeasured(l)
+	spent := a.prices.known(earlier)
+	if write.unsized > 0 {
+		spent += a.prices.guessed(earlier)
+	}
+	return spent >= a.credit.room && spent+a.prices.of(write) > a.credit.earned
 }
 
-// holds reports whether a write must wait.
-func (g *grant) holds(a *account, charge int64) bool {
-	admitted := a.admitted.Load()
-	return g.mode != open && admitted >= g.limit.room && admitted+charge > g.limit.earned
+// due reports whether answered writes have spent half of the credit, which calls for a new reading.
+func (a *account) due(l *ledger) bool {
+	if !a.rations() {
+		return false
+	}
+	answered := l.settled().minus(a.mark)
+	if a.dueUnsized > 0 && answered.unsized >= a.dueUnsized {
+		return true
+	}
+	return a.prices.of(answered) >= max(a.credit.size()/2, 1)
 }
-
-// due reports whether the grant calls for a new measurement.
-func (g *grant) due(a *account) bool { return g.mode != open && a.settled.Load() >= g.wakeAt }

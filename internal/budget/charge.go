@@ -19,11 +19,11 @@ func chargeFor(w *proxy.Write) int64 {
 
 // roomFor is the room that a write needs under Redis's limit. When Redis checks that, it
 // holds the request, and after a large word a second buffer of that size for the next.
-func roomFor(w *proxy.Write, charge int64, t *terms) int64 {
+func roomFor(w *proxy.Write, charge, maxWrite int64) int64 {
 	var longest int64
 	if w.Command == "exec" {
 		if w.Attempts == 0 && charge > minReserve {
-			return minReserve // Its commands are queued, and so in Redis's memory already.
+			return minReserve // Its commands may be queued, and so in Redis's memory already.
 		}
 		for i := range w.Targets {
 			longest = max(longest, w.Targets[i].Bytes)
@@ -35,7 +35,7 @@ func roomFor(w *proxy.Write, charge int64, t *terms) int64 {
 		}
 		longest = max(longest, unlisted)
 	}
-	return max(min(charge+allocation(longest), t.maxWrite), charge)
+	return max(min(charge+allocation(longest), maxWrite), charge)
 }
 
 // allocation rounds a size up as Redis's allocator does, to one of four steps in each doubling.
@@ -73,18 +73,3 @@ func sizingOf(w *proxy.Write) sizing {
 	}
 	return sized
 }
-
-// A ticket holds what a write was charged, its sizing, and which
-// quotas were charged: none, one by its index, or several by the index of their list.
-const (
-	chargeBits  = 36
-	maxCharge   = 1<<chargeBits - 1
-	unsizedFlag = 1 << chargeBits
-	quotaFlag   = unsizedFlag << 1
-	listFlag    = unsizedFlag << 2
-	copyFlag    = unsizedFlag << 3
-	indexShift  = chargeBits + 4
-	// followerTicket is a Follower's, with resentFlag for a write that Redis has refused before.
-	followerTicket = 1 << 63
-	resentFlag     = 1 << 62
-)

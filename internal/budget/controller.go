@@ -2,7 +2,6 @@ package budget
 
 import (
 	"fmt"
-	"math"
 	"time"
 
 	"example.com/ebb/internal/backend"
@@ -36,6 +35,8 @@ type controller struct {
 
 	budget scope
 	redis  headroom
+	// onceAt is when the gate last saw a write that cannot be sent again.
+	onceAt time.Time
 	// quotas has the state of each quota that the last step left with something to do.
 	quotas map[int]*scope
 
@@ -74,7 +75,8 @@ func (c *controller) step(now time.Time, in *input) plan {
 
 	r := &in.reading
 	budget, redisLimit := in.budget, c.redis.observe(now, in)
-	if c.scale = min(budget, redisLimit); c.scale == 0 {
+	c.scale = min(budget, redisLimit)
+	if c.scale == 0 {
 		c.scale = max(budget, redisLimit)
 	}
 	c.meter.observe(now, in, c.scale)
@@ -85,18 +87,18 @@ func (c *controller) step(now time.Time, in *input) plan {
 		return plan{wait: idlePause}
 	}
 
-	p := plan{
-		amplification: c.growth.amplification(), unsizedCost: c.growth.unsizedCost(c.scale), maxUnsized: max(c.growth.window, firstUnsized),
-		unsizedGrow: now.Sub(c.growth.grewAt[1]) < recentTime, wait: idlePause, wakeAfter: math.MaxInt32,
-	}
+	p := plan{forecast: c.growth.forecast(now), wait: idlePause}
 	c.needsList, c.needsKeyCount = false, false
 	c.planQuotas(now, in, &p)
 	// Emptying Redis would not meet a budget below its idle size, which is likely a slip.
-	if int64(budget) > r.Startup || budget > 0 && in.keys.EvictableKeys == 0 {
+	meetable := int64(budget) > r.Startup || in.keys.EvictableKeys == 0
+	if budget > 0 && meetable {
 		c.planBudget(now, in, budget, &p)
 	}
 	if redisLimit > 0 && !in.DryRun {
 		c.planRedis(now, in, redisLimit, &p)
+	} else if r.LimitUnknown {
+		p.room = unknownRoom(evictFirst)
 	}
 	c.planEviction(now, in, &p)
 
@@ -115,7 +117,8 @@ func (c *controller) step(now time.Time, in *input) plan {
 func (c *controller) fail(now time.Time, err error) plan {
 	c.err = err
 	fault, failing := backend.Classify(err), now.Sub(c.workedAt)
-	if (fault == backend.TimedOut || fault == backend.Unreachable) && failing < graceTime && !c.opened {
+	silent := fault == backend.TimedOut || fault == backend.Unreachable
+	if silent && failing < graceTime && !c.opened {
 		return plan{keep: true, wait: min(failing/4, idlePause)}
 	}
 	c.opened = true
@@ -139,14 +142,18 @@ func (c *controller) planQuotas(now time.Time, in *input, p *plan) {
 		n := s.measure(now, limit(q.Limit), level, unconfirmed)
 		n.victims, n.complete = q.EvictableKeys > 0, in.complete(false)
 		// Keys that the table lacks cannot help a hard quota that protected keys alone have filled.
-		n.complete = n.complete || q.Hard && q.ProtectedBytes-unconfirmed > q.Limit
+		if q.Hard && q.ProtectedBytes-unconfirmed > q.Limit {
+			n.complete = true
+		}
 		o := s.step(now, n, in)
-		if o.scope = q.index; s.outOfVictims() {
+		o.scope = q.index
+		if s.outOfVictims() {
 			o.name = fmt.Sprintf("quota '%s=%s'", printable.Escape(q.Pattern), units.Exact(q.Limit))
 		}
 		c.search(in, s, p)
 		if unconfirmed > 0 && level+unconfirmed > q.Limit && o.mode != refusing {
-			if p.verify = true; now.Sub(s.heldAt) < searchTime {
+			p.verify = true
+			if now.Sub(s.heldAt) < searchTime {
 				p.wait = busyPause
 			}
 		}
@@ -172,7 +179,8 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 	n := c.budget.measure(now, l, level, unconfirmed)
 	n.victims, n.complete = in.keys.EvictableKeys > 0, in.complete(in.keys.Volatile) || in.Policy == "noeviction"
 	n.passed = n.passed && !c.awaitsFrees(now, in)
-	if p.budget = c.budget.step(now, n, in); c.budget.outOfVictims() {
+	p.budget = c.budget.step(now, n, in)
+	if c.budget.outOfVictims() {
 		p.budget.name = "the budget"
 	}
 	c.search(in, &c.budget, p)
@@ -189,18 +197,28 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 }
 
 func (c *controller) planRedis(now time.Time, in *input, l limit, p *plan) {
-	// Scripts cannot be sent twice, and one may add many times the average.
-	if p.unsizedGrow {
-		l -= limit(min(unsizedSpread*p.unsizedCost, int64(l)/8))
+	if in.traffic.once {
+		c.onceAt = now
 	}
-	c.redis.plan(now, in, l, &c.meter, c.growth.peakRise, p)
-	p.maxCopies = c.growth.copiesIn(now, p.redis.room/roomShares)
+	// A write that cannot be sent again needs a reading that is still true, and room in
+	// case the scripts before it add many times the average.
+	watching := now.Sub(c.onceAt) < recentTime
+	if watching && p.forecast.unsizedGrow {
+		l -= limit(min(unsizedSpread*p.forecast.unsizedCost, int64(l)/8))
+	}
+	var maxWrite int64
+	p.redis, maxWrite = c.redis.plan(now, in, l, &c.meter)
 	c.search(in, &c.redis.scope, p)
-	c.needsList = c.needsList || p.redis.room < reserve(l) || c.redis.othersWait(now)
 
-	// For the same reason a script needs a reading that is still true.
-	p.stale = p.nearLimit && c.growth.window == 0
-	if p.nearLimit && !p.stale || c.redis.othersWait(now) {
+	room := p.redis.room
+	if p.redis.mode != open && p.redis.mode != refusing {
+		p.room = roomPlan{remedy: evictFirst, room: room, share: max(room/roomShares, 1), maxWrite: maxWrite, watching: watching}
+	}
+	if !c.redis.refusals.lately(now) {
+		p.room.safe = c.growth.safeRoom(room) / roomShares
+	}
+	c.needsList = c.needsList || room < reserve(l) || c.redis.othersWait(now)
+	if watching || c.redis.othersWait(now) {
 		p.wait = min(p.wait, watchPause)
 	}
 }

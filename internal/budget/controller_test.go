@@ -87,7 +87,7 @@ func TestKeysGoForABufferOnlyAsFarAsAWriteNeeds(t *testing.T) {
 		s.want(s.evicted == 0, "keys went though nobody wrote")
 
 		const job = 1000
-		s.addClient(e, pick(s, 1, 8), 50, always(simWrite{pick(s, "rpush", "eval"), pinnedKey, job, job, job}))
+		s.addClient(e, pick(s, 1, 8), 50, always(simWrite{pick(s, "rpush", onceScript), pinnedKey, job, job, job}))
 		s.wantServed()
 		s.want(s.redis.limit-s.redis.counted() <= 2*reserve(limit(s.redis.limit)), "more was evicted than the jobs needed")
 	})
@@ -129,7 +129,7 @@ func TestAFollowersScriptsAreLeftRoomAtRedisLimit(t *testing.T) {
 		s.addEbb()
 		// They add Redis's whole reserve between two readings, while a buffer takes the rest of its room.
 		growth := reserve(limit(s.redis.limit)) / 5
-		s.addClient(nil, 1, 1200, always(simWrite{"eval", cacheKey, 100, 0, growth})).gap = 1
+		s.addClient(nil, 1, 1200, always(simWrite{onceScript, cacheKey, 100, 0, growth})).gap = 1
 		s.run(400)
 		s.errors = 0
 		s.during(400, 1000, func() { s.redis.buffers += s.budget / 2 / 600 })
@@ -210,7 +210,7 @@ func TestScriptsAreChargedWhatTheyAdd(t *testing.T) {
 		s.connections = 10
 		e, growth := s.addEbb(), s.size(1000, 200_000)
 		for range 1 + s.random.IntN(3) {
-			s.addClient(e, pick(s, 1, 64), 300, always(simWrite{"eval", cacheKey, 100, 0, growth}))
+			s.addClient(e, pick(s, 1, 64), 300, always(simWrite{onceScript, cacheKey, 100, 0, growth}))
 		}
 		s.wantServed()
 		s.want(s.peak < s.budget*106/100, "scripts overran the budget")
@@ -290,7 +290,7 @@ func TestWithoutClientListProbesBoundTheOvershoot(t *testing.T) {
 		s.redis.listDenied, s.keyBytes = true, 20_000
 		// It adds the budget in five seconds.
 		const gap = 25
-		w := simWrite{pick(s, "eval", "sadd"), cacheKey, 100, 100, s.budget / 5000 * gap}
+		w := simWrite{pick(s, onceScript, "sadd"), cacheKey, 100, 100, s.budget / 5000 * gap}
 		s.addClient(s.addEbb(), 1, 2000, always(w)).gap = gap
 		s.wantServed()
 		s.want(s.peak < s.budget*106/100, "the writes overran the budget")
@@ -302,7 +302,7 @@ func TestNoScriptIsRefusedBesideLargeCopies(t *testing.T) {
 		s.maybeDenyList()
 		s.keyBytes = 20_000
 		e := s.addEbb()
-		s.addClient(e, 1, 600, always(simWrite{"eval", pinnedKey, 100, 100, 100}))
+		s.addClient(e, 1, 600, always(simWrite{onceScript, pinnedKey, 100, 100, 100}))
 		s.addClient(e, 1, 400, always(simWrite{"copy", cacheKey, 50, 50, s.size(s.budget/20, s.budget/3)})).gap = pick(s, 0, 30)
 		s.wantServed()
 	})
@@ -311,7 +311,7 @@ func TestNoScriptIsRefusedBesideLargeCopies(t *testing.T) {
 func TestAScriptDoesNotWaitForOthersWrites(t *testing.T) {
 	simulate(t, func(s *sim) {
 		s.maybeDenyList()
-		s.addClient(s.addEbb(), 1, 2500, always(simWrite{"eval", cacheKey, 100, 0, 0}))
+		s.addClient(s.addEbb(), 1, 2500, always(simWrite{onceScript, cacheKey, 100, 0, 0}))
 		s.run(400)
 		s.longestWait, s.redis.cache = 0, s.redis.cache+2*units.MiB
 		s.wantServed()
@@ -394,7 +394,7 @@ func TestNoScriptIsRefusedThoughSomeAddFarMoreThanOthers(t *testing.T) {
 		s.redis.cache, s.keyBytes = s.redis.limit*9/10, 20_000
 		e := s.addEbb()
 		for range 2 {
-			s.addClient(e, 16, 300, func() simWrite { return simWrite{"eval", cacheKey, 100, 0, s.size(units.KiB, 256*units.KiB)} })
+			s.addClient(e, 16, 300, func() simWrite { return simWrite{onceScript, cacheKey, 100, 0, s.size(units.KiB, 256*units.KiB)} })
 		}
 		s.wantServed()
 	})
@@ -403,7 +403,7 @@ func TestNoScriptIsRefusedThoughSomeAddFarMoreThanOthers(t *testing.T) {
 func TestAScriptAfterAQuietSpellFindsRoom(t *testing.T) {
 	simulate(t, func(s *sim) {
 		s.maybeDenyList()
-		c := s.addClient(s.addEbb(), 1, 5, always(simWrite{"eval", pinnedKey, 100, 100, 100}))
+		c := s.addClient(s.addEbb(), 1, 5, always(simWrite{onceScript, pinnedKey, 100, 100, 100}))
 		s.run(c.from - 25)
 		s.redis.buffers = s.budget / 2
 		s.wantServed()

@@ -29,7 +29,7 @@ func (g *gate) impose(budget order, quotas ...order) {
 		quotas[i].scope = i
 		g.publishQuota(&quotas[i], keyspace.Flow{})
 	}
-	p := plan{enforced: true, budget: budget, amplification: 1, unsizedCost: 1, maxUnsized: 1 << 20, wakeAfter: 1 << 30}
+	p := plan{enforced: true, budget: budget, forecast: forecast{window: 1 << 20}}
 	g.publish(&p, &input{Settings: Settings{Quotas: true}})
 }
 
@@ -109,7 +109,7 @@ func TestALargeRequestNeedsRoomForItselfAndItsLongestWord(t *testing.T) {
 	resent := *exec
 	resent.Attempts = 1
 	for w, sizes := range map[*proxy.Write]int64{one: 2, many: 1, exec: 0, &resent: 1} {
-		if got := roomFor(w, size, &terms{maxWrite: 1 << 30}); got/size != sizes {
+		if got := roomFor(w, size, 1<<30); got/size != sizes {
 			t.Errorf("%s of %d bytes, at attempt %d, needs %d", w.Command, size, w.Attempts, got)
 		}
 	}
@@ -121,7 +121,7 @@ func TestAStalledWriteStopsHoldingOthers(t *testing.T) {
 		now = now.Add(after)
 		g.mark(now)
 		g.impose(roomOf(credit))
-		return g.terms.Load().budget.holds(&g.bytes, 1)
+		return g.terms.Load().budget.holds(&g.writes, load{bytes: 1})
 	}
 	held(0, 100)
 	stalled := g.Admit(w)
@@ -145,7 +145,7 @@ func TestOnlyQuotasThatUseTheirCreditFallDue(t *testing.T) {
 	}
 }
 
-func TestAccountsBalanceWhileQuotasAreAdded(t *testing.T) {
+func TestLedgersBalanceWhileQuotasAreAdded(t *testing.T) {
 	g := newGate(&prefixRules{})
 	g.impose(order{}, order{}, order{})
 	var writers sync.WaitGroup
@@ -157,10 +157,10 @@ func TestAccountsBalanceWhileQuotasAreAdded(t *testing.T) {
 		})
 	}
 	for i := range 100 {
-		g.quotas.account(i)
+		g.quotas.ledger(i)
 	}
 	writers.Wait()
-	for _, a := range []*account{&g.bytes, &g.unsized, &g.quotas.account(0).account, &g.quotas.account(1).account} {
+	for _, a := range []*counter{&g.writes.bytes, &g.writes.unsized, &g.quotas.ledger(0).bytes, &g.quotas.ledger(1).bytes} {
 		if a.admitted.Load() == 0 || a.admitted.Load() != a.settled.Load() {
 			t.Errorf("%d was admitted and %d settled", a.admitted.Load(), a.settled.Load())
 		}
@@ -203,13 +203,8 @@ func TestTheGateOfAStoppedManagerResends(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	stop()
 	m.Run(ctx)
+	m.Pause()
 	if v := m.Gate().Admit(w); !v.Retry {
 		t.Fatalf("the verdict is %+v", v)
-	}
-	w.Attempts = maxAttempts
-	m.Gate().Admit(w)
-	m.Gate().Settle([]uint64{m.Gate().Admit(gateWrite("set", "k")).Ticket})
-	if accepted, settled := m.gate.follower.Load().accepted.Load(), m.gate.bytes.settled.Load(); accepted != 1 || settled != 0 {
-		t.Errorf("a follower's ticket counts as %d accepted writes and %d bytes", accepted, settled)
 	}
 }

@@ -1,20 +1,21 @@
 package budget
 
 import (
-	"math"
 	"time"
+
+	"example.com/ebb/internal/backend"
 )
 
 const (
+	// recentTime is how long an event, such as an OOM reply, is expected to recur.
+	recentTime = 2 * time.Second
 	// fade is the weight of a reading against that of the next.
 	fade = 7.0 / 8
 	// maxAmplification bounds the growth that is put down to a byte of charge. More than
 	// that is somebody else's.
 	maxAmplification = 16
-	// An unsized write is taken to add at least one part in this of the slack.
-	unsizedPerSlack = 128
 	// The number of unsized writes between readings starts from this after a quiet
-	// spell, and doubles with each reading.
+	// spell, and doubles with each reading up to four times what is used, or unsizedPerSlack.
 	firstUnsized = 2
 )
 
@@ -44,6 +45,8 @@ type growth struct {
 	// window is the most unsized writes between readings, and unsizedAt when the last was seen.
 	window    int64
 	unsizedAt time.Time
+	// busiest is the most that were answered between two readings.
+	busiest recentPeak
 	// grewAt has the last two times that memory outgrew its charges while they ran, newest first.
 	grewAt [2]time.Time
 
@@ -53,8 +56,8 @@ type growth struct {
 
 	// rate is the recent growth from any cause, in bytes a second.
 	rate float64
-	// peakRise is a fading peak of the growth between two readings that no charge covered.
-	peakRise int64
+	// surge is the most growth between two readings that no charge covered.
+	surge recentPeak
 
 	at      time.Time
 	counted int64
@@ -62,64 +65,74 @@ type growth struct {
 
 // observe takes a reading, in which data or what may be data has grown by some bytes.
 func (g *growth) observe(now time.Time, in *input, l limit, grown int64) {
-	t := in.traffic
+	settled, inFlight := in.traffic.settled, in.traffic.inFlight
+	charged := settled.bytes + inFlight.bytes
+	rise := g.rise(&in.reading)
 	if g.at.IsZero() {
-		g.at, g.counted = now, in.reading.Counted
+		g.at = now
 	}
-	rise := in.reading.Counted - g.counted
 	// The meter's figure also moves when it corrects its idea of the buffers.
-	uncharged := min(grown, rise) - t.settled - t.inFlight
-	if t.unsized > 0 && uncharged > max(l.margin(), minReserve/2) {
+	uncharged := min(grown, rise) - charged
+	if settled.unsized > 0 && uncharged > max(l.margin(), minReserve/2) {
 		g.grewAt = [2]time.Time{now, g.grewAt[0]}
 	}
-	if n := t.copies + t.copiesInFlight; n > 0 {
+	if n := settled.copies + inFlight.copies; n > 0 {
 		g.copyCost.observe(now, uncharged/n)
 	}
-	if t.copies > 0 {
+	if settled.copies > 0 {
 		g.copiedAt = now
 	}
-	if t.settled > 0 {
-		g.grown, g.charged, g.unsized = g.grown*fade, g.charged*fade+float64(t.settled), g.unsized*fade+float64(t.unsized)
+	if settled.bytes > 0 {
+		g.grown *= fade
+		g.charged = g.charged*fade + float64(settled.bytes)
+		g.unsized = g.unsized*fade + float64(settled.unsized)
 	}
 	// A write can show in memory some readings before it is answered.
-	if t.settled+t.inFlight > 0 {
+	if charged > 0 {
 		g.grown += float64(grown)
 	}
 	switch {
-	case t.unsized > 0 || t.scriptWaits:
-		g.window, g.unsizedAt = min(2*max(g.window, firstUnsized), math.MaxInt32), now
+	case settled.unsized > 0:
+		// A reading is due at half of the window, so this leaves as much again to spare.
+		needed := max(4*g.busiest.observe(now, settled.unsized), unsizedPerSlack)
+		g.window = min(2*max(g.window, firstUnsized), needed)
+		g.unsizedAt = now
 	case now.Sub(g.unsizedAt) > recentTime:
 		g.window = 0
 	}
 
 	elapsed := now.Sub(g.at).Seconds()
-	g.peakRise = max(int64(float64(g.peakRise)*fade), rise-t.settled-t.inFlight)
+	g.surge.observe(now, max(rise-charged, 0))
 	span := max(elapsed, idlePause.Seconds())
 	g.rate += (float64(rise) - g.rate*elapsed) / span
 	g.at, g.counted = now, in.reading.Counted
 }
 
+// rise is what Redis has grown by since the last reading, this ebb's evictions apart.
+func (g *growth) rise(r *backend.Reading) int64 {
+	if g.at.IsZero() {
+		return 0
+	}
+	return r.Counted - g.counted
+}
+
 func (g *growth) evicted(bytes int64) { g.counted -= bytes }
 
-func (g *growth) amplification() float64 {
-	return min(max(g.grown/max(g.charged, 1), 1), maxAmplification)
-}
+// safeRoom is what is left of some room if Redis grows twice as suddenly as it lately has.
+func (g *growth) safeRoom(room int64) int64 { return room - 2*g.surge.value }
 
-func (g *growth) unsizedCost(l limit) int64 {
-	least := max(l.slack()/unsizedPerSlack, 1)
-	if g.window == 0 {
-		return least
+func (g *growth) forecast(now time.Time) forecast {
+	f := forecast{
+		amplification: min(max(g.grown/max(g.charged, 1), 1), maxAmplification),
+		window:        g.window,
+		unsizedGrow:   now.Sub(g.grewAt[1]) < recentTime,
+		copyCost:      max(g.copyCost.value, 0),
+		copyKnown:     now.Sub(g.copiedAt) <= recentTime,
 	}
-	return max(int64((g.grown-g.charged)/max(g.unsized, 1)), least)
-}
-
-// copiesIn is how many copying writes it may take to fill some room. They are counted
-// apart, since an average with cheap scripts would hide them. After a quiet spell one may do it.
-func (g *growth) copiesIn(now time.Time, room int64) int64 {
-	if now.Sub(g.copiedAt) > recentTime {
-		return 1
+	if g.window > 0 {
+		f.unsizedCost = max(int64((g.grown-g.charged)/max(g.unsized, 1)), 0)
 	}
-	return max(room/max(g.copyCost.value, 1), 1)
+	return f
 }
 
 // timeToFill is how long some room will last at the recent rate, up to idlePause.

@@ -70,7 +70,8 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 	// may be unable to say how large, so the room grows until it gets in, or until
 	// no request that Redis has received could need more.
 	if since := now.Sub(h.raisedAt); refused && now.After(h.explainedTo) && since >= maxBackoff {
-		if h.raisedAt = now; since < 2*idlePause {
+		h.raisedAt = now
+		if since < 2*idlePause {
 			h.wanted = max(h.wanted, min(room+room/4, maxNeed, int64(l)/4*3))
 		}
 	}
@@ -85,55 +86,56 @@ func (h *headroom) othersWait(now time.Time) bool { return h.refusals.lately(now
 
 func reserve(l limit) int64 { return max(l.slack(), minReserve) }
 
-// plan fills in what p has to say of Redis's limit, which is l.
-func (h *headroom) plan(now time.Time, in *input, l limit, m *meter, peakRise int64, p *plan) {
-	r, t := &in.reading, in.traffic
-	// The last of the room is left to the buffers of requests and replies.
-	usable := int64(l) - reserve(l)/4
-	room := usable - r.Counted
+// usable leaves the last of the room under Redis's limit to the buffers of requests and replies.
+func usable(l limit) int64 { return int64(l) - reserve(l)/4 }
+
+// plan returns the order for Redis's limit, which is l, and the largest write that
+// evicting could make room for.
+func (h *headroom) plan(now time.Time, in *input, l limit, m *meter) (o order, maxWrite int64) {
+	r, t := &in.reading, &in.traffic
+	room := usable(l) - r.Counted
 
 	// This much would stay if every victim went.
-	unevictable := r.Startup + max(r.Counted-m.use-t.inFlight, 0)
+	unevictable := r.Startup + max(r.Counted-m.use-t.inFlight.bytes, 0)
 	if !in.keys.Unsettled {
 		unevictable += lowEstimate(in.keys.Bytes - in.keys.EvictableBytes)
 	}
-	p.maxWrite = max(usable-unevictable, room)
-	wanted := min(h.wanted, p.maxWrite)
+	maxWrite = max(usable(l)-unevictable, room)
+	wanted := min(h.wanted, maxWrite)
 	// Growth that a follower asked room for is not unforeseen.
 	unforeseen := max(min(m.found, m.grown)-h.asked.bytes, 0)
 	h.asked.observe(r.Buffers, m.found)
 	if !m.canList(now) {
 		h.asked = asked{}
 	}
-	if needed := h.asked.room(m.unconfirmed()); h.asked.pending() && needed <= p.maxWrite {
+	if needed := h.asked.room(m.unconfirmed()); h.asked.pending() && needed <= maxWrite {
 		wanted, h.wanted = needed, 0
 	}
-	if t.waiting <= p.maxWrite {
+	if t.waiting <= maxWrite {
 		wanted = max(wanted, t.waiting)
 	}
 
 	n := need{
 		room: room, passed: room < max(wanted, 1),
-		victims:  in.keys.EvictableKeys > 0 && p.maxWrite > 0,
-		complete: in.keys.EvictableKeys == 0 && (in.complete(in.keys.Volatile) || in.Policy == "noeviction"),
+		victims: in.keys.EvictableKeys > 0 && maxWrite > 0,
 	}
-	// Such growth is left room to go on, up to an eighth of the limit, since a script
-	// that finds Redis full cannot be sent again.
+	if in.keys.EvictableKeys == 0 {
+		n.complete = in.complete(in.keys.Volatile) || in.Policy == "noeviction"
+	}
+	// Such growth is left room to go on, up to an eighth of the limit, since some
+	// scripts cannot be sent again if they find Redis full.
 	spare := h.unforeseen.observe(now, unforeseen)
 	if spare <= l.margin() {
 		spare = 0
 	}
-	wanted = max(wanted, min(roomShares*spare, int64(l)/8, p.maxWrite))
-	writing := t.settled+t.inFlight+t.waiting+spare > 0 || t.scriptWaits || h.othersWait(now)
+	wanted = max(wanted, min(roomShares*spare, int64(l)/8, maxWrite))
+	writing := t.writing() || spare > 0 || h.othersWait(now)
 	if writing && room < wanted+reserve(l)/4 {
 		n.excess = wanted + reserve(l)*3/4 - room
 	}
-	if p.redis = h.step(now, n, in); h.outOfVictims() {
-		p.redis.name = "Redis's own maxmemory"
+	o = h.step(now, n, in)
+	if h.outOfVictims() {
+		o.name = "Redis's own maxmemory"
 	}
-
-	if !h.refusals.lately(now) {
-		p.safe = (room - 2*peakRise) / roomShares
-	}
-	p.nearLimit = r.Counted > int64(l)/3*2
+	return o, maxWrite
 }

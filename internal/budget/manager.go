@@ -5,6 +5,9 @@
 // a state machine without I/O, turns it into a plan; the runner publishes the plan
 // to the gate as credit for writers, and evicts. Whenever that cannot be done, the
 // gate lets every write through and the Manager's State says why.
+//
+// An ebb that leaves eviction to another has the same gate. Its plans come from a
+// follower in place of the controller, and it evicts nothing.
 package budget
 
 import (
@@ -35,6 +38,7 @@ type Backend interface {
 	Measure(ctx context.Context, q backend.Query) (backend.Reading, error)
 	Rehashing(ctx context.Context) (int64, error)
 	Evict(ctx context.Context, e backend.Eviction) error
+	AskForRoom(ctx context.Context, bytes int64) error
 }
 
 // A Scanner finds the keys that the keyspace lacks.
@@ -108,9 +112,11 @@ type Manager struct {
 	// a pause never overtakes a batch of victims chosen before it.
 	mu     sync.Mutex
 	runner runner
+	// following is set once eviction is left to another ebb, for good.
+	following bool
 }
 
-// New returns a Manager that does nothing until it is Run.
+// New returns a Manager that does nothing until Run or Follow is called.
 func New(opts Options) *Manager {
 	m := &Manager{opts: opts, gate: newGate(opts.Keys)}
 	m.settings.Store(&opts.Settings)
@@ -121,16 +127,19 @@ func New(opts Options) *Manager {
 // Gate is what the proxy asks before each write.
 func (m *Manager) Gate() proxy.Gate { return m.gate }
 
-// Run runs rounds until ctx ends, each when the gate or the last
-// round asks for it. From then on the gate acts as a Follower, since another ebb
-// may have taken over.
+// Run manages Redis's memory until ctx ends. From then on the gate leaves eviction
+// to another ebb, which may have taken over.
 func (m *Manager) Run(ctx context.Context) {
-	defer m.gate.terms.Store(nil)
-	defer m.gate.follower.Store(NewFollower())
+	m.repeat(ctx, m.round)
+	m.resign()
+}
+
+// repeat runs rounds until ctx ends, each when the gate or the last round asks for it.
+func (m *Manager) repeat(ctx context.Context, round func(context.Context) time.Duration) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for ctx.Err() == nil {
-		pause := m.round(ctx)
+		pause := round(ctx)
 		if pause == 0 {
 			continue
 		}
@@ -178,7 +187,9 @@ func (m *Manager) Pause() {
 	m.paused.Store(true)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.gate.terms.Store(nil)
+	if !m.following {
+		m.gate.terms.Store(nil)
+	}
 }
 
 // Resume undoes Pause.

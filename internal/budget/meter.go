@@ -106,7 +106,8 @@ func (m *meter) observe(now time.Time, in *input, l limit) {
 	} else {
 		m.level += m.lasting(now, r.Clients)
 	}
-	m.found = max(m.level-expected, 0)
+	// The keyspace has yet to hear of the writes that overlapped the reading.
+	m.found = max(m.level-expected-in.traffic.overlap, 0)
 
 	if r.PendingFrees == 0 || m.freesAt.IsZero() || r.Counted < m.freesPeak-l.slack() {
 		m.freesAt, m.freesPeak = now, r.Counted

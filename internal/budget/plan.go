@@ -1,7 +1,6 @@
 package budget
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -37,20 +36,24 @@ type quotaUse struct {
 	keyspace.Quota
 }
 
-// traffic is what the gate has seen. Bytes are as charged.
+// traffic is what the gate has seen since the last reading.
 type traffic struct {
-	// settled and unsized are the bytes, and the number of unsized writes, that
-	// were answered since the last reading. inFlight is the bytes still unanswered.
-	settled, unsized, inFlight int64
-	// copies and copiesInFlight count the copying writes likewise.
-	copies, copiesInFlight int64
-	// waiting is the largest write that is held for room under Redis's limit.
+	// settled is the writes that were answered, and inFlight those still unanswered.
+	settled, inFlight load
+	// overlap is the charge of the writes that were in flight at any time during the reading.
+	overlap int64
+	// waiting is the most room that a write waits for under Redis's limit.
 	waiting int64
-	// scriptWaits reports a script that is held for a fresh reading.
-	scriptWaits bool
-	// tooLarge reports a write that no evicting could make room for.
-	tooLarge bool
+	// once reports a write that cannot be sent again, and tooLarge one that no evicting
+	// could make room for.
+	once, tooLarge bool
+	// refused reports a write that Redis has refused, and gaveUp one that has stopped
+	// waiting for room.
+	refused, gaveUp bool
 }
+
+// writing reports whether any client writes, or tries to.
+func (t *traffic) writing() bool { return t.settled.bytes+t.inFlight.bytes+t.waiting > 0 || t.once }
 
 // A mode is the state of the budget, of a quota, or of Redis's own limit.
 type mode uint8
@@ -83,18 +86,22 @@ type order struct {
 	advance int64
 }
 
-// A credit is what writers may add before the next reading. A write may go while
-// any room is left, and so cross the ceiling. Above that it must fit in what
-// eviction has earned.
-type credit struct{ room, earned int64 }
-
 // credit lets writers have half of what is freed, however far above the ceiling,
 // so that neither they nor eviction stand still.
 func (o *order) credit() credit { return credit{o.room + o.freed, max(o.freed/2, o.advance)} }
 
-// per converts bytes to units that each take the given number of them.
-func (c credit) per(bytes float64) credit {
-	return credit{int64(math.Ceil(float64(c.room) / bytes)), int64(float64(c.earned) / bytes)}
+// A roomPlan says how the gate treats Redis's own limit. The zero value leaves that to Redis.
+type roomPlan struct {
+	remedy remedy
+	// room is what Redis could still take at the reading, and share the part of it that
+	// this ebb's writes should take before the next. share is zero if the limit is unknown.
+	room, share int64
+	// safe is what writes can take before Redis might refuse one.
+	safe int64
+	// maxWrite is the largest write that evicting could make room for.
+	maxWrite int64
+	// watching reports that readings come often enough for a write that cannot be sent again.
+	watching bool
 }
 
 // A plan is the result of a step. The zero plan opens the gate.
@@ -108,22 +115,8 @@ type plan struct {
 	budget, redis order
 	quotas        []order
 
-	// amplification is the bytes that Redis grows by for each byte charged.
-	amplification float64
-	// unsizedCost is what an unsized write is taken to add, and maxUnsized the
-	// most that may run between readings.
-	unsizedCost, maxUnsized int64
-	// unsizedGrow reports that memory keeps growing while unsized writes run.
-	unsizedGrow bool
-	// maxCopies is how many copying writes between readings may take Redis to its limit.
-	maxCopies int64
-	// safe is the bytes in flight that cannot take Redis to its limit.
-	safe int64
-	// maxWrite is the largest write that evicting could make room for.
-	maxWrite int64
-	// nearLimit reports that Redis is over two thirds of its limit. stale then makes
-	// scripts wait for a new reading, since the next is not due soon.
-	nearLimit, stale bool
+	forecast forecast
+	room     roomPlan
 
 	// floor is the counted memory at which overall eviction has done its work, and
 	// awaitFrees has Redis put it off while values wait to be freed.
@@ -133,7 +126,7 @@ type plan struct {
 	hurry, verify bool
 
 	// wait is the longest time to the next step. It comes sooner when writes have
-	// used half of their credit, or by estimate added wakeAfter bytes.
+	// used half of their credit, or by estimate added wakeAfter bytes, unless that is zero.
 	wait      time.Duration
 	wakeAfter int64
 }
@@ -151,12 +144,6 @@ func (p *plan) state() State {
 		}
 	}
 	return s
-}
-
-// unsizedIn is how many unsized writes may go on some credit before the next reading.
-func (p *plan) unsizedIn(c credit) credit {
-	c = c.per(float64(p.unsizedCost))
-	return credit{min(c.room, p.maxUnsized), min(c.earned, p.maxUnsized)}
 }
 
 // evicts reports whether any limit is in need of eviction.

@@ -8,19 +8,19 @@ import (
 	"example.com/ebb/proxy"
 )
 
-// A quotaAccount is the account of one quota, with its latest grant.
-type quotaAccount struct {
-	account
-	granted atomic.Pointer[grant]
+// A quotaLedger has the writes to one quota, and its latest account.
+type quotaLedger struct {
+	ledger
+	account atomic.Pointer[account]
 	// listed is set while the quota is in the list of those that are due.
 	listed atomic.Bool
 }
 
-// quotaAccounts has an account for each quota. An account lists itself when it
-// needs a new grant, so that a round need not look at the others.
-type quotaAccounts struct {
+// quotaLedgers has a ledger for each quota. A quota lists itself when it
+// needs a new account, so that a round need not look at the others.
+type quotaLedgers struct {
 	// byIndex never shrinks, so that a ticket can outlive the rule it was charged to.
-	byIndex atomic.Pointer[[]*quotaAccount]
+	byIndex atomic.Pointer[[]*quotaLedger]
 
 	mu  sync.Mutex
 	due []int
@@ -44,13 +44,13 @@ type claim struct {
 	quota   int
 	several bool
 	held    bool
-	// refused is the grant that refuses it, if any, and capped the one of a hard quota,
+	// refused is the account that refuses it, if any, and capped the one of a hard quota,
 	// which does so even if it is protected.
-	refused, capped *grant
+	refused, capped *account
 }
 
-// refusedBy returns the grant that refuses the write, or nil.
-func (c *claim) refusedBy() *grant {
+// refusedBy returns the account that refuses the write, or nil.
+func (c *claim) refusedBy() *account {
 	if c.capped != nil || c.protected {
 		return c.capped
 	}
@@ -58,8 +58,8 @@ func (c *claim) refusedBy() *grant {
 }
 
 // match adds the quotas of a write's keys to a claim.
-func (q *quotaAccounts) match(rules ruleSet, w *proxy.Write, enforced bool, c *claim) {
-	accounts := *q.byIndex.Load()
+func (q *quotaLedgers) match(rules ruleSet, w *proxy.Write, enforced bool, c *claim) {
+	ledgers := *q.byIndex.Load()
 	for i, target := range w.Targets {
 		if target.Key == nil {
 			continue
@@ -67,20 +67,23 @@ func (q *quotaAccounts) match(rules ruleSet, w *proxy.Write, enforced bool, c *c
 		cover := rules.Cover(w, target.DB, target.Key)
 		c.protected = c.protected || cover.Protected || cover.MayBeProtected
 		quota := chargedQuota(rules, w, i, cover)
-		if !enforced || quota == keyspace.Overall || quota >= len(accounts) {
+		if !enforced || quota == keyspace.Overall || quota >= len(ledgers) {
 			continue
 		}
-		c.several = c.several || c.quota != keyspace.Overall && c.quota != quota
+		if c.quota != keyspace.Overall && c.quota != quota {
+			c.several = true
+		}
 		c.quota = quota
-		g := accounts[quota].granted.Load()
-		if g.mode == refusing {
+		a := ledgers[quota].account.Load()
+		if a.mode == refusing {
 			// The commands of a transaction were judged as they were queued.
-			if c.refused = g; cover.Hard && w.Command != "exec" {
-				c.capped = g
+			c.refused = a
+			if cover.Hard && w.Command != "exec" {
+				c.capped = a
 			}
-		} else if g.holds(&accounts[quota].account, target.Bytes) {
+		} else if a.holds(&ledgers[quota].ledger, load{bytes: target.Bytes}) {
 			c.held = true
-			q.list(quota, accounts[quota])
+			q.list(quota, ledgers[quota])
 		}
 	}
 }
@@ -89,10 +92,14 @@ func (q *quotaAccounts) match(rules ruleSet, w *proxy.Write, enforced bool, c *c
 // keyspace.Overall. Under a hard quota that is so even for a protected key, but never
 // for a consumer, which must go on for the quota to empty.
 func chargedQuota(rules ruleSet, w *proxy.Write, i int, cover keyspace.Cover) int {
-	if cover.Hard && !consumes(rules, w, i, cover.Quota) || !cover.Hard && !cover.Protected {
-		return cover.Quota
+	exempt := cover.Protected
+	if cover.Hard {
+		exempt = consumes(rules, w, i, cover.Quota)
 	}
-	return keyspace.Overall
+	if exempt {
+		return keyspace.Overall
+	}
+	return cover.Quota
 }
 
 // consumes reports a write that Redis takes to need memory, but that only takes from
@@ -109,10 +116,10 @@ func consumes(rules ruleSet, w *proxy.Write, i, quota int) bool {
 }
 
 // charge charges the quotas of a claim, and returns their part of the ticket.
-func (q *quotaAccounts) charge(rules ruleSet, w *proxy.Write, c *claim, charge int64) uint64 {
-	accounts := *q.byIndex.Load()
+func (q *quotaLedgers) charge(rules ruleSet, w *proxy.Write, c *claim, charge int64) uint64 {
+	ledgers := *q.byIndex.Load()
 	if !c.several {
-		accounts[c.quota].admitted.Add(charge)
+		ledgers[c.quota].admit(load{bytes: charge})
 		return quotaFlag | uint64(c.quota)<<indexShift
 	}
 	q.mu.Lock()
@@ -124,9 +131,9 @@ func (q *quotaAccounts) charge(rules ruleSet, w *proxy.Write, c *claim, charge i
 	q.free = q.free[:len(q.free)-1]
 	for i, target := range w.Targets {
 		quota := chargedQuota(rules, w, i, rules.Cover(w, target.DB, target.Key))
-		if target.Key != nil && quota != keyspace.Overall && quota < len(accounts) {
+		if target.Key != nil && quota != keyspace.Overall && quota < len(ledgers) {
 			s := share{quota, allocation(target.Bytes) + keyCharge}
-			accounts[quota].admitted.Add(s.charge)
+			ledgers[quota].admit(load{bytes: s.charge})
 			q.lists[index] = append(q.lists[index], s)
 		}
 	}
@@ -134,7 +141,7 @@ func (q *quotaAccounts) charge(rules ruleSet, w *proxy.Write, c *claim, charge i
 }
 
 // settle hands back a ticket's charges to quotas, and reports whether one has become due.
-func (q *quotaAccounts) settle(ticket uint64) (due bool) {
+func (q *quotaLedgers) settle(ticket uint64) (due bool) {
 	index := int(ticket >> indexShift)
 	if ticket&quotaFlag != 0 {
 		return q.settleShare(share{index, int64(ticket & maxCharge)})
@@ -151,25 +158,30 @@ func (q *quotaAccounts) settle(ticket uint64) (due bool) {
 	return due
 }
 
-func (q *quotaAccounts) settleShare(s share) (due bool) {
-	a := (*q.byIndex.Load())[s.quota]
-	a.settled.Add(s.charge)
-	if due = a.granted.Load().due(&a.account); due {
-		q.list(s.quota, a)
+func (q *quotaLedgers) settleShare(s share) (due bool) {
+	l := (*q.byIndex.Load())[s.quota]
+	l.settle(load{bytes: s.charge})
+	due = l.account.Load().due(&l.ledger)
+	if due {
+		q.list(s.quota, l)
 	}
 	return due
 }
 
-func (q *quotaAccounts) list(index int, a *quotaAccount) {
-	if !a.listed.Load() && !a.listed.Swap(true) {
+func (q *quotaLedgers) list(index int, l *quotaLedger) {
+	if l.listed.Load() {
+		return
+	}
+	wasListed := l.listed.Swap(true)
+	if !wasListed {
 		q.mu.Lock()
 		defer q.mu.Unlock()
 		q.due = append(q.due, index)
 	}
 }
 
-// takeDue appends the quotas that need a new grant, and empties their list.
-func (q *quotaAccounts) takeDue(dst []int) []int {
+// takeDue appends the quotas that need a new account, and empties their list.
+func (q *quotaLedgers) takeDue(dst []int) []int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, index := range q.due {
@@ -179,17 +191,17 @@ func (q *quotaAccounts) takeDue(dst []int) []int {
 	return dst
 }
 
-// account returns a quota's account, which it makes if need be. Only the runner may call it.
-func (q *quotaAccounts) account(index int) *quotaAccount {
-	accounts := *q.byIndex.Load()
-	if index < len(accounts) {
-		return accounts[index]
+// ledger returns a quota's ledger, which it makes if need be. Only the runner may call it.
+func (q *quotaLedgers) ledger(index int) *quotaLedger {
+	ledgers := *q.byIndex.Load()
+	if index < len(ledgers) {
+		return ledgers[index]
 	}
-	grown := accounts
+	grown := ledgers
 	for len(grown) <= index {
-		a := &quotaAccount{}
-		a.granted.Store(&grant{})
-		grown = append(grown, a)
+		l := &quotaLedger{}
+		l.account.Store(&account{})
+		grown = append(grown, l)
 	}
 	q.byIndex.Store(&grown)
 	return grown[index]

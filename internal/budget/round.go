@@ -82,7 +82,7 @@ func (r *runner) measure(ctx context.Context, in *input) (err error) {
 	if took := time.Since(now); r.roundTrip == 0 || took < r.roundTrip {
 		r.roundTrip = took
 	}
-	in.traffic.waiting = r.gate.largestWaiting(now)
+	r.gate.afterReading(now, &in.traffic)
 	if err = r.findRehashing(ctx, now, &in.reading.Memory); err == nil && in.Quotas && !in.paused {
 		in.quotas = r.measureQuotas(now, in)
 	}
@@ -112,7 +112,7 @@ func (r *runner) findRehashing(ctx context.Context, now time.Time, m *backend.Me
 // gate has none in force.
 func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 	add := func(index int) bool {
-		r.gate.quotas.account(index).setMark(now)
+		r.gate.quotas.ledger(index).setMark(now)
 		q, ok := r.Keys.Quota(index)
 		if ok {
 			uses = append(uses, quotaUse{index, q})

@@ -14,6 +14,12 @@ const (
 	tenantKey keyKind = 't'
 )
 
+// The simulator has two scripts. eval cannot be sent again, and evalsha can.
+const (
+	onceScript      = "eval"
+	resendingScript = "evalsha"
+)
+
 // A simWrite has a request of some size, which the keyspace takes to add
 // estimate, and which really adds growth.
 type simWrite struct {
@@ -33,6 +39,10 @@ type simClient struct {
 	depth, from, until int
 	// gap is the ticks between its writes.
 	gap, sentAt int
+	// upload is the further ticks that each write takes to reach Redis.
+	upload int
+	// expires follows each write with a command that a full Redis still runs.
+	expires bool
 
 	unsent, inFlight []simOp
 }
@@ -63,17 +73,23 @@ func (c *simClient) step() {
 
 // offer reports false if the gate holds the write.
 func (c *simClient) offer(o *simOp) bool {
-	script := o.command == "eval"
+	once := o.command == onceScript
+	script := once || o.command == resendingScript
 	c.key[0], c.target[0] = byte(o.kind), proxy.Target{Key: c.key[:], Bytes: o.request}
 	c.write = proxy.Write{
-		Command: o.command, Script: script, Refusable: !script, Pipelined: len(c.inFlight) > 0,
+		Command: o.command, Script: script, Once: once, Refusable: !script || o.attempts > 0, Pipelined: len(c.inFlight) > 0,
 		Bytes: o.request, Keys: 1, Targets: c.target[:], Attempts: o.attempts,
 	}
 	if o.since > 0 {
 		c.write.Waited = time.Duration(c.tick-o.since) * time.Millisecond
 	}
-	switch o.verdict = c.gate.Admit(&c.write); {
+	o.verdict = c.gate.Admit(&c.write)
+	if o.verdict.Alone {
+		c.alone++
+	}
+	switch {
 	case o.verdict.Hold:
+		c.holds++
 		if o.since == 0 {
 			o.since = c.tick
 		}
@@ -82,7 +98,7 @@ func (c *simClient) offer(o *simOp) bool {
 	case o.verdict.Refusal != "":
 		c.errors++
 	default:
-		o.at, o.ran = c.tick+c.delay, false
+		o.at, o.ran = c.tick+c.delay+c.upload, false
 		c.inFlight = append(c.inFlight, *o)
 	}
 	return true
@@ -118,7 +134,8 @@ func (c *simClient) rewind() bool {
 		if !o.ran {
 			return true // It waits for the rest.
 		}
-		if o.ok || !o.verdict.Retry || o.command == "eval" {
+		overtaken := c.expires && !o.verdict.Alone
+		if o.ok || overtaken || !o.verdict.Retry || o.command == onceScript {
 			return false
 		}
 	}

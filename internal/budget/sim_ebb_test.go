@@ -76,17 +76,22 @@ func (e *simEbb) measure() {
 	}}
 	if e.quota > 0 {
 		e.gate.quotas.takeDue(nil)
-		e.gate.quotas.account(0).setMark(now)
+		e.gate.quotas.ledger(0).setMark(now)
 		e.in.quotas = []quotaUse{{0, keyspace.Quota{Limit: e.quota, Usage: keyspace.Usage{Bytes: r.tenant, EvictableKeys: r.tenant}}}}
 	}
-	e.call(func() { e.in.reading = r.measure(e.in.query, e.connections) }, e.decide)
+	e.call(func() {
+		e.in.reading = r.measure(e.in.query, e.connections)
+		if buffers := e.in.reading.Buffers; buffers != nil {
+			buffers.AskedRoom = e.askedRoom()
+		}
+	}, e.decide)
 }
 
 func (e *simEbb) decide() {
 	if e.tick-e.startedAt > 2000 {
 		e.in.err = os.ErrDeadlineExceeded
 	}
-	e.in.traffic.waiting = e.gate.largestWaiting(e.now())
+	e.gate.afterReading(e.now(), &e.in.traffic)
 	e.plan = e.controller.step(e.now(), &e.in)
 	p := &e.plan
 	if p.keep {

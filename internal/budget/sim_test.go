@@ -34,14 +34,17 @@ type sim struct {
 	// cutUntil is the tick up to which ebb's own calls fail.
 	cutUntil int
 
-	redis   simRedis
-	ebbs    []*simEbb
-	clients []*simClient
+	redis     simRedis
+	ebbs      []*simEbb
+	followers []*simFollower
+	clients   []*simClient
 	// each runs at every tick.
 	each []func()
 
 	accepted, errors, longestWait int
-	evicted, peak, peakTenant     int64
+	// holds and alone count those verdicts.
+	holds, alone              int
+	evicted, peak, peakTenant int64
 
 	// These are reused for each call to a gate.
 	write  proxy.Write
@@ -104,13 +107,14 @@ func (s *sim) addEbb() *simEbb {
 }
 
 // addClient adds a client that writes for some ticks, once ebb has had time to start.
+// If e is nil, it gets a follower of its own.
 func (s *sim) addClient(e *simEbb, depth, ticks int, next func() simWrite) *simClient {
 	from := s.tick + 50 + s.random.IntN(100)
 	c := &simClient{sim: s, ebb: e, next: next, depth: depth, from: from, until: from + ticks}
 	if e != nil {
 		c.gate = e.gate
 	} else {
-		c.gate = &Follower{now: s.now, start: s.now().Add(-1)}
+		c.gate = s.addFollower().gate
 	}
 	s.clients = append(s.clients, c)
 	return c
@@ -149,6 +153,9 @@ func (s *sim) run(ticks int) {
 		for _, e := range s.ebbs {
 			e.step()
 		}
+		for _, f := range s.followers {
+			f.step()
+		}
 	}
 }
 
@@ -182,6 +189,6 @@ func (s *sim) want(ok bool, complaint string) {
 
 func (s *sim) String() string {
 	return fmt.Sprintf("budget %d, delay %d, connections %d, keys of %d, %d ebbs, %d clients; peak %d, tenant's %d of %d, evicted %d\n"+
-		"accepted %d, errors %d, longest wait %d\n%+v\n%+v", s.budget, s.delay, s.connections, s.keyBytes, len(s.ebbs), len(s.clients),
-		s.peak, s.peakTenant, s.quota, s.evicted, s.accepted, s.errors, s.longestWait, s.redis, s.ebbs[0].plan)
+		"accepted %d, errors %d, longest wait %d, holds %d, alone %d\n%+v\n%+v", s.budget, s.delay, s.connections, s.keyBytes, len(s.ebbs), len(s.clients),
+		s.peak, s.peakTenant, s.quota, s.evicted, s.accepted, s.errors, s.longestWait, s.holds, s.alone, s.redis, s.ebbs[0].plan)
 }

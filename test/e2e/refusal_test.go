@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -49,7 +50,15 @@ func TestAScriptIsNotHeldForWhatOthersWrite(t *testing.T) {
 		e.GetJSON("/status", &status)
 		return status.Held
 	}
-	before, c := held(), testconn.Dial(t, e.Addr)
+	// The control: nothing is known yet of what scripts add, so a pipeline of them must wait.
+	const depth = 16
+	flooded, c := held(), testconn.Dial(t, e.Addr)
+	c.Send(slices.Repeat([]string{"EVAL return(1) 0"}, depth)...)
+	c.Expect(slices.Repeat([]string{":1"}, depth)...)
+	before := held()
+	if before == flooded {
+		t.Fatal("no script of the first pipeline was counted as held")
+	}
 	for i := range 500 {
 		if c.Want("EVAL return(1) 0", ":1"); i == 100 {
 			s.Do("setrange", "around", 2<<20, "x")

@@ -105,9 +105,8 @@ func TestNoOOMBesideStalledSubscribers(t *testing.T) {
 				message := strings.Repeat("m", 10_000)
 				flood.Pipe(c, c.ebb.Addr, 0, 2600, func(int) []string { return []string{"PUBLISH", "news", message} })
 				c.write(c.own(), 1, 1, 60, func(*rand.Rand, int, int) []any { return job })
-				// Evicting every page would leave about twice the room allowed here.
 				room := c.redis.InfoInt("maxmemory") - c.redis.InfoInt("used_memory")
-				if jobs := c.redis.Client.LLen(c.Context(), "queue:jobs").Val(); jobs != 60 || room > 4*units.MiB {
+				if jobs := c.redis.Client.LLen(c.Context(), "queue:jobs").Val(); jobs != 60 || room > 2*units.MiB {
 					c.Errorf("%d jobs are queued, and evicting left %s of room", jobs, units.Bytes(room))
 				}
 			})
