@@ -5,8 +5,12 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
+
+	"github.com/redis/go-redis/v9"
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/testkit/must"
@@ -227,4 +231,51 @@ func TestAnOldClientKeepsItsRedisWhenTheBackendChanges(t *testing.T) {
 	testredis.Eventually(t, "new clients reach the other Redis", func() bool { return testconn.Dial(t, ebb.Addr).Do("EXISTS k") == ":0\r\n" })
 	first.Want("QUIT", "+OK")
 	testredis.Eventually(t, "the first process ends", func() bool { return !harness.Alive(ebb.PID()) })
+}
+
+func TestBusyOldClientsLoseAndRepeatNothingAsTheyMove(t *testing.T) {
+	t.Parallel()
+	const clients, mostRounds = 4, 100_000
+	ebb := harness.ServeUpgradable(t, testredis.Start(t), "--local-cache", "*")
+	var done atomic.Bool
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer done.Store(true)
+	for i := range clients {
+		client := ebb.NewClient(&redis.Options{DB: i, PoolSize: 1, MaxRetries: -1})
+		must.Succeed(t, client.Ping(t.Context()).Err())
+		pipeline := client.Pipeline
+		if i%2 == 1 {
+			pipeline = client.TxPipeline
+		}
+		work.Go(func() {
+			for round := 1; round <= mostRounds && !done.Load(); round++ {
+				p := pipeline()
+				p.Incr(t.Context(), "n")
+				read := p.Get(t.Context(), "n")
+				_, err := p.Exec(t.Context())
+				if err != nil || read.Val() != fmt.Sprint(round) {
+					t.Errorf("client %d, round %d: read %q, %v", i, round, read.Val(), err)
+					return
+				}
+			}
+		})
+	}
+	for range 3 {
+		ebb.Upgrade()
+		testredis.Eventually(t, "the newest process carries their commands", func() bool { return t.Failed() || ebb.Status().Hits > 100 })
+	}
+	if !harness.Alive(ebb.PID()) {
+		t.Error("the clients have left the first process")
+	}
+}
+
+func TestTheLocalCacheReturnsAfterAFailedUpgrade(t *testing.T) {
+	t.Parallel()
+	file := must.Write(t, filepath.Join(t.TempDir(), "ebb.yaml"), "hz: 10\n")
+	ebb := harness.ServeUpgradable(t, testredis.Start(t), "--config", file, "--local-cache", "*")
+	must.Write(t, file, "hz: fast\n")
+	ebb.Signal(syscall.SIGUSR2)
+	ebb.AwaitLog(`"finding":"upgrade"`)
+	awaitCached(t, ebb.Ebb, stayingClient(t, ebb), "GET k", "$-1\r\n")
 }
