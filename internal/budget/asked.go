@@ -1,6 +1,13 @@
 package budget
 
-import "example.com/ebb/internal/backend"
+import (
+	"time"
+
+	"example.com/ebb/internal/backend"
+)
+
+// withdrawTime is how long a follower may go on asking for room after its write has got in.
+const withdrawTime = 2 * idlePause
 
 // asked is the room that followers have asked for, for writes that Redis refused.
 //
@@ -13,14 +20,23 @@ type asked struct {
 	bytes, arriving int64
 	// unserved reports that no such write has got in since Redis last refused one.
 	unserved bool
+	servedAt time.Time
+}
+
+// refused notes that Redis has refused somebody. Just after a large write has got in,
+// that is likely to be another client, and the request to be out of date.
+func (a *asked) refused(now time.Time) {
+	if now.Sub(a.servedAt) > withdrawTime {
+		a.unserved = true
+	}
 }
 
 // observe takes a reading's buffers, which may be nil, and the growth in data that
 // writes through this ebb do not explain.
-func (a *asked) observe(buffers *backend.Buffers, found int64) {
+func (a *asked) observe(now time.Time, buffers *backend.Buffers, found int64) {
 	// A large write adds about half of the room that it needs.
-	if a.bytes > 0 && found > a.bytes/4 {
-		a.unserved = false
+	if a.pending() && found > a.bytes/4 {
+		a.unserved, a.servedAt = false, now
 	}
 	if buffers != nil {
 		a.bytes, a.arriving = buffers.AskedRoom, buffers.LargestRequest

@@ -54,7 +54,7 @@ func (f *follower) step(now time.Time, in *input) plan {
 		p.room.safe = f.growth.safeRoom(room) / followerShares
 	}
 	if f.full {
-		p.room.remedy = awaitSuccess
+		p.room.remedy, p.room.share = awaitSuccess, 0
 	}
 	if f.full || now.Sub(f.refusedAt) < recentTime {
 		p.room.safe = 0

@@ -42,7 +42,7 @@ func (h *headroom) observe(now time.Time, in *input) limit {
 	}
 	refused, maxNeed := h.refusals.observe(now, r.Errors)
 	if refused {
-		h.asked.unserved = true
+		h.asked.refused(now)
 	}
 	if !h.refusals.lately(now) {
 		h.wanted, h.assumed = 0, 0
@@ -104,12 +104,12 @@ func (h *headroom) plan(now time.Time, in *input, l limit, m *meter) (o order, m
 	wanted := min(h.wanted, maxWrite)
 	// Growth that a follower asked room for is not unforeseen.
 	unforeseen := max(min(m.found, m.grown)-h.asked.bytes, 0)
-	h.asked.observe(r.Buffers, m.found)
+	h.asked.observe(now, r.Buffers, m.found)
 	if !m.canList(now) {
 		h.asked = asked{}
 	}
-	if needed := h.asked.room(m.unconfirmed()); h.asked.pending() && needed <= maxWrite {
-		wanted, h.wanted = needed, 0
+	if needed := h.asked.room(m.unconfirmed()); h.asked.bytes > 0 && needed <= maxWrite {
+		wanted, h.wanted = needed, 0 // There is no need to guess.
 	}
 	if t.waiting <= maxWrite {
 		wanted = max(wanted, t.waiting)

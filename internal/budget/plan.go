@@ -94,7 +94,7 @@ func (o *order) credit() credit { return credit{o.room + o.freed, max(o.freed/2,
 type roomPlan struct {
 	remedy remedy
 	// room is what Redis could still take at the reading, and share the part of it that
-	// this ebb's writes should take before the next. share is zero if the limit is unknown.
+	// this ebb's writes should take before the next. If share is zero, they call for no reading.
 	room, share int64
 	// safe is what writes can take before Redis might refuse one.
 	safe int64

@@ -64,3 +64,22 @@ func TestASlowFollowersLargeWriteGetsInAndCostsNoMoreThanItNeeds(t *testing.T) {
 		s.want(s.askedRoom() == 0, "the follower still asks for room")
 	})
 }
+
+func TestARequestForRoomIsNotServedTwice(t *testing.T) {
+	simulate(t, func(s *sim) {
+		s.keyBytes, s.connections = 20_000, 10
+		size := s.size(s.budget/5, s.budget/3)
+		s.addEbb()
+		s.addClient(nil, 1, 1, s.sets(cacheKey, size, size))
+		for s.accepted == 0 {
+			s.want(s.errors == 0, "the write failed")
+			s.run(1)
+		}
+		s.run(20 + 4*s.delay)
+		s.redis.write(s.budget, s.budget, cacheKey) // Another client is refused.
+		s.run(1000)
+		l := limit(s.redis.limit)
+		forRoom := 2*allocation(size) - s.budget/4
+		s.want(s.evicted <= max(forRoom, size)+2*reserve(l), "too much was evicted")
+	})
+}
