@@ -154,7 +154,7 @@ func TestTheNewProcessDoesNotApplyItsLimitsToOldClients(t *testing.T) {
 	var newcomer *testconn.Conn
 	testredis.Eventually(t, "a new client is served", func() bool {
 		newcomer = testconn.Dial(t, ebb.Addr)
-		_, _ = newcomer.Conn.Write([]byte("PING\r\n")) // It may have been turned away.
+		_, _ = newcomer.Write([]byte("PING\r\n")) // It may have been turned away.
 		reply, _ := newcomer.Next()
 		return reply == "+PONG\r\n"
 	})
