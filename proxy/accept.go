@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/netip"
 	"time"
+
+	"example.com/ebb/proxy/internal/drop"
 )
 
 // tlsTimeout bounds a TLS handshake, and the sending of errMaxClients.
@@ -13,11 +15,21 @@ const tlsTimeout = 10 * time.Second
 
 const errMaxClients = "ERR max number of clients reached"
 
+// origin is where a connection comes from.
+type origin uint8
+
+const (
+	fromApplication origin = iota
+	fromPredecessor
+)
+
 // accept hands a new connection to a loop, without waiting for its peer.
 func (s *Server) accept(conn net.Conn) {
-	if fits := s.freeFiles()+s.counts.spareLinks.Load() > 0; s.counts.clients.Add(1)-s.predecessors.Load() > int64(s.options.MaxClients) || !fits {
-		s.counts.clients.Add(-1)
-		s.countDrop(droppedMaxClients, conn.RemoteAddr().String(), nil)
+	hasFile := s.freeFiles()+s.counts.links.Spare.Load() > 0
+	applications := s.counts.clients.Add(1) - s.counts.predecessors.Load()
+	if applications > int64(s.options.MaxClients) || !hasFile {
+		s.uncount(fromApplication)
+		s.countDrop(drop.MaxClients, conn.RemoteAddr().String(), nil)
 		go turnAway(conn, errMaxClients)
 		return
 	}
@@ -25,7 +37,7 @@ func (s *Server) accept(conn net.Conn) {
 		go s.handshakeTLS(secure)
 		return
 	}
-	s.assign(conn, false)
+	s.assign(conn, fromApplication)
 }
 
 func turnAway(conn net.Conn, message string) {
@@ -38,24 +50,31 @@ func (s *Server) handshakeTLS(conn *tls.Conn) {
 	ctx, cancel := context.WithTimeout(s.stopping, tlsTimeout)
 	defer cancel()
 	if err := conn.HandshakeContext(ctx); err != nil {
-		s.countDrop(droppedTLS, conn.RemoteAddr().String(), err)
-		s.abandon(conn)
+		s.countDrop(drop.TLS, conn.RemoteAddr().String(), err)
+		s.abandon(conn, fromApplication)
 		return
 	}
-	s.assign(conn, false)
+	s.assign(conn, fromApplication)
 }
 
-func (s *Server) assign(conn net.Conn, predecessor bool) {
+func (s *Server) assign(conn net.Conn, origin origin) {
 	l := s.loops[s.counts.accepted.Add(1)%uint64(len(s.loops))]
-	if !l.sockets.Post(func() { l.addClient(conn, predecessor) }) {
-		s.abandon(conn)
+	if !l.env.Sockets.Post(func() { l.addClient(conn, origin) }) {
+		s.abandon(conn, origin)
 	}
 }
 
 // abandon closes a counted connection that never became a client.
-func (s *Server) abandon(conn net.Conn) {
+func (s *Server) abandon(conn net.Conn, origin origin) {
 	_ = conn.Close()
+	s.uncount(origin)
+}
+
+func (s *Server) uncount(origin origin) {
 	s.counts.clients.Add(-1)
+	if origin == fromPredecessor {
+		s.counts.predecessors.Add(-1)
+	}
 }
 
 // describePeer names a client as Redis would, and tells whether it is on this
@@ -63,10 +82,18 @@ func (s *Server) abandon(conn net.Conn) {
 // outside traffic from other loopback addresses.
 func describePeer(conn net.Conn) (address string, local bool) {
 	if socket, ok := conn.LocalAddr().(*net.UnixAddr); ok {
-		return socket.Name + ":0", true
+		return addressOf(socket), true
 	}
-	address = conn.RemoteAddr().String()
+	address = addressOf(conn.RemoteAddr())
 	peer, err := netip.ParseAddrPort(address)
 	ip := peer.Addr().Unmap()
 	return address, err == nil && (ip == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || ip == netip.IPv6Loopback())
+}
+
+// addressOf writes an address as Redis does.
+func addressOf(address net.Addr) string {
+	if socket, ok := address.(*net.UnixAddr); ok {
+		return socket.Name + ":0"
+	}
+	return address.String()
 }

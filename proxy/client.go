@@ -1,190 +1,220 @@
 package proxy
 
 import (
+	"fmt"
 	"net"
 	"time"
 
+	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/netloop"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/shield"
+	"example.com/ebb/proxy/internal/wait"
+	"example.com/ebb/proxy/internal/window"
 )
 
 // phase is how far a client is from being closed.
 type phase uint8
 
 const (
-	// phaseOpen takes requests.
 	phaseOpen phase = iota
-	// phaseEnding takes no more, and waits for the replies in flight.
-	phaseEnding
-	// phaseClosing has left the backend, and sends what it still has.
+	// phaseClosing has left the backend, and sends the replies that it still has.
 	phaseClosing
 	phaseClosed
 )
 
-// A client is an application's connection.
-//
-// It is stalled while its next request cannot go: a link is not ready, earlier
-// replies are due on another link, or the Gate holds it. The request then stays
-// in the input, and whatever ends the wait calls wake to have it tried afresh.
+// A client is an application's connection. Its next request stays in the window until it
+// can go. Whatever ends a wait calls Wake, and the request then passes every stage afresh.
 type client struct {
-	loop       *loop
-	sock       netloop.Socket
-	local      bool // on this host
-	phase      phase
-	stalled    bool
+	loop  *loop
+	sock  netloop.Socket
+	phase phase
+	// waitsFor is set only by await.
+	waitsFor   wait.Reason
 	lastActive time.Time
 
-	in        input
+	window  window.Window
+	session session.Session
+	member  pool.Member
+	shield  shield.Client
+
+	// Each of these belongs to the file of its name, but input to request.go, and records to transaction.go.
+	identity  identity
+	input     input
 	admission admission
-	routing   routing
-	inflight  inflight
-	out       output
-	// session is Redis's state for the client, and predicted what it is about to be.
-	session     session
-	predicted   prediction
-	replication replication
-	records     records
-	// These three resend a write after OOM. Recovery is nil most of the time.
-	kept     kept
-	recovery *recovery
-	resend   resend
-	shield   clientShield
-	// predecessor is set for a connection from ServePredecessors.
-	predecessor bool
+	records   records
+	reply     reply
+	resend    resend
+	output    output
+
 	// listed says which of the loop's lists the client is on.
-	listed struct{ dirty, woken, held, timed bool }
+	listed struct{ woken, polled, dirty, timed bool }
 }
 
-func (l *loop) addClient(conn net.Conn, predecessor bool) {
-	if l.draining || l.stopped {
-		l.server.abandon(conn)
-		return
-	}
-	if l.server.freeFiles() < 0 {
-		l.makeRoomForLink() // The client was let in on a spare's file.
-	}
+func newClient(l *loop, conn net.Conn, origin origin) *client {
+	c := &client{loop: l, lastActive: l.env.Now, window: window.New(&l.windows)}
 	address, local := describePeer(conn)
-	c := &client{loop: l, local: local, predecessor: predecessor, lastActive: l.now}
-	c.out.Queue = l.chunks.NewQueue()
+	c.identity.id, c.identity.since = l.server.lastClientID.Add(1), l.env.Now
+	c.identity.origin, c.identity.local, c.identity.listener = origin, local, conn.LocalAddr()
+	c.session.Identity = &Client{Address: address}
 	c.admission.unverified = !local && !l.options.Unprotected
-	c.session.identity = &Client{Address: address}
-	c.sock = l.sockets.Attach(conn, c)
-	l.clients[c] = struct{}{}
-	if l.options.PrivateConnections {
-		c.pin(pinConfigured)
-		if !l.makeRoomForLink() {
-			c.reject(droppedMaxClients, errNoFiles)
-			return
-		}
-		c.routing.own = l.dial(c, nil)
-	}
-	c.advance()
+	c.input.readSize = leastRead
+	c.output.Queue = l.env.Chunks.NewQueue()
+	c.member.Join(l.pool, c, &c.session)
+	c.shield.Init(l.shield, c)
+	c.sock = l.env.Sockets.Attach(conn, c)
+	return c
 }
 
-// wake has a stalled or ending client looked at again in this turn.
-func (c *client) wake() {
-	if c.stalled || c.phase == phaseEnding {
-		c.schedule()
-	}
-}
+// Member tells the pool whose ops these are.
+func (c *client) Member() *pool.Member { return &c.member }
 
-// schedule has advance called in this turn.
-func (c *client) schedule() {
-	if !c.listed.woken {
+// Wake has advance called in this turn.
+func (c *client) Wake() {
+	if !c.listed.woken && c.phase == phaseOpen {
 		c.listed.woken = true
 		c.loop.woken = append(c.loop.woken, c)
 	}
 }
 
-// advance does all that the client's buffered input and phase allow.
+// advance sends the client's requests until one has to wait.
 func (c *client) advance() {
-	if c.phase == phaseOpen && (c.recovery == nil || !c.advanceRecovery()) {
-		c.serveInput()
-	}
-	if c.phase == phaseOpen && c.in.hungUp && !c.stalled {
-		if c.stalled = c.mayRewind(); !c.stalled {
-			c.end()
-		}
-	}
-	if c.phase == phaseOpen && !c.stalled {
-		c.endLoan()
-		if c.routing.own == nil && c.routing.pool != nil {
-			c.joinPool() // SELECT may have changed its login.
-		}
-	}
-	if c.phase == phaseEnding {
-		c.detachIfAnswered()
-	}
-	c.markDirty()
-}
-
-// end stops taking requests. The client is closed once its replies have been sent.
-func (c *client) end() {
-	if c.phase == phaseOpen {
-		c.phase, c.stalled = phaseEnding, false
-		c.wake()
-	}
-}
-
-// reject ends the client with an error.
-func (c *client) reject(reason dropReason, message string) {
-	c.loop.server.countDrop(reason, c.session.identity.Address, nil)
-	if c.phase == phaseOpen {
-		c.answer(errorReply(message))
-		c.end()
-	}
-}
-
-// detachIfAnswered lets an ending client go once Redis owes it nothing.
-func (c *client) detachIfAnswered() {
-	c.discardInput()
-	switch ln := c.routing.own; {
-	case ln != nil && (ln.tunnel || ln.blocked()):
-		// Redis must hear of the end, or it would pop an element for nobody.
-		if c.in.hungUp || ln.tunnel {
-			ln.closeWrite()
-		}
-	case c.inflight.ops == 0 && (ln == nil || !ln.reply.open):
-		c.detach()
-	}
-}
-
-// detach gives up the backend. What the client has been sent so far still goes out.
-func (c *client) detach() {
-	if c.phase >= phaseClosing {
+	if c.identity.killed.Load() {
 		return
 	}
-	if c.recovery != nil {
-		c.abandonRecovery()
+	reason := wait.None
+	for reason == wait.None && c.phase == phaseOpen {
+		reason = c.step()
+		if reason == wait.Input && c.input.hungUp {
+			reason = c.end()
+		}
 	}
-	c.phase, c.stalled = phaseClosing, false
-	c.forgetResend()
-	c.unpause()
-	c.leavePool()
-	c.dropWriteLinks(nil)
-	c.endLoginCheck(authUnknown)
-	c.endLastLoan()
-	if c.in.upload != nil {
-		c.loop.finished = append(c.loop.finished, c.in.upload.op)
-		c.in.upload = nil
+	if c.phase == phaseOpen {
+		c.await(reason)
 	}
-	c.countRecords()
-	c.endWrites(0)
-	c.lastActive = c.loop.now
-	c.markDirty()
 }
 
-// linkLost closes a client whose link is gone, as Redis would have closed it.
-func (c *client) linkLost(reason dropReason, err error) {
-	if c.phase == phaseOpen && !c.session.quit {
-		c.loop.server.countDrop(reason, c.session.identity.Address, err)
+// await makes every change in what an open client waits for.
+func (c *client) await(reason wait.Reason) {
+	if reason != wait.Input || c.waitsFor != wait.Input {
+		c.markDirty() // It may have to be read from, or no longer.
+	}
+	c.waitsFor = reason
+	if err := c.checkInvariants(); err != nil {
+		c.drop(drop.Broken, err)
+		return
+	}
+	switch {
+	case reason == wait.Input:
+		c.member.Rest()
+	case reason.Polled() && !c.listed.polled:
+		c.listed.polled = true
+		c.loop.polled = append(c.loop.polled, c)
+	}
+}
+
+// checkInvariants returns an error for a state in which the client would hang, or get wrong replies.
+func (c *client) checkInvariants() error {
+	own := c.member.Own()
+	switch {
+	case c.waitsFor == wait.Replies && !c.expectsMore():
+		return fmt.Errorf("it waits for %s, but none is due", c.waitsFor)
+	case c.member.InFlight() < 0:
+		return fmt.Errorf("it has had %d replies too many", -c.member.InFlight())
+	case own == nil && (c.input.upload != nil || c.session.Expected.Multi || c.session.Subscribed()):
+		return fmt.Errorf("it waits for %s with state on a link that it does not own", c.waitsFor)
+	}
+	return c.window.Check()
+}
+
+// expectsMore reports whether Redis owes the client a reply, or the rest of a push.
+func (c *client) expectsMore() bool {
+	own := c.member.Own()
+	return c.member.InFlight() > 0 || (own != nil && own.InFrame())
+}
+
+func (c *client) inTunnel() bool {
+	own := c.member.Own()
+	return own != nil && own.Tunnel()
+}
+
+// idle reports whether the client neither waits for Redis nor listens to it.
+func (c *client) idle() bool {
+	listens := c.session.Subscribed() || c.session.Monitoring || c.inTunnel()
+	return c.waitsFor == wait.Input && c.member.InFlight() == 0 && !listens
+}
+
+// AtRest implements pool.Client.
+func (c *client) AtRest() bool {
+	return c.input.upload == nil && !c.window.Withholding() && !c.window.Replaying()
+}
+
+// end lets a client that will send no more go, once Redis owes it nothing.
+func (c *client) end() wait.Reason {
+	c.input.ended = true
+	switch {
+	case c.inTunnel():
+		c.member.Own().CloseWrite()
+		return wait.Link
+	case c.input.hungUp && c.member.Blocked():
+		c.member.Own().CloseWrite() // Redis would otherwise pop an element for nobody.
+		return wait.Replies
+	case c.expectsMore():
+		return wait.Replies
+	}
+	c.detach()
+	return wait.None
+}
+
+// Reject closes the client after an error. No reply may be due.
+func (c *client) Reject(reason drop.Reason, message string) {
+	if c.phase != phaseOpen {
+		return
+	}
+	c.countDrop(reason, nil)
+	if !c.session.Muted() && !c.inTunnel() {
+		c.deliver(errorReply(message))
+	}
+	c.detach()
+}
+
+// Lost closes a client whose link is gone, as Redis would have closed it.
+func (c *client) Lost(reason drop.Reason, err error) {
+	if c.phase == phaseOpen && !c.session.Quit && !c.input.ended {
+		c.countDrop(reason, err)
 	}
 	c.detach()
 }
 
 // drop closes the client now, with whatever it has not been sent.
-func (c *client) drop(reason dropReason, err error) {
-	c.loop.server.countDrop(reason, c.session.identity.Address, err)
+func (c *client) drop(reason drop.Reason, err error) {
+	c.countDrop(reason, err)
 	c.close()
+}
+
+func (c *client) countDrop(reason drop.Reason, err error) {
+	c.loop.server.countDrop(reason, c.session.Identity.Address, err)
+}
+
+// detach gives up the backend. What the client has been sent so far still goes out, and
+// its ops in flight on a shared link are still answered and reported.
+func (c *client) detach() {
+	if c.phase != phaseOpen {
+		return
+	}
+	c.abandonResend()
+	c.phase = phaseClosing
+	c.unpause()
+	c.member.Leave()
+	c.abandonUpload()
+	c.lowerBarrier()
+	c.window.Close()
+	c.countRecords()
+	c.shield.EndWrites(0, c.standing())
+	c.shield.Close()
+	c.lastActive = c.loop.env.Now
+	c.markDirty()
 }
 
 func (c *client) close() {
@@ -192,22 +222,10 @@ func (c *client) close() {
 		return
 	}
 	c.detach()
-	c.phase, c.out.broken = phaseClosed, true
-	c.discardInput()
-	c.out.Clear()
+	c.phase = phaseClosed
+	c.output.Clear()
 	c.sock.Close()
-	delete(c.loop.clients, c)
+	delete(c.loop.clients, c.identity.id)
 	delete(c.loop.timed, c)
-	c.loop.server.counts.clients.Add(-1)
-	if c.predecessor {
-		c.loop.server.predecessors.Add(-1)
-	}
+	c.loop.server.uncount(c.identity.origin)
 }
-
-// awaitsAnything reports whether the client waits for Redis, and so is not idle.
-func (c *client) awaitsAnything() bool {
-	return c.inflight.ops > 0 || c.stalled || c.session.subscribed() || c.session.monitoring || c.routing.own != nil && c.routing.own.tunnel
-}
-
-// blocked reports whether the client's next reply may be long in coming.
-func (c *client) blocked() bool { return c.routing.own != nil && c.routing.own.blocked() }

@@ -1,29 +1,29 @@
 package proxy
 
 import (
-	"bytes"
+	"net"
 	"sync/atomic"
 	"time"
 
 	"example.com/ebb/internal/wire"
-	"example.com/ebb/proxy/internal/buffer"
 	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/drop"
+	"example.com/ebb/proxy/internal/link"
 	"example.com/ebb/proxy/internal/netloop"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/script"
+	"example.com/ebb/proxy/internal/shield"
+	"example.com/ebb/proxy/internal/window"
 )
 
 const (
-	// clientRead and linkRead bound one read, and so one socket's share of a turn.
-	clientRead = 64 << 10
-	linkRead   = 256 << 10
-	// eagerOutput is the size from which replies of the proxy's own, such as cache hits,
-	// leave at once, while they are in the processor's cache, and not as the turn ends.
-	eagerOutput = 16 << 10
+	// pollPeriod is how often clients try again whose wait has no announced end.
+	pollPeriod = time.Millisecond
 	// tickPeriod is the precision of the loop's timers.
 	tickPeriod = 100 * time.Millisecond
 	// idlePeriod takes its place while nothing is under way.
 	idlePeriod = time.Second
-	// holdRetry is how often held writes are offered to the Gate again.
-	holdRetry = time.Millisecond
 )
 
 // A loop serves a set of clients on one goroutine, in turns: read what has
@@ -33,51 +33,36 @@ type loop struct {
 	server  *Server
 	options *Options
 	limits  wire.Limits
-	sockets *netloop.Loop
 
-	clients map[*client]struct{}
-	pools   map[login]*pool
-	links   map[*link]struct{}
+	env     *link.Env
+	pool    *pool.Set
+	shield  *shield.Thread
+	scripts *script.Reader
+	windows window.Pool
+
+	clients map[int64]*client
 	// timed has the clients that a timer may apply to.
 	timed map[*client]struct{}
-	// loginChecks has those that newcomers may still join.
-	loginChecks map[question]*loginCheck
-	lending     lending
-	hearing     hearing
 
-	shield loopShield
+	// Work for the rest of this turn, or for polled a later one.
+	woken, polled, dirty []*client
+	finished             []*op.Op
 
-	// Work for the rest of this turn.
-	woken, held  []*client
-	dirtyClients []*client
-	dirtyLinks   []*link
-	finished     []*op
+	lastPoll, lastWatch, lastTick, lastSweep time.Time
+	draining, aborted, stopped               bool
 
-	now                     time.Time
-	unixNow                 int64
-	lastTick, lastHoldRetry time.Time
-	lastIdleCheck           time.Time
-	// popsEndBy is when a shutdown stops waiting for blocked pops.
-	popsEndBy                  time.Time
-	draining, aborted, stopped bool
-
-	// inputBytes and opBytes complete, with chunks, what is held for clients.
-	chunks              buffer.Pool
-	inputBytes, opBytes int64
-	reportedBytes       atomic.Int64
-	// recordBytes is the size of the ops of unfinished transactions and uploads.
-	// When it is large, the Observer is told less.
-	recordBytes int64
+	// records is the sum of the clients'. When it is large, the Observer is told less.
+	records       records
+	reportedBytes atomic.Int64
 
 	// Kept so that no command allocates.
-	scratch    []byte
-	words      [][]byte
-	runs       []command.KeyRun
-	calls      []*Call
-	tickets    []uint64
-	write      Write
-	freeOps    opQueue
-	freeInputs []*bytes.Buffer
+	request, queued request
+	queuedScan      wire.Request
+	runs            []command.KeyRun
+	calls           []*Call
+	tickets         []uint64
+	write           Write
+	unwanted        []byte
 }
 
 func newLoop(s *Server) (*loop, error) {
@@ -85,171 +70,211 @@ func newLoop(s *Server) (*loop, error) {
 	if err != nil {
 		return nil, err
 	}
+	env := link.NewEnv(sockets)
 	return &loop{
-		server:      s,
-		options:     &s.options,
-		limits:      wire.Limits{Word: s.options.MaxValueBytes, Whole: maxWholeRequest},
-		sockets:     sockets,
-		clients:     make(map[*client]struct{}),
-		pools:       make(map[login]*pool),
-		links:       make(map[*link]struct{}),
-		timed:       make(map[*client]struct{}),
-		loginChecks: make(map[question]*loginCheck),
-		scratch:     make([]byte, linkRead),
+		server:  s,
+		options: &s.options,
+		limits:  wire.Limits{Word: s.options.MaxValueBytes, Whole: maxWholeRequest},
+		env:     env,
+		pool: pool.NewSet(pool.Options{
+			Env: env, Backend: &pool.Backend{Dial: s.options.Dial, Unblock: s.options.Unblock},
+			Counts: &s.counts.links, Threads: s.options.Threads, FreeFiles: s.freeFiles,
+			OnSilence: func() { s.inEachLoop(func(l *loop) { l.pool.Suspect() }) },
+			Stopped:   s.stopped, Log: &s.log,
+		}),
+		shield:   shield.NewThread(env, s.options.Threads),
+		scripts:  s.scripts.NewReader(),
+		windows:  window.Pool{Chunks: &env.Chunks},
+		clients:  map[int64]*client{},
+		timed:    map[*client]struct{}{},
+		unwanted: make([]byte, mostRead),
 	}, nil
 }
 
 func (l *loop) run() {
 	for !l.aborted && (!l.draining || len(l.clients) > 0) {
-		l.sockets.Wait(l.sleepTime())
-		l.readClock()
-		l.sockets.Dispatch()
+		l.env.Sockets.Wait(l.sleepTime())
+		l.env.ReadClock()
+		l.env.Sockets.Dispatch()
 		l.runTimers()
 		l.resumeClients()
 		l.flush()
 		l.report()
 	}
-	l.disconnect(droppedShutdown)
+	for _, c := range l.clients {
+		c.drop(drop.Shutdown, nil)
+	}
+	l.pool.Close()
 	l.report()
 	l.reportedBytes.Store(0)
 	l.stopped = true
-	l.sockets.Close()
+	l.env.Sockets.Close()
 }
 
-// sleepTime is how long the loop may sleep.
+func (l *loop) addClient(conn net.Conn, origin origin) {
+	if l.draining || l.stopped {
+		l.server.abandon(conn, origin)
+		return
+	}
+	if l.server.freeFiles() < 0 {
+		l.pool.FreeFile() // The client was let in on a spare's file.
+	}
+	c := newClient(l, conn, origin)
+	l.clients[c.identity.id] = c
+	if l.options.PrivateConnections {
+		c.member.DialOwn()
+	}
+	c.advance()
+}
+
 func (l *loop) sleepTime() time.Duration {
 	switch {
-	case len(l.woken) > 0 || len(l.dirtyClients) > 0 || len(l.dirtyLinks) > 0 || l.canLend():
+	case len(l.woken) > 0 || len(l.dirty) > 0 || l.env.Dirty() || l.pool.CanLend():
 		return 0
-	case len(l.held) > 0:
-		return holdRetry
+	case len(l.polled) > 0:
+		return pollPeriod
+	case l.pool.Watching():
+		return pool.WatchPeriod
 	case !l.draining && len(l.timed) == 0 && l.bufferedBytes() == 0 && l.reportedBytes.Load() == 0:
 		return idlePeriod
 	}
 	return tickPeriod
 }
 
-func (l *loop) readClock() {
-	l.now = time.Now()
-	l.unixNow = l.now.UnixNano()
+// due reports whether a period has passed since last, and if so begins the next.
+func (l *loop) due(last *time.Time, period time.Duration) bool {
+	if l.env.Now.Sub(*last) < period {
+		return false
+	}
+	*last = l.env.Now
+	return true
 }
 
 func (l *loop) runTimers() {
-	if len(l.held) > 0 && l.now.Sub(l.lastHoldRetry) >= holdRetry/2 {
-		l.lastHoldRetry = l.now
-		for _, c := range l.held {
-			c.listed.held = false
-			c.wake()
+	if len(l.polled) > 0 && l.due(&l.lastPoll, pollPeriod/2) {
+		for _, c := range l.polled {
+			c.listed.polled = false
+			c.Wake()
 		}
-		l.held = emptied(l.held)
+		l.polled = emptied(l.polled)
 	}
-	if l.now.Sub(l.lastTick) < tickPeriod {
+	if l.due(&l.lastWatch, pool.WatchPeriod) {
+		l.pool.Watch()
+	}
+	if !l.due(&l.lastTick, tickPeriod) {
 		return
 	}
-	l.lastTick = l.now
 	l.reportedBytes.Store(l.bufferedBytes())
 	for c := range l.timed {
 		c.tick()
 	}
-	for _, p := range l.pools {
-		p.tick()
+	l.pool.Tick()
+	l.shield.Tick()
+	if l.due(&l.lastSweep, idlePeriod) {
+		l.closeIdleClients()
+		l.env.Chunks.Trim()
+		l.env.Ops.Trim()
+		l.windows.Trim()
 	}
-	l.tickShield()
-	l.watchLinks()
-	l.tendSpares()
-	l.endBlocks()
-	l.closeIdleClients()
 }
 
 func (l *loop) closeIdleClients() {
-	if l.options.IdleTimeout == 0 || l.now.Sub(l.lastIdleCheck) < time.Second {
+	timeout := l.options.IdleTimeout
+	if timeout == 0 {
 		return
 	}
-	l.lastIdleCheck = l.now
-	for c := range l.clients {
-		if l.now.Sub(c.lastActive) > l.options.IdleTimeout && !c.awaitsAnything() && !c.predecessor {
-			c.drop(droppedIdle, nil)
+	for _, c := range l.clients {
+		if l.env.Now.Sub(c.lastActive) > timeout && c.idle() && c.identity.origin == fromApplication {
+			c.drop(drop.Idle, nil)
 		}
 	}
 }
 
-// resumeClients lets stalled clients try again. That may wake others.
+// resumeClients lets woken clients try again. That may wake others.
 func (l *loop) resumeClients() {
-	for len(l.woken) > 0 || l.canLend() {
+	for len(l.woken) > 0 || l.pool.CanLend() {
 		for i := 0; i < len(l.woken); i++ { //nolint:intrange // the list grows
 			c := l.woken[i]
 			c.listed.woken = false
 			c.advance()
 		}
 		l.woken = emptied(l.woken)
-		l.lendLinks()
+		l.pool.Lend()
 	}
 }
 
 // flush writes to Redis first, so that it works while clients are written to.
 func (l *loop) flush() {
-	for _, ln := range l.dirtyLinks {
-		ln.dirty = false
-		ln.Writable()
-	}
-	l.dirtyLinks = emptied(l.dirtyLinks)
-	for i := 0; i < len(l.dirtyClients); i++ { //nolint:intrange // the list grows
-		c := l.dirtyClients[i]
+	l.env.Flush()
+	l.shield.EndTurn()
+	for i := 0; i < len(l.dirty); i++ { //nolint:intrange // the list grows
+		c := l.dirty[i]
 		c.listed.dirty = false
 		c.Writable()
 	}
-	l.dirtyClients = emptied(l.dirtyClients)
-	l.enforceTotalBuffer()
+	l.dirty = emptied(l.dirty)
+	if l.bufferedBytes() > l.bufferLimit() {
+		l.enforceTotalBuffer()
+	}
 }
 
-// report tells the Observer and the Gate of the ops finished in this turn.
-func (l *loop) report() {
-	for _, o := range l.finished {
-		if o.reported {
-			l.calls = append(l.calls, &o.call)
+func (l *loop) bufferedBytes() int64 {
+	return l.env.Chunks.Queued() + l.windows.Held() + l.pool.OpBytes() + l.records.required
+}
+
+func (l *loop) bufferLimit() int64 { return l.options.MaxTotalBuffer / int64(l.options.Threads) }
+
+// enforceTotalBuffer closes the clients with the most buffered until the rest fit.
+func (l *loop) enforceTotalBuffer() {
+	for _, c := range l.clients {
+		c.forgetSent()
+	}
+	for l.bufferedBytes() > l.bufferLimit() {
+		var worst *client
+		for _, c := range l.clients {
+			if worst == nil || c.bufferedBytes() > worst.bufferedBytes() {
+				worst = c
+			}
 		}
-		l.settle(o.ticket)
+		if worst == nil || worst.bufferedBytes() == 0 {
+			return
+		}
+		worst.dropForBuffer(drop.TotalBuffer, "total-buffer-limit")
 	}
-	if len(l.calls) > 0 && l.options.Observer != nil {
-		l.options.Observer.Observe(l.calls)
-	}
-	if len(l.tickets) > 0 {
-		l.options.Gate.Settle(l.tickets)
-	}
-	for _, o := range l.finished {
-		l.recycle(o)
-	}
-	l.finished, l.calls, l.tickets = emptied(l.finished), emptied(l.calls), l.tickets[:0]
 }
 
 func (l *loop) drain(popsEndBy time.Time) {
-	l.draining, l.popsEndBy = true, popsEndBy
-	defer l.endBlocks()
-	for c := range l.clients {
-		c.in.graceBytes = c.inputLen()
+	l.draining = true
+	for _, c := range l.clients {
+		c.input.graceEnd = c.window.End()
 		c.advance()
 	}
+	l.pool.Drain(popsEndBy)
 }
 
-func (l *loop) abort() { l.aborted = true }
-
-// disconnect closes all clients and links at once.
-func (l *loop) disconnect(reason dropReason) {
-	for c := range l.clients {
-		c.drop(reason, nil)
-	}
-	for ln := range l.links {
-		ln.lose(reason, nil)
-	}
-}
-
-// disconnectBefore closes the links dialled before t, and the clients that rely on them.
-func (l *loop) disconnectBefore(t time.Time) {
-	for ln := range l.links {
-		if ln.dialled.Before(t) {
-			ln.lose(droppedFailover, nil)
+// configureShield changes over to new settings, under which the writes in flight must be declared.
+func (l *loop) configureShield(config *shield.Config) {
+	l.shield.Configure(config, func() {
+		writers := map[*client]struct{}{}
+		for _, c := range l.clients {
+			if c.phase == phaseOpen {
+				writers[c] = struct{}{}
+			}
 		}
-	}
+		for conn := range l.pool.Conns() {
+			for o := range conn.Ops() {
+				if c, ok := o.To.(*client); ok {
+					writers[c] = struct{}{}
+					c.shield.Declare(o)
+				}
+			}
+		}
+		for c := range writers {
+			for o := range c.session.Transaction.Ops.All() {
+				c.shield.Declare(o)
+			}
+		}
+	})
 }
 
 // emptied returns list with no length, and with nothing kept alive behind it.

@@ -4,11 +4,15 @@ import (
 	"time"
 
 	"example.com/ebb/proxy/internal/buffer"
+	"example.com/ebb/proxy/internal/drop"
+	"example.com/ebb/proxy/internal/netloop"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/wait"
 )
 
 // Replies that a client has not read are best left with Redis, as they would be
 // without a proxy, so a link is paused while its client is behind. Two things
-// forbid that: other clients whose replies come later on a shared link, and a
+// forbid that: other clients whose writes come later on a shared link, and a
 // client that will not read until more of its own pipeline has been taken. For
 // those the proxy buffers, up to the client's limit.
 
@@ -16,11 +20,14 @@ const (
 	// privateBacklog and sharedBacklog are how many unsent bytes count as behind.
 	privateBacklog = 256 << 10
 	sharedBacklog  = 4 << 20
-	// inputBacklog is how much a stalled client is read ahead, while it keeps up.
+	// inputBacklog is how much a waiting client is read ahead, while it keeps up.
 	inputBacklog = 256 << 10
-	// A client is slow once it has not taken paceBytes within paceWindow.
-	paceBytes  = 4 << 20
-	paceWindow = 200 * time.Millisecond
+	// eagerOutput is the size from which replies of the proxy's own, such as cache hits,
+	// leave at once, while they are in the processor's cache, and not as the turn ends.
+	eagerOutput = 16 << 10
+	// A client with a backlog is slow once it has taken nothing for slowAfter, and has
+	// stopped reading after stoppedAfter.
+	slowAfter, stoppedAfter = 200 * time.Millisecond, time.Second
 	// lingerTimeout bounds the wait for a client that has hung up or lost its link.
 	lingerTimeout = 30 * time.Second
 )
@@ -29,35 +36,31 @@ const (
 type output struct {
 	buffer.Queue
 
-	pace pace
+	// lastTaken is when the client last took some, or had none.
+	lastTaken time.Time
 	// paused is the link that is not being read for this client's sake.
-	paused *link
+	paused *pool.Conn
 	// broken means that writing to the client has failed.
 	broken bool
 }
 
-// pace tells a client that is working through a backlog from one that is not.
-type pace struct {
-	since time.Time // zero without a backlog
-	sent  int64
-	slow  bool
-}
+func (c *client) deliver(data []byte) { c.deliverFrame(data, false) }
 
-func (c *client) deliver(data []byte) {
+func (c *client) deliverPush(data []byte) { c.deliverFrame(data, true) }
+
+func (c *client) deliverFrame(data []byte, push bool) {
 	switch {
-	case c.recovery != nil:
-		c.withhold(data)
-	case !c.out.broken && c.phase < phaseClosing:
-		c.out.Append(data)
+	case c.window.Withholding():
+		withheld := c.window.Withhold(data, push)
+		if withheld > c.loop.options.MaxClientBuffer/4 && !c.resend.discarding {
+			c.release()
+		}
+	case !c.output.broken && c.phase == phaseOpen:
+		if c.output.Len() == 0 {
+			c.output.lastTaken = c.loop.env.Now
+		}
+		c.output.Append(data)
 		c.markDirty()
-	}
-}
-
-// deliverQueue empties q into the client's output.
-func (c *client) deliverQueue(q *buffer.Queue) {
-	for q.Len() > 0 {
-		c.deliver(q.Front())
-		q.Drop(len(q.Front()))
 	}
 }
 
@@ -65,7 +68,7 @@ func (c *client) deliverQueue(q *buffer.Queue) {
 func (c *client) markDirty() {
 	if !c.listed.dirty {
 		c.listed.dirty = true
-		c.loop.dirtyClients = append(c.loop.dirtyClients, c)
+		c.loop.dirty = append(c.loop.dirty, c)
 	}
 }
 
@@ -74,134 +77,134 @@ func (c *client) Writable() {
 	if c.phase == phaseClosed {
 		return
 	}
-	sent, err := writeQueue(&c.out.Queue, c.sock)
+	out := &c.output
+	sent, err := netloop.WriteQueue(c.sock, &out.Queue)
 	if err != nil {
 		// The requests that it sent before leaving still run, as they would on Redis.
-		c.out.broken = true
-		c.out.Clear()
-	}
-	backlog := c.out.Len()
-	switch {
-	case c.phase == phaseClosing && backlog == 0:
-		c.close()
-		return
-	case c.bufferedBytes() > c.loop.options.MaxClientBuffer:
-		c.dropForBuffer(droppedBuffer, "client-buffer-limit")
-		return
-	case backlog == 0:
-		c.out.pace = pace{}
-	case c.out.pace.since.IsZero() || c.out.pace.sent+sent >= paceBytes:
-		c.out.pace = pace{since: c.loop.now}
-	default:
-		c.out.pace.sent += sent
+		out.broken = true
+		out.Clear()
 	}
 	if sent > 0 {
-		c.lastActive = c.loop.now
+		c.lastActive, out.lastTaken = c.loop.env.Now, c.loop.env.Now
 	}
-	// Many clients write a whole pipeline before they read, so one with unread
-	// replies is always read from. So is a blocked one, whose wait has no end.
-	readEnough := c.stalled && backlog == 0 && c.inputLen() >= inputBacklog && !c.blocked()
-	c.sock.Want(!c.in.hungUp && !readEnough, backlog > 0)
-	if !c.listed.timed && (backlog > 0 || c.in.hungUp) {
+	backlog := out.Len()
+	if c.phase == phaseClosing && backlog == 0 {
+		c.close()
+		return
+	}
+	if !c.fitsBuffer() {
+		c.dropForBuffer(drop.Buffer, "client-buffer-limit")
+		return
+	}
+	c.sock.Want(c.wantsInput(), backlog > 0)
+	if !c.listed.timed && (backlog > 0 || c.input.hungUp) {
 		c.listed.timed = true
 		c.loop.timed[c] = struct{}{}
 	}
-	if backlog > privateBacklog || c.out.paused != nil {
+	if backlog > privateBacklog || out.paused != nil {
 		c.throttle()
+	}
+}
+
+// wantsInput reports whether the client is to be read from. Many write a whole pipeline
+// before they read, so one with unread replies always is. So is a blocked one, whose wait has no end.
+func (c *client) wantsInput() bool {
+	switch {
+	case c.input.hungUp:
+		return false
+	case c.waitsFor == wait.Input || c.output.Len() > 0:
+		return true
+	default:
+		return c.window.End()-c.window.Sent() < inputBacklog || c.member.Blocked()
 	}
 }
 
 // throttle pauses or resumes the link that the client's next reply comes from.
 func (c *client) throttle() {
-	ln := c.routing.own
-	if c.inflight.ops > 0 {
-		ln = c.inflight.link
-	}
 	c.unpause()
-	if ln == nil || !ln.ready || ln.owner != nil && ln.owner != c || c.phase >= phaseClosing {
+	conn := c.member.Source()
+	if conn == nil || !conn.Ready() || c.phase != phaseOpen {
 		return
 	}
-	if ln.owner == nil && c.out.Len() > sharedBacklog {
-		c.pin(pinSlowReader)
-		c.leavePool()
-		ln.retire()
-	}
-	if c.mustPause(ln) {
-		c.out.paused = ln
-		ln.setPaused(true)
+	if c.mustPause(conn) {
+		c.output.paused = conn
+		conn.SetPaused(true)
 	}
 }
 
 // mustPause reports whether the client's further replies are to stay with Redis.
-func (c *client) mustPause(ln *link) bool {
-	backlog, limit := c.out.Len(), c.loop.options.MaxClientBuffer
-	switch {
-	case ln.owner != nil && backlog <= privateBacklog:
-		return false
-	case ln.owner == nil && (backlog <= min(sharedBacklog, limit/4) || ln.queue.head.client != c):
-		return false
-	case ln.owner == nil && ln.queue.size > c.inflight.ops:
-		return !c.out.pace.slow && (backlog > limit/4*3 || c.loop.bufferedBytes() > c.loop.bufferLimit()/2)
-	case c.stalled && c.inflight.ops > 0 && c.out.pace.slow:
-		return backlog > limit/2 || c.loop.bufferedBytes() > c.loop.bufferLimit()/2
+func (c *client) mustPause(conn *pool.Conn) bool {
+	l := c.loop
+	backlog, limit := c.output.Len(), l.options.MaxClientBuffer
+	allAreBehind := l.bufferedBytes() > l.bufferLimit()/2
+	quiet := l.env.Now.Sub(c.output.lastTaken)
+	if conn == c.member.Own() {
+		if backlog <= privateBacklog {
+			return false
+		}
+	} else {
+		if conn.Lent() || backlog <= min(sharedBacklog, limit/4) {
+			return false
+		}
+		c.member.Pin(pool.PinSlowReader)
+		othersWait := c.member.Hog()
+		if conn.Head().To != c {
+			return false
+		}
+		if othersWait {
+			return quiet < stoppedAfter && (backlog > limit/4*3 || allAreBehind)
+		}
+	}
+	if c.waitsFor != wait.Input && c.member.InFlight() > 0 && quiet > slowAfter {
+		return backlog > limit/2 || allAreBehind
 	}
 	return true
 }
 
 func (c *client) unpause() {
-	if c.out.paused != nil {
-		c.out.paused.setPaused(false)
-		c.out.paused = nil
+	if c.output.paused != nil {
+		c.output.paused.SetPaused(false)
+		c.output.paused = nil
 	}
 }
 
-// setPaused takes effect when the link is next flushed.
-func (ln *link) setPaused(paused bool) {
-	ln.paused = paused
-	ln.write(nil)
-}
-
+// tick looks after a client that has a backlog, or has hung up.
 func (c *client) tick() {
-	quiet := c.loop.now.Sub(c.lastActive)
+	quiet := c.loop.env.Now.Sub(c.lastActive)
 	switch {
-	case quiet > lingerTimeout && (c.in.hungUp || c.phase == phaseClosing):
+	case quiet > lingerTimeout && (c.input.hungUp || c.phase == phaseClosing):
 		c.close()
-	case c.in.hungUp && c.stalled && c.blocked():
+	case c.input.hungUp && c.phase == phaseOpen && c.member.Blocked():
 		c.end() // What waits behind the blocked command would never run on Redis either.
-	case c.out.Len() > 0:
-		c.out.pace.slow = !c.out.pace.since.IsZero() && c.loop.now.Sub(c.out.pace.since) > paceWindow
+	case c.output.Len() > 0:
 		c.markDirty()
-	case !c.in.hungUp:
+	case !c.input.hungUp:
 		c.listed.timed = false
 		delete(c.loop.timed, c)
 	}
 }
 
-func (c *client) bufferedBytes() int64 { return c.out.Len() + c.inputLen() + c.records.required }
+func (c *client) bufferedBytes() int64 { return c.output.Len() + c.window.Len() + c.records.required }
 
-func (l *loop) bufferedBytes() int64 { return l.chunks.Queued() + l.inputBytes + l.opBytes }
+// fitsBuffer reports whether the client is within its limit. Near that, its window
+// forgets what it has sent, so that no client is closed for the sake of sending again.
+func (c *client) fitsBuffer() bool {
+	limit := c.loop.options.MaxClientBuffer
+	if c.bufferedBytes() > limit/4*3+inputBacklog+mostRead || c.bufferedBytes() > limit {
+		c.forgetSent()
+	}
+	return c.bufferedBytes() <= limit
+}
 
-func (l *loop) bufferLimit() int64 { return l.options.MaxTotalBuffer / int64(l.options.Threads) }
-
-// enforceTotalBuffer closes the clients with the most buffered until the rest fit.
-func (l *loop) enforceTotalBuffer() {
-	for l.bufferedBytes() > l.bufferLimit() {
-		var worst *client
-		for c := range l.clients {
-			if worst == nil || c.bufferedBytes() > worst.bufferedBytes() {
-				worst = c
-			}
-		}
-		if worst == nil || worst.bufferedBytes() == 0 {
-			return
-		}
-		worst.dropForBuffer(droppedTotalBuffer, "total-buffer-limit")
+func (c *client) forgetSent() {
+	if !c.shield.MayRecall() {
+		c.window.Forget()
 	}
 }
 
 // dropForBuffer closes a client, and says why if no reply is owed before that.
-func (c *client) dropForBuffer(reason dropReason, setting string) {
-	if c.out.Len() == 0 && c.inflight.ops == 0 && (c.routing.own == nil || !c.routing.own.reply.open && !c.routing.own.tunnel) {
+func (c *client) dropForBuffer(reason drop.Reason, setting string) {
+	if c.output.Len() == 0 && !c.expectsMore() && !c.inTunnel() {
 		_, _ = c.sock.Write(errorReply("ERR ebb closed the connection: " + setting + " is reached"))
 	}
 	c.drop(reason, nil)

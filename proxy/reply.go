@@ -1,297 +1,219 @@
 package proxy
 
 import (
-	"time"
+	"bytes"
+
+	"github.com/tidwall/redcon"
 
 	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/gate"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/shield"
+	"example.com/ebb/proxy/internal/wait"
 )
 
-// incoming is the frame that a link is in the middle of.
-type incoming struct {
-	scan wire.Reply
-	open bool
-	// to gets the frame's bytes, and op is what it answers. Either may be nil.
-	to *client
-	op *op
-	// confirms is the pub/sub command that the frame confirms, if any.
+// reply is what becomes of the frame that a client's link is in the middle of.
+type reply struct {
+	outcome session.Outcome
+	// hidden keeps the frame from the client, and edited gathers it in text for op.Op.Edit.
+	hidden, edited bool
+	text           []byte
+	// confirms is the pub/sub command that a push confirms, if any.
 	confirms command.Role
-	outcome  outcome
-	bytes    int64
-	// info is set while the frame is held back to be rewritten.
-	info *infoReply
 }
 
-// Readable reads from Redis, and pairs each reply with the oldest op.
-func (ln *link) Readable() {
-	if ln.shield.behind {
-		return
+// Head implements op.Receiver.
+func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
+	if c.readsAgain(o, h) {
+		c.member.Recall()
+		return elements
 	}
-	buf := ln.loop.scratch
-	kept := copy(buf, ln.carry)
-	n, err := ln.sock.Read(buf[kept:])
-	if err == nil {
-		if ln.loop.readClock(); n > 0 {
-			ln.hear()
-		}
-		buf, err = ln.receive(buf[:kept+n])
+	outcome, replacement := c.judge(o, h)
+	unwanted := c.session.Muted() || outcome == session.Hidden || (o.Replayed && !o.InExec) || c.cutShort(o, h)
+	if replacement != nil && !unwanted {
+		c.deliver(replacement)
 	}
-	if err != nil {
-		ln.lose(droppedBackend, err)
-		return
+	c.reply = reply{
+		outcome: outcome,
+		hidden:  unwanted || replacement != nil,
+		edited:  o.Edit != nil && outcome != session.Queued && replacement == nil,
 	}
-	ln.carry = append(ln.carry[:0], buf...)
-	if c := ln.owner; c == nil {
-		ln.closeIfUnused()
-	} else if c.phase == phaseOpen && !c.stalled {
-		c.endLoan()
+	if outcome == session.Executed {
+		c.resend.watchAttempts = 0
+		elements = c.session.TakeTransaction()
+		c.member.Resume(&elements)
 	}
+	return elements
 }
 
-// receive handles the frames in buf, and returns what it cannot yet.
-func (ln *link) receive(buf []byte) ([]byte, error) {
-	r := &ln.reply
-	var h wire.Head
-	for len(buf) > 0 && !ln.closed {
-		if ln.tunnel {
-			ln.slotImport.observe(buf)
-			ln.owner.deliver(buf)
-			return nil, nil
-		}
-		size := 0
-		if !r.open {
-			if err := h.Peek(buf); h.Size == 0 || !ln.beginFrame(&h, buf[h.Size:]) {
-				return buf, err
-			}
-			size = h.Size
-		}
-		n, err := r.scan.Scan(buf[size:])
-		size += n
-		if o := r.op; o != nil && (o.shield.read != nil || o.shield.guarded) {
-			ln.capture(o, buf[:size])
-		}
-		if r.to != nil {
-			r.to.deliver(buf[:size])
-			if r.op == nil && r.to.recovery != nil {
-				r.to.recovery.pushes.Append(buf[:size])
-			}
-		}
-		if r.info != nil {
-			r.gatherInfo(buf[:size])
-		}
-		r.bytes += int64(size)
-		buf = buf[size:]
-		if ln.closed || !r.scan.Done() {
-			return buf, err
-		}
-		if ln.endFrame(); ln.shield.unsent > 0 && !ln.feedCopies(buf) {
-			break
+// readsAgain reports whether a read's reply is to be dropped, and the read sent again later:
+// another client is rebuilding its value, or that is so large that it needs a link to itself.
+func (c *client) readsAgain(o *op.Op, h *wire.Head) bool {
+	if o.Shield.Guarded {
+		alone := c.member.InFlight() == 1 && len(c.window.Unsent()) == 0
+		if c.shield.BeginsWait(o, c.session.Login.DB, alone && c.mayAwaitRebuild() && c.CanRecall()) {
+			return true
 		}
 	}
-	return nil, nil
-}
-
-// beginFrame decides where a frame goes, from its head and the bytes after it.
-// It reports false if it needs more of those.
-func (ln *link) beginFrame(h *wire.Head, after []byte) bool {
-	r, o := &ln.reply, ln.queue.head
-	r.confirms = command.Plain
-	switch {
-	case ln.owner != nil && ln.ready:
-		pushed, confirms, whole := ln.owner.session.classifyFrame(h, after, o)
-		if !whole {
-			return false
-		}
-		if r.confirms = confirms; pushed {
-			o = nil
-		}
-	case h.Type == '>':
-		o = nil
-	case h.Type == '$' && h.N > sharedBacklog:
-		ln.retire() // no new command should queue behind so large a value
+	if h.N <= sharedBacklog || h.Type != '$' || c.member.Source().Lent() {
+		return false
 	}
-	r.open, r.op, r.to, r.outcome, r.bytes = true, o, nil, outcomeDone, 0
-	record := false
-	switch {
-	case o == nil && h.Type == '>' && ln.owner != nil && !ln.owner.pinned():
-		// The owner has asked for no push, so it is meant for an earlier one.
-	case o == nil:
-		r.to = ln.owner
-	case o.client == nil:
-		ln.loginReplied(o, h)
-	case o.kind == opProbe:
-		o.client.probed(h)
-	default:
-		summarize(&o.call.Reply, h)
-		record = o.spec.Role == command.MGet && !o.call.Partial || o.spec.Role == command.Wait || o.kind == opIdentify
-		if o.kind == opRequest {
-			r.to, r.outcome = o.client.answered(o, h)
-		}
-		if o.spec.Role == command.Info {
-			r.holdInfo(h)
-		}
+	othersWait := c.member.Hog()
+	if !othersWait || h.N <= c.loop.options.MaxClientBuffer/4 || !c.member.CanRecall() {
+		return false
 	}
-	if r.outcome == outcomeExecuted {
-		h.N = 0 // the elements are frames of their own
-	}
-	r.scan.Begin(h, record)
+	c.member.Pin(pool.PinSlowReader)
 	return true
 }
 
-func (ln *link) endFrame() {
-	r := &ln.reply
-	r.open = false
-	o := r.op
-	switch {
-	case o == nil:
-		o = ln.endPush()
-	case o.repeats > 0:
-		o.repeats--
-	case r.outcome == outcomeQueued:
-		o.client.takeCopy(ln, o, true)
-		o.client.enqueue(ln.queue.pop())
-	case r.outcome == outcomeExecuted:
-		// The EXEC stays behind its commands, so that its ticket follows their report.
-		o.kind, o.reported = opSilent, true
-		o.client.takeCopy(ln, o, false)
-		o.client.resend.watchAttempts = 0
-		ln.queue.prepend(o.client.takeTransaction())
-	default:
-		o.call.Reply.Bytes = r.bytes
-		o.call.Reply.Lengths = append(o.call.Reply.Lengths, r.scan.Elements...)
-		ln.complete(ln.queue.pop())
+func (c *client) mayAwaitRebuild() bool { return !c.input.hungUp && !c.loop.draining }
+
+// judge shows a reply to the session, and returns what to give the client in its place, if anything.
+func (c *client) judge(o *op.Op, h *wire.Head) (outcome session.Outcome, replacement []byte) {
+	if o.Spec.Role == command.Auth {
+		c.member.AuthAnswered(h)
 	}
-	ln.finishUnanswered()
-	// A stalled client, whose EXEC may await the Gate, is about to send more.
-	if ln.loan.starting != nil && ln.queue.size == 0 && o != nil && o.client != nil && !o.client.stalled {
-		ln.started()
-		ln.loop.lending.measure(time.Duration(ln.loop.unixNow - o.call.Sent))
+	if a := &o.Admission; a.Refusal != "" {
+		if !gate.Overruled(o, h) {
+			o.Call.Reply = Reply{Kind: ReplyError}
+			c.session.Transaction.Failed = c.session.Multi
+			return session.Done, errorReply(a.Refusal)
+		}
+		a.Refusal, a.ByGate = "", false
 	}
+	if !h.Failed() {
+		return c.session.Observe(o, h), nil
+	}
+	if c.masksError(o, h) {
+		return session.Queued, queuedReply
+	}
+	return c.session.Observe(o, h), c.replaceError(o, h)
 }
 
-// endPush ends a frame that is no plain reply, but may confirm a subscription.
-// It returns the op that the frame has answered, if any.
-func (ln *link) endPush() (answered *op) {
-	c := ln.owner
-	if c == nil {
-		return nil
+// replaceError returns the reply to give in place of an error, or nil.
+func (c *client) replaceError(o *op.Op, h *wire.Head) []byte {
+	switch frequency := c.loop.options.Frequency; {
+	case h.HasPrefix("READONLY "):
+		c.loop.server.sawReadOnly(c.loop.env.Now)
+	case o.Admission.OOM && h.HasPrefix(gate.ErrExecPrevious):
+		return errorReply(gate.ErrExecAborted + gate.ErrOOM) // The client saw no previous error.
+	case o.Spec.Role == command.ObjectFreq && frequency != nil && h.HasPrefix("ERR An LFU maxmemory policy is not selected"):
+		return redcon.AppendInt(nil, int64(frequency(c.session.Login.DB, o.Word(2))))
 	}
-	if c.session.confirm(ln.reply.confirms, ln.reply.scan.Last, ln.queue.head) {
-		answered = ln.queue.pop()
-		answered.call.Reply = Reply{Kind: ReplyAggregate, Bytes: ln.reply.bytes}
-		ln.complete(answered)
-	}
-	c.wake()
-	return answered
+	return nil
 }
 
-// finishUnanswered finishes the ops at the head of the queue that Redis owes no reply.
-func (ln *link) finishUnanswered() {
-	for o := ln.queue.head; o != nil; o = ln.queue.head {
-		ln.tunnel = ln.tunnel || o.kind == opTunnel
-		switch {
-		case ln.tunnel:
-			ln.abandonHead()
-		case o.kind == opLocal && !ln.reply.open:
-			o.client.deliverLocal(o.text)
-			ln.finish(ln.queue.pop())
-		case o.kind == opSilent, o.spec.Role == command.Monitor && o.client.session.ignoresMonitor(o):
-			ln.complete(ln.queue.pop())
-		default:
+// cutShort reports the null with which a shutdown has ended a client's last pop. The
+// client is closed without it, since it would take it for its own timeout.
+func (c *client) cutShort(o *op.Op, h *wire.Head) bool {
+	if !c.loop.draining || !o.Spec.Blocking || o.InExec || !h.Null() {
+		return false
+	}
+	return c.input.ended && c.member.InFlight() == 1 && c.member.Source().Unblocked()
+}
+
+// Data implements op.Receiver.
+func (c *client) Data(o *op.Op, part []byte, last bool) {
+	r := &c.reply
+	if r.edited {
+		r.text = append(r.text, part...)
+		if !last {
 			return
 		}
+		part, r.text = o.Edit(r.text), nil
+	}
+	if !r.hidden {
+		c.deliver(part)
 	}
 }
 
-// complete finishes an op that Redis has answered in full.
-func (ln *link) complete(o *op) {
-	c := o.client
-	switch {
-	case o.kind == opPing:
-	case c == nil:
-		ln.loginStepDone()
-	case o.kind == opIdentify:
-		ln.identified(&o.call.Reply)
-	case o.kind == opWaitSlice:
-		c.replication.wait.latest = waitCounts(o, len(c.replication.wait.wanted))
-	case o.kind == opMulti:
-		if ln.multi = multiAllowed; o.call.Reply.Kind == ReplyError {
-			ln.multi = multiDenied
-		}
-	case o.kind == opDiscard && o.call.Reply.Kind != ReplyError:
-		c.session.endTransaction()
-		c.kept.unfinished = 0
+// Done implements op.Receiver.
+func (c *client) Done(o *op.Op) (kept bool) {
+	queued := c.reply.outcome == session.Queued && !o.Lost()
+	c.reply.outcome = session.Done
+	c.member.Answered(o)
+	if c.waitsFor != wait.Input || o.Spec.Role == command.Select {
+		c.Wake()
+	}
+	if c.window.Withholding() && !queued && !c.changedNothing(o) {
+		c.release()
+	}
+	if !o.InExec {
+		c.session.NextCommand()
+		c.answered(o)
+	}
+	if queued {
+		c.enqueue(o)
+	} else {
+		c.finish(o)
+	}
+	if queued || c.records.bytes != 0 {
 		c.countRecords()
-	case o.kind < opProbe:
-		if o.ceiling != nil {
-			c.answerWait(o)
-		}
-		if !o.inExec {
-			c.session.nextCommand()
-		}
-		if c.records.bytes != 0 {
-			c.countRecords()
-		}
-		if links := c.replication.writeLinks; len(links) > 0 && (len(links) > 1 || links[0] != ln) && changedSomething(o) {
-			c.dropWriteLinks(ln)
-		}
 	}
-	ln.finish(o)
+	return true
 }
 
-// finish hands an op that has left the queue to the loop, to be reported.
-func (ln *link) finish(o *op) {
-	if c := o.client; c != nil {
-		c.removeInflight(o)
-		c.shieldFinish(ln, o)
-		o.reported = o.reported || o.kind == opRequest && (!o.replayed || o.inExec)
-		call := &o.call
-		call.Client, call.DB, call.NoTouch = c.session.identity, c.session.login.db, c.session.noTouch
-		call.Command, call.Write = o.spec.Name, o.spec.Write
-		call.Description = Description(o.spec.Description)
-		call.Link, call.Done = ln.id, ln.loop.unixNow
-		if o.kind < opProbe {
-			c.takeCopy(ln, o, c.recovery != nil && c.harmless(o))
-			if c.recovery != nil {
-				c.recovery.ops.push(o)
-				return
-			}
-		}
-	}
-	ln.loop.finish(o)
+func (c *client) answerFromCache(conn *pool.Conn, o *op.Op, cached []byte) {
+	now := c.loop.env.UnixNow
+	o.Call.Link, o.Call.Sent, o.Call.Done = conn.ID, now, now
+	c.deliver(cached)
+	c.answered(o)
+	c.finish(o)
 }
 
-// finish counts an op whose reply stands, and has it reported at the end of the turn.
-func (l *loop) finish(o *op) {
-	if o.gateRefused {
-		l.server.counts.refused.Add(1)
+// finish completes an op's Call, and has it reported once the client has its reply.
+func (c *client) finish(o *op.Op) {
+	s, call := &c.session, &o.Call
+	c.admission.answeredAt = c.loop.env.UnixNow
+	c.shield.AfterReply(o, c.standing())
+	call.Client, call.DB, call.NoTouch = s.Identity, s.Login.DB, s.NoTouch
+	call.Command, call.Write, call.Description = o.Spec.Name, o.Spec.Write, Description(o.Spec.Description)
+	blank := o.Kind == op.Silent && o.Count == 0
+	o.Reported = !blank && o.Kind != op.Tunnel && (!o.Replayed || o.InExec)
+	if c.window.Withholding() {
+		c.resend.withheld.Push(o)
+	} else {
+		c.loop.finish(o)
 	}
-	if o.oom || o.gateRefused && o.history.attempts > 0 {
-		l.server.counts.oomPassed.Add(1)
-	}
-	l.finished = append(l.finished, o)
 }
 
-func summarize(r *Reply, h *wire.Head) {
-	r.N = h.N
-	switch {
-	case h.Null():
-		r.Kind, r.N = ReplyNull, 0
-	case h.Type == '$' || h.Type == '=':
-		r.Kind = ReplyString
-	case h.Type == '+':
-		r.Kind = ReplyStatus
-	case h.Type == ':':
-		r.Kind = ReplyInteger
-	case h.Failed():
-		r.Kind = ReplyError
-	case h.Aggregate():
-		r.Kind = ReplyAggregate
-	case h.Type == '#':
-		if r.Kind = ReplyInteger; h.HasPrefix("t") {
-			r.N = 1
+func (c *client) standing() shield.Replied {
+	idle := c.member.InFlight() == 0
+	maySendExec := c.phase == phaseOpen || !idle
+	return shield.Replied{DB: c.session.Login.DB, Idle: idle, Queuing: c.session.Multi && maySendExec}
+}
+
+// Classify implements link.Tenant.
+func (c *client) Classify(h *wire.Head, after []byte, next *op.Op) (pushed, whole bool) {
+	frame, whole := c.session.Classify(h, after, next)
+	// A client that is not pinned has asked for no push, so it is meant for the link's last owner.
+	c.reply.confirms, c.reply.hidden = frame.Confirms, h.Type == '>' && !c.member.Pinned()
+	return frame.Pushed, whole
+}
+
+// Push implements link.Tenant.
+func (c *client) Push(part []byte) {
+	switch a := &c.admission; {
+	case !c.inTunnel():
+		if !c.reply.hidden {
+			c.deliverPush(part)
 		}
-	default:
-		r.Kind, r.N = ReplyString, int64(len(h.Text))
+		return
+	case a.slotImport == importAsked && bytes.HasPrefix(part, []byte("+")):
+		a.slotImport = importAccepted
+	case a.slotImport == importAsked:
+		a.slotImport = importNone
 	}
+	c.deliverPush(part)
+}
+
+// EndPush implements link.Tenant.
+func (c *client) EndPush(last int64, next *op.Op) (answered bool) {
+	if c.waitsFor != wait.Input {
+		c.Wake()
+	}
+	return c.session.Confirm(c.reply.confirms, last, next)
 }

@@ -1,265 +1,431 @@
 package proxy
 
 import (
+	"slices"
+	"time"
+
 	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/drop"
+	"example.com/ebb/proxy/internal/gate"
+	"example.com/ebb/proxy/internal/link"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/shield"
+	"example.com/ebb/proxy/internal/wait"
 )
 
-// maxWholeRequest is the size of the largest request that is gathered before it
-// is forwarded, and so can be shared. It is under the lowest value that Redis's
-// own limits can be set to, so no shared request can trip them.
-const maxWholeRequest = 512 << 10
+const (
+	// A read takes from leastRead to mostRead bytes, as the last ones suggest. The
+	// latter bounds one client's share of a turn.
+	leastRead, mostRead = 2 << 10, 128 << 10
+	// maxWholeRequest is the size of the largest request that is gathered before it
+	// is forwarded, and so can be shared. It is under the lowest value that Redis's
+	// own limits can be set to, so no shared request can trip them.
+	maxWholeRequest = 512 << 10
+	// maxInFlight bounds the bytes that a client has sent and had no reply to.
+	maxInFlight = 8 << 20
+)
 
-// A request is a client's next command. It points into the input.
+// input is how far a client's requests have been read.
+type input struct {
+	scan     wire.Request
+	upload   *upload
+	readSize int
+	lastRead time.Time
+	// alone is set while a request that must be answered first is in flight.
+	alone bool
+	// graceEnd is the offset up to which a loop that drains still begins requests.
+	graceEnd int64
+	// hungUp means that no more will come, and ended that no more will be sent.
+	hungUp, ended bool
+}
+
+// A request is a client's next command. It points into the window.
 type request struct {
-	// frame and words are all of it, or unless it is whole, its first part.
+	pool.Request
+
+	// frame is all of it, or unless it is Whole, its first part. size is its bytes as far as known.
 	frame []byte
-	words [][]byte
-	whole bool
-	// count is the number of words that it declares, and size its bytes as far as known.
-	count int
 	size  int64
-	spec  *command.Spec
 }
 
-// serve forwards the requests at the start of data, and returns how many bytes
-// it is done with.
-func (c *client) serve(data []byte) int {
-	if c.stalled = c.admission.unverified; c.admission.unverified {
-		c.probe()
-		return 0
-	}
-	served := 0
-	for c.phase == phaseOpen {
-		if c.stalled = c.awaitsReplies(); c.stalled {
-			break
-		}
-		if c.loop.draining && c.in.graceBytes <= 0 && c.in.upload == nil && !c.predicted.multi {
-			if c.stalled = c.mayRewind(); !c.stalled {
-				c.end()
-			}
-			break
-		}
-		n, err := c.serveOne(data[served:])
-		if err != nil {
-			if c.stalled = c.mayRewind(); !c.stalled {
-				c.reject(droppedProtocol, "ERR "+err.Error())
-			}
-		}
-		if n == 0 {
-			break
-		}
-		served += n
-		c.in.graceBytes -= int64(n)
-		c.resend.replayBytes = max(c.resend.replayBytes-int64(n), 0)
-	}
-	return served
+// An upload is a request too large to gather. It flows to the client's own link
+// as it arrives, or nowhere if it was refused without a dry run.
+type upload struct {
+	op     *op.Op
+	stream wire.Stream
+	runs   []command.KeyRun
+	// recording is set while the current word's text is wanted.
+	recording bool
 }
 
-// awaitsReplies reports whether nothing may be forwarded until the client's
-// replies are in. A blocked client that is ending must not wait for them.
-func (c *client) awaitsReplies() bool {
-	if c.admission.alone && c.in.upload == nil {
-		c.admission.alone = c.inflight.ops > 0 && (!c.blocked() || !c.in.hungUp && !c.loop.draining)
-		return c.admission.alone || c.recovery != nil
+// Readable reads from the client into its window.
+func (c *client) Readable() {
+	if c.phase != phaseOpen {
+		// Unread input would turn the close into a reset, which can lose replies.
+		if _, err := c.sock.Read(c.loop.unwanted); err != nil {
+			c.input.hungUp = true
+			c.markDirty()
+		}
+		return
 	}
-	return c.recovery != nil
+	if err := c.read(); err != nil {
+		c.hangUp()
+		return
+	}
+	if c.waitsFor != wait.Input {
+		c.markDirty()
+		return
+	}
+	c.advance()
+	if c.output.Len() >= eagerOutput {
+		c.Writable()
+	}
 }
 
-// serveOne returns 0 if the client has stalled or more input is needed.
-func (c *client) serveOne(data []byte) (int, error) {
-	switch t := c.resend.aborted; {
+func (c *client) read() error {
+	in := &c.input
+	for {
+		size := in.readSize
+		n, err := c.sock.Read(c.window.Room(size))
+		c.window.Add(n)
+		if n > 0 {
+			in.lastRead, c.lastActive = c.loop.env.Now, c.loop.env.Now
+		}
+		if n < size/4 {
+			in.readSize = max(size/2, leastRead)
+		}
+		if n < size || size == mostRead {
+			return err
+		}
+		in.readSize = min(4*size, mostRead)
+	}
+}
+
+func (c *client) hangUp() {
+	now := c.loop.env.Now
+	c.input.hungUp, c.lastActive = true, now
+	if c.member.HangUp(now.Sub(c.input.lastRead), c.waitsFor) {
+		c.window.DropUnsent()
+		c.input.scan.Reset()
+	}
+	c.advance()
+	c.markDirty()
+}
+
+// step sends the next request, or the next part of one, unless the client has to wait.
+func (c *client) step() wait.Reason {
+	if reason := c.readyToSend(); reason != wait.None {
+		return reason
+	}
+	data, in := c.window.Unsent(), &c.input
+	pastGrace := c.loop.draining && c.window.Sent() >= in.graceEnd
+	switch {
+	case c.phase != phaseOpen:
+		return wait.None
+	case pastGrace && in.upload == nil && !c.session.Expected.Multi:
+		return c.end()
 	case len(data) == 0:
-		return 0, nil
-	case c.in.upload != nil:
+		return wait.Input
+	case in.upload != nil:
 		return c.continueUpload(data)
-	case t != nil && !t.offered && !c.offerAborted(t):
-		c.stalled = true
-		return 0, nil
-	case t != nil && t.reply != nil:
-		return c.answerAborted(t), nil
+	case c.resend.aborted != nil && c.resend.aborted.undecided():
+		return c.decideAborted()
 	}
-	scan := &c.in.request
-	progress, err := scan.Scan(data, c.loop.limits)
-	if progress == wire.Incomplete && (err != nil || !c.stopGathering()) {
-		return 0, err
+
+	progress, err := in.scan.Scan(data, c.loop.limits)
+	if err != nil {
+		in.scan.Reset()
+		return c.rejectMalformed(err)
 	}
-	c.loop.words = scan.Words(c.loop.words[:0], data)
-	r := request{
-		frame: data[:scan.Size], words: c.loop.words, whole: progress == wire.Complete,
-		count: scan.Count, size: int64(scan.Size) + scan.Pending,
+	if progress == wire.Incomplete {
+		if reason := c.stopGathering(); reason != wait.None {
+			return reason
+		}
 	}
-	sent := c.dispatch(&r)
-	clear(c.loop.words)
-	if !sent {
-		c.stalled = true
-		return 0, nil
-	}
-	scan.Reset()
-	c.nextRequest()
-	return len(r.frame), nil
+	r := &c.loop.request
+	c.classify(r, &in.scan, data, progress == wire.Complete)
+	reason := c.dispatch(r)
+	clear(r.Words)
+	return reason
 }
 
-// stopGathering reports whether an incomplete request is to go to Redis as it
+// readyToSend returns what the client waits for whatever its next request is.
+func (c *client) readyToSend() wait.Reason {
+	switch {
+	case c.admission.unverified:
+		return c.verify()
+	case c.window.Withholding():
+		if reason := c.advanceResend(); reason != wait.None {
+			return reason
+		}
+	case c.shield.StillWaits(len(c.window.Unsent()), c.mayAwaitRebuild()):
+		return wait.Rebuild
+	}
+	if c.member.InFlight() == 0 {
+		c.input.alone = false
+		c.session.CatchUp()
+		return wait.None
+	}
+	windowFull := c.window.InFlight() > min(maxInFlight, c.loop.options.MaxClientBuffer/4)
+	if c.input.upload == nil && (c.input.alone || windowFull) && len(c.window.Unsent()) > 0 {
+		return wait.Replies
+	}
+	return wait.None
+}
+
+func (c *client) rejectMalformed(err error) wait.Reason {
+	if c.expectsMore() {
+		return wait.Replies
+	}
+	c.Reject(drop.Protocol, "ERR "+err.Error())
+	return wait.None
+}
+
+// stopGathering returns wait.None if an incomplete request is to go to Redis as it
 // is. Redis hangs up on a large request from a client that is not logged in as
 // soon as it sees the header, so that such clients occupy no memory.
-func (c *client) stopGathering() bool {
-	switch auth := c.session.auth; {
-	case auth == authAccepted || !c.in.request.NeedsLogin():
-		return false
-	case auth == authUnknown || c.inflight.ops > 0:
-		c.probe()
-		c.stalled = true
-		return false
+func (c *client) stopGathering() wait.Reason {
+	switch auth := c.session.Auth; {
+	case auth == session.Accepted || !c.input.scan.NeedsLogin():
+		return wait.Input
+	case auth == session.Unknown || c.member.InFlight() > 0:
+		return c.member.Probe()
 	}
-	c.in.request.StopGathering()
-	return true
+	c.input.scan.StopGathering()
+	return wait.None
 }
 
-// dispatch takes a request through its stages. It reports false if the request
-// has to wait, and is then called again from the start.
-func (c *client) dispatch(r *request) bool {
-	c.classify(r)
-	if (r.spec.Role == command.Quit || !r.whole) && c.mayRewind() {
-		return false // Neither can be taken back.
-	}
-	if c.shieldHolds(r) {
-		return false
-	}
-	if c.answerLocally(r) {
-		return true
-	}
-	if r.spec.Role == command.Auth {
-		if shared, answered := c.sharesAuth(r); shared {
-			return answered
-		}
-	}
-	ln := c.route(r)
-	if ln == nil {
-		return false
-	}
-	o := c.loop.newOp(opRequest, c, r.spec)
-	c.loop.runs = r.spec.KeyRuns(c.loop.runs[:0], r.words, r.count)
-	o.record(r, c.loop.runs)
-	o.call.DB, o.replayed = c.predicted.db, c.resend.replayBytes > 0
-	if !c.admit(ln, o, r) {
-		c.loop.recycle(o)
-		return false
-	}
-	c.send(ln, o, r)
-	return true
-}
-
-// classify finds a request's command, and pins the client if the request's form
+// classify fills in a scanned request, and pins the client if the request's form
 // or the backend rules out sharing.
-func (c *client) classify(r *request) {
+func (c *client) classify(r *request, scan *wire.Request, data []byte, whole bool) {
 	backend := c.loop.server.backend.Load()
-	var exact bool
-	if r.spec, exact = backend.table.Lookup(r.words); !exact || c.in.request.Odd {
-		c.pin(pinOddRequest)
-	}
-	if s := &c.resend; s.replayBytes == 0 && len(s.requests) > 0 {
-		r.size = s.requests[0].size
+	words := scan.Words(r.Words[:0], data)
+	spec, exact := backend.table.Lookup(words)
+	r.Request = pool.Request{Spec: spec, Words: words, Count: scan.Count, Whole: whole, Need: spec.SharingFor(words)}
+	r.frame, r.size = data[:scan.Size], int64(scan.Size)+scan.Pending
+	if !exact || scan.Odd {
+		c.member.Pin(pool.PinOddRequest)
 	}
 	if backend.LimitsReplies {
-		c.pin(pinReplyLimit)
-	}
-	if c.inflight.ops == 0 {
-		c.predicted.catchUp(&c.session)
+		c.member.Pin(pool.PinReplyLimit)
 	}
 }
 
-// answerLocally reports whether it has dealt with a request without Redis. A
-// pinned client's requests all go to Redis, where they may depend on its state.
-func (c *client) answerLocally(r *request) bool {
-	if c.pinned() {
-		return false
+// dispatch takes a request through its stages.
+func (c *client) dispatch(r *request) wait.Reason {
+	if reason := c.awaitEarlier(r); reason != wait.None {
+		return reason
 	}
-	if r.spec.Role == command.Quit {
-		c.answer(okReply)
-		c.end()
-		return true
+	if r.Spec.Role != command.Plain || r.Count == 0 {
+		if dealtWith, reason := c.dispatchSpecial(r); dealtWith {
+			return reason
+		}
 	}
-	return r.count == 0
+	conn, reason := c.member.Route(&r.Request)
+	if conn == nil {
+		c.raiseBarrier(r, reason)
+		return reason
+	}
+	if reason = c.lookUp(r); reason != wait.None {
+		return reason
+	}
+	o := c.newOp(r)
+	if reason = c.admit(conn, o, r); reason != wait.None {
+		c.loop.env.Ops.Recycle(o)
+		return reason
+	}
+	c.member.Begin(conn, r.Spec)
+	c.send(conn, o, r)
+	c.input.scan.Reset()
+	return wait.None
+}
+
+// awaitEarlier returns wait.Replies for a request that must not follow others that are in flight.
+func (c *client) awaitEarlier(r *request) wait.Reason {
+	if c.member.InFlight() == 0 {
+		return wait.None
+	}
+	// An upload and a QUIT could not be taken back, and a MONITOR has no reply if it is the second.
+	if role := r.Spec.Role; !r.Whole || role == command.Quit || role == command.Monitor {
+		return wait.Replies
+	}
+	return c.shield.Holds(r.Spec, len(r.frame), r.Whole)
+}
+
+// dispatchSpecial deals with the requests that do not go to Redis one by one. A pinned
+// client's all do, since they may depend on its state.
+func (c *client) dispatchSpecial(r *request) (dealtWith bool, reason wait.Reason) {
+	switch role := r.Spec.Role; {
+	case c.member.Pinned():
+		return false, wait.None
+	case role == command.Multi:
+		return c.shareTransaction(r)
+	case role == command.Quit:
+		c.deliver(okReply)
+		c.detach()
+		return true, wait.None
+	case role == command.Auth:
+		accepted, reason := c.member.ShareAuth(&r.Request)
+		if !accepted {
+			return reason != wait.None, reason
+		}
+		c.deliver(okReply)
+	case r.Count > 0:
+		return false, wait.None
+	}
+	c.window.Skip(len(r.frame))
+	c.input.scan.Reset()
+	return true, wait.None
+}
+
+func (c *client) newOp(r *request) *op.Op {
+	l := c.loop
+	o := l.env.Ops.New(c, r.Spec)
+	l.runs = r.Spec.KeyRuns(l.runs[:0], r.Words, r.Count)
+	o.Record(r.Words, r.Count, r.size, l.runs)
+	o.Call.DB, o.Replayed = c.session.Expected.DB, c.window.Replaying()
+	o.WantsLengths = r.Spec.Role == command.MGet
+	if r.Spec.Script || r.Spec.Role != command.Plain {
+		o.Admission.Script = l.scripts.See(r.Spec, r.Words)
+	}
+	return o
 }
 
 // send puts an admitted request on its link.
-func (c *client) send(ln *link, o *op, r *request) {
-	if r.count == 0 {
-		o.kind = opSilent
+func (c *client) send(conn *pool.Conn, o *op.Op, r *request) {
+	c.input.alone = c.input.alone || r.Alone
+	c.identity.lastCommand = r.Spec
+	if o.Admission.DryRun {
+		c.beginDryRun(conn)
 	}
-	if ln.owner != nil {
-		c.closeLoginCheck(true)
-		c.identify(ln, o)
-	}
-	if o.dryRun {
-		c.beginDryRun(ln)
-	}
-	if o.kept = c.wantsKept(o, r.size); !r.whole {
-		c.beginUpload(o, r.frame)
+	if !r.Whole {
+		c.input.upload = &upload{op: o, stream: c.input.scan.Rest(), runs: slices.Clone(c.loop.runs)}
+		o.Call.RequestBytes = 0
+		c.passOn(r.frame)
 		return
 	}
 	frame := r.frame
-	if o.kept {
-		c.keep(ln, o, frame)
+	o.End = c.window.Send(len(frame))
+	switch {
+	case r.Count == 0:
+		o.Kind = op.Silent
+	case r.Spec.Role != command.Plain && o.Admission.Refusal == "":
+		frame = c.prepare(conn, o, r)
 	}
-	if o.refusal == "" && r.spec.Role != command.Plain {
-		frame = c.prepare(o, frame)
+	c.sendRest(conn, o, frame)
+	if c.admission.claim != nil {
+		conn.Writable() // It must reach Redis before the writes that have waited for it.
+		c.lowerBarrier()
 	}
-	c.sendRest(ln, o, frame)
 }
 
-// sendRest sends what is left of a request, or the placeholder for it.
-func (c *client) sendRest(ln *link, o *op, rest []byte) {
-	if o.retry {
-		c.kept.retries++
+// sendRest sends what is left of a request, or what stands in for it, unless the shield has the reply.
+func (c *client) sendRest(conn *pool.Conn, o *op.Op, rest []byte) {
+	inTransaction := c.session.Expected.Multi
+	if !o.Forwarded() {
+		rest = gate.StandIn(o, inTransaction)
 	}
-	if !o.forwarded() {
-		rest = c.placeholderFor(o)
-	}
-	if c.shieldSend(ln, o, rest) {
+	cached := c.shield.BeforeSend(&conn.Link.Link, o, rest, shield.Sending{
+		Shared: !conn.Lent() && !conn.Relayed() && !inTransaction,
+		Idle:   c.member.InFlight() == 0,
+		Behind: c.output.Len() > privateBacklog,
+	})
+	if cached != nil {
+		c.answerFromCache(conn, o, cached)
 		return
 	}
-	if ln.send(o, rest); o.dryRun {
-		c.endDryRun(ln)
+	dryRun := o.Admission.DryRun
+	c.member.Send(conn, o, rest)
+	if dryRun {
+		c.endDryRun(conn)
 	}
 }
 
-// sendOwn sends a command of the proxy's own among the client's.
-func (c *client) sendOwn(ln *link, kind opKind, frame []byte) {
-	ln.send(c.loop.newOp(kind, c, command.Unknown), frame)
+// prepare readies a request that has a role, and returns what to send for it.
+func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
+	s := &c.session
+	s.Expect(o)
+	switch role := o.Spec.Role; {
+	case opensTunnel(o):
+		o.Kind = op.Tunnel
+		if role == command.SyncSlots && wire.Is(o.Word(2), "establish") && c.member.InFlight() == 0 && !conn.Tunnel() {
+			c.admission.slotImport = importAsked
+		}
+	case conn.Tunnel():
+	case role == command.Monitor && s.Monitoring && !s.Expected.Multi && o.Spec.Fits(o.Count):
+		o.Kind = op.Silent
+	case session.SetsReplyMode(o):
+		return repliesOn
+	case role == command.Wait:
+		return c.member.FinishWait(o, r.frame)
+	case role == command.Info:
+		c.loop.editInfo(conn, o)
+	default:
+		return c.translate(conn, o, r)
+	}
+	return r.frame
 }
 
-// prepare readies a request with a special role, and returns what to send for it.
-func (c *client) prepare(o *op, frame []byte) []byte {
-	c.predicted.expect(o)
-	switch o.spec.Role {
-	case command.Sync:
-		o.kind = opTunnel
-	case command.SyncSlots:
-		if o.kind = opTunnel; wire.Is(o.word(2), "establish") && c.inflight.ops == 0 && !c.routing.own.tunnel {
-			c.routing.own.slotImport = importAsked
-		}
+// opensTunnel reports a request after which replies no longer pair with requests.
+func opensTunnel(o *op.Op) bool {
+	switch o.Spec.Role {
+	case command.Sync, command.SyncSlots:
+		return true
 	case command.ReplConf:
-		if wire.Is(o.word(1), "ack") || wire.Is(o.word(1), "getack") {
-			o.kind = opTunnel
-		}
+		return wire.Is(o.Word(1), "ack") || wire.Is(o.Word(1), "getack")
 	case command.ScriptDebug:
-		if !wire.Is(o.word(2), "no") {
-			o.kind = opTunnel
-		}
-	case command.ClientReply:
-		if o.replyMode = parseReplyMode(o); o.replyMode != replyUnchanged && !c.routing.own.tunnel {
-			return repliesOn
-		}
-	case command.Wait:
-		if c.replication.wait != nil {
-			o.ceiling, frame = c.replication.wait.ceiling, c.replication.wait.request(c.loop.now, 0)
-			c.replication.wait = nil
-		} else if c.predicted.multi && len(c.replication.writeLinks) > 0 && o.spec.Fits(o.count) {
-			// The write links cannot be asked inside a transaction, so the counts are zero.
-			o.ceiling = make([]int64, o.count-2)
-		}
+		return !wire.Is(o.Word(2), "no")
+	default:
+		return false
 	}
-	return frame
+}
+
+func (c *client) continueUpload(data []byte) wait.Reason {
+	if reason := c.member.UseOwn(); reason != wait.None {
+		return reason
+	}
+	u := c.input.upload
+	piece, err := u.stream.Next(data[:min(len(data), link.MaxBacklog)], c.loop.limits)
+	switch {
+	case err != nil:
+		c.Reject(drop.Protocol, "ERR "+err.Error())
+		return wait.None
+	case piece.Size == 0:
+		return wait.Input
+	}
+	c.recordPiece(u, piece)
+	c.passOn(data[:piece.Size])
+	if u.stream.Done() {
+		c.input.upload = nil
+		u.op.End = c.window.Sent()
+		c.session.Expect(u.op)
+		c.sendRest(c.member.Own(), u.op, nil)
+	}
+	return wait.None
+}
+
+// passOn sends the next part of an upload. The window keeps it only if it may be sent again.
+func (c *client) passOn(part []byte) {
+	l, o := c.loop, c.input.upload.op
+	o.Call.RequestBytes += int64(len(part))
+	if o.Forwarded() {
+		c.member.Own().Write(part)
+	}
+	c.window.Send(len(part))
+	c.markDirty()
+	wanted := o.Admission.Retry || c.session.Transaction.Retry
+	fits := o.Admission.Resent || o.Replayed || l.bufferedBytes() <= l.bufferLimit()/2
+	if !wanted || !fits || !c.window.Keeps() {
+		c.window.Forget()
+	}
+}
+
+func (c *client) abandonUpload() {
+	if u := c.input.upload; u != nil {
+		c.input.upload = nil
+		c.loop.finished = append(c.loop.finished, u.op)
+	}
 }

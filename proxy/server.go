@@ -12,7 +12,12 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"example.com/ebb/proxy/internal/barrier"
 	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/gate"
+	"example.com/ebb/proxy/internal/roster"
+	"example.com/ebb/proxy/internal/script"
+	"example.com/ebb/proxy/internal/shield"
 )
 
 // The defaults of Options.
@@ -22,6 +27,9 @@ const (
 	defaultMaxClientBuffer = 256 << 20
 	defaultMaxTotalBuffer  = 1 << 30
 )
+
+// longestPopWait bounds the wait for blocked pops to end, in a shutdown without a deadline.
+const longestPopWait = 10 * time.Second
 
 // logBurst bounds the lines logged per second, since each is about one client
 // and clients fail by the thousand.
@@ -34,14 +42,14 @@ type Server struct {
 	log     zerolog.Logger
 	loops   []*loop
 	backend atomic.Pointer[backendFacts]
-	shield  atomic.Pointer[shieldConfig]
 	counts  counters
+
+	shield       shield.Shared
+	scripts      *script.Library
+	barrier      barrier.Barrier
+	lastClientID atomic.Int64
 	// renewed is when the links were last renewed for a READONLY error.
 	renewed atomic.Pointer[time.Time]
-	// successor is nil until HandOver.
-	successor atomic.Pointer[Successor]
-	// predecessors counts the clients from ServePredecessors.
-	predecessors atomic.Int64
 
 	// stopping ends when Shutdown is called, and stopped when the loops have ended.
 	stopping, stopped context.Context
@@ -52,7 +60,9 @@ type Server struct {
 // backendFacts is a Backend with its command table parsed.
 type backendFacts struct {
 	Backend
-	table *command.Table
+
+	table  *command.Table
+	remote gate.Remote
 }
 
 // New starts a Server's event loops. Shutdown ends them.
@@ -72,6 +82,8 @@ func New(options Options) (*Server, error) {
 
 	s := &Server{options: options, log: options.Logger.Sample(&zerolog.BurstSampler{Burst: logBurst, Period: time.Second})}
 	s.backend.Store(&backendFacts{table: command.Builtin()})
+	s.scripts = script.NewLibrary()
+	s.lastClientID.Store(roster.FirstID())
 	s.stopping, s.beginStop = context.WithCancel(context.Background())
 	s.stopped, s.stop = context.WithCancel(context.Background())
 	for range options.Threads {
@@ -90,6 +102,7 @@ func New(options Options) (*Server, error) {
 func (s *Server) SetBackend(b Backend) error {
 	facts := &backendFacts{Backend: b, table: command.Builtin()}
 	facts.Commands = nil
+	facts.remote = gate.Remote{Debug: b.RemoteDebug, Module: b.RemoteModule, ProtectedConfigs: b.RemoteProtectedConfigs}
 	defer s.backend.Store(facts)
 	if len(b.Commands) == 0 {
 		return nil
@@ -131,22 +144,20 @@ func (s *Server) serve(listener net.Listener, accept func(net.Conn)) error {
 	}
 }
 
-// Disconnect closes every client and backend connection, as a restart of Redis
-// would. Call it when Dial has begun to lead to another server.
-func (s *Server) Disconnect() {
-	s.inEachLoop(func(l *loop) { l.disconnect(droppedFailover) })
+// SetShield replaces the Shield, and empties the cache. Calls must not overlap.
+func (s *Server) SetShield(settings Shield) {
+	config := s.shield.Replace(settings, len(s.loops))
+	s.inEachLoop(func(l *loop) { l.configureShield(config) })
 }
 
-// DisconnectBefore closes the backend connections whose dial began before t, and
-// the clients that rely on them. Call it when Dial led to another server until then.
-func (s *Server) DisconnectBefore(t time.Time) {
-	s.inEachLoop(func(l *loop) { l.disconnectBefore(t) })
-}
+// Invalidate tells the Shield that keys have changed other than through this
+// Server. Nil stands for all keys.
+func (s *Server) Invalidate(keys [][]byte) { s.shield.Invalidate(keys) }
 
 // inEachLoop has every loop call do in its next turn.
 func (s *Server) inEachLoop(do func(*loop)) {
 	for _, l := range s.loops {
-		l.sockets.Post(func() { do(l) })
+		l.env.Sockets.Post(func() { do(l) })
 	}
 }
 
@@ -161,7 +172,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	}
 	popsEndBy := time.Now().Add(popWait)
 	s.inEachLoop(func(l *loop) { l.drain(popsEndBy) })
-	inTime := context.AfterFunc(ctx, func() { s.inEachLoop((*loop).abort) })
+	inTime := context.AfterFunc(ctx, func() { s.inEachLoop(func(l *loop) { l.aborted = true }) })
 	s.running.Wait()
 	s.stop()
 	if !inTime() {

@@ -1,31 +1,26 @@
 package proxy
 
 import (
-	"bytes"
-	"slices"
-
+	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/wait"
 )
 
+// A transaction that has arrived whole, is not watched and holds only stateless commands
+// leaves nothing on its link. It goes on the shared one, in one piece, so the Gate is asked
+// about all of it first. Any other borrows a link, and goes command by command.
+
 const (
-	// maxTransactionBytes bounds the ops kept for one transaction. Commands past
-	// it are only counted, and their keys are left for the scan to find.
+	// maxTransactionBytes bounds the ops kept for one transaction, and maxUploadBytes the op of
+	// one upload. Keys past that are left for the scan to find.
 	maxTransactionBytes = 32 << 20
+	maxUploadBytes      = 16 << 20
 	// minRecordBytes is how much is kept for one client whatever others take.
 	minRecordBytes = 64 << 10
 )
-
-// A transaction is the commands that Redis has queued for a client.
-type transaction struct {
-	ops      opQueue
-	commands int
-	bytes    int64
-	// oversize is set once an op that the session needs has passed the bound.
-	oversize bool
-	// resendable is set while the client's log has all of it. Masked is set once
-	// an OOM error has been hidden from the client, and failed once any other has not.
-	resendable, masked, failed bool
-}
 
 // records is the size of the ops of a client's unfinished transaction or upload.
 type records struct {
@@ -34,74 +29,121 @@ type records struct {
 	required int64
 }
 
-func (s *session) endTransaction() {
-	s.multi, s.watching, s.transaction = false, s.watching && !s.multi, transaction{}
+// shareTransaction deals with a MULTI and all up to its EXEC, if that can go in one piece.
+func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reason) {
+	e := &c.session.Expected
+	if e.Multi || e.Watching || c.window.Replaying() || c.session.Auth == session.Required {
+		return false, wait.None
+	}
+	var ops op.Queue
+	defer c.loop.recycleAll(&ops)
+	if !c.scanTransaction(&ops) {
+		return false, wait.None
+	}
+	r.Spec, r.Need = ops.Tail().Spec, command.Shared
+	conn, reason := c.member.Route(&r.Request)
+	r.Spec, r.Need = ops.Head().Spec, command.Lent
+	if conn == nil {
+		return true, reason
+	}
+	refused, reason := c.admitTransaction(conn, &ops)
+	if refused || reason != wait.None {
+		return !refused, reason
+	}
+	c.member.Begin(conn, r.Spec)
+	c.sendTransaction(conn, &ops)
+	return true, wait.None
 }
 
-// enqueue moves an op that Redis has answered with QUEUED to the transaction.
-func (c *client) enqueue(o *op) {
-	c.removeInflight(o)
-	c.session.nextCommand()
-	t := &c.session.transaction
-	t.commands++
-	o.inExec = true
-	defer c.countRecords()
-	if c.recordsTooMuch(t.bytes, min(maxTransactionBytes, c.loop.options.MaxClientBuffer/4)) {
-		if o.spec.Role == command.Plain || o.spec.Role == command.MGet {
-			c.loop.recycle(o)
-			o = c.loop.newOp(opRequest, c, command.Unknown)
-			o.inExec, o.weight = true, o.bytes()
+// scanTransaction makes an op of each command from MULTI to EXEC, and reports whether all may share.
+func (c *client) scanTransaction(ops *op.Queue) bool {
+	data := c.window.Unsent()
+	data = data[:min(len(data), maxWholeRequest)]
+	r, scan := &c.loop.queued, &c.loop.queuedScan
+	defer func() { clear(r.Words[:cap(r.Words)]) }()
+	for {
+		scan.Reset()
+		if progress, _ := scan.Scan(data, c.loop.limits); progress != wire.Complete || scan.Count == 0 {
+			return false
 		}
-		if o.sameAs(t.ops.tail) {
-			t.ops.tail.repeats++
-			c.loop.recycle(o)
-			return
+		c.classify(r, scan, data, true)
+		role := r.Spec.Role
+		isBracket := ops.Len() == 0 || role == command.Exec
+		isPlain := role == command.Plain || role == command.MGet || role == command.Info || role == command.ObjectFreq
+		stateless := isPlain && r.Need == command.Shared
+		if c.member.Pinned() || !r.Spec.Fits(r.Count) || (!isBracket && !stateless) {
+			return false
 		}
-		t.oversize = t.oversize || o.spec != command.Unknown
-		c.markDirty()
+		ops.Push(c.newOp(r))
+		if role == command.Exec {
+			return true
+		}
+		data = data[len(r.frame):]
 	}
-	t.bytes += o.weight
-	t.ops.push(o)
 }
 
-// sameAs reports whether one op can stand for both o and the queued op before it.
-func (o *op) sameAs(before *op) bool {
-	if o.spec != before.spec || o.spec.Role.PubSub() || o.call.Args != nil || o.ceiling != nil {
-		return false
+func (c *client) sendTransaction(conn *pool.Conn, ops *op.Queue) {
+	c.identity.lastCommand = ops.Tail().Spec
+	for o := ops.Pop(); o != nil; o = ops.Pop() {
+		frame := c.window.Unsent()[:o.Call.RequestBytes]
+		o.End = c.window.Send(len(frame))
+		c.session.Expect(o)
+		if o.Spec.Role == command.Info {
+			c.loop.editInfo(conn, o)
+		}
+		c.sendRest(conn, o, frame)
 	}
-	return o.spec == command.Unknown || slices.EqualFunc(o.args, before.args, func(a, b Arg) bool {
-		return a.Len == b.Len && bytes.Equal(a.Text, b.Text)
-	})
+	c.input.scan.Reset()
+}
+
+// enqueue moves an op that Redis has answered with QUEUED to the session's transaction.
+func (c *client) enqueue(o *op.Op) {
+	limit := min(maxTransactionBytes, c.loop.options.MaxClientBuffer/4)
+	tooLarge := c.recordsTooMuch(c.session.Transaction.Bytes, limit)
+	c.session.Enqueue(o, tooLarge, &c.loop.env.Ops)
+	c.markDirty()
+}
+
+// recordPiece adds to what the Observer will be told of an upload.
+func (c *client) recordPiece(u *upload, piece wire.Piece) {
+	o := u.op
+	if !piece.Starts {
+		if u.recording {
+			o.AddText(piece.Text)
+		}
+		return
+	}
+	c.countRecords()
+	if c.recordsTooMuch(o.Bytes(), maxUploadBytes) {
+		o.Call.Partial, o.WantsLengths = true, false
+	}
+	u.recording = false
+	if o.Call.Args != nil && !o.Call.Partial {
+		u.recording = o.AddArg(int(piece.Len), u.runs)
+		o.Call.Args = o.Args
+	}
 }
 
 // recordsTooMuch reports whether the ops of an unfinished transaction or upload
 // must stop growing, because of their own size or that of all such records.
 func (c *client) recordsTooMuch(size, limit int64) bool {
-	return size > limit || size > minRecordBytes && c.loop.recordBytes > c.loop.bufferLimit()/4
+	allTooLarge := c.loop.records.bytes > c.loop.bufferLimit()/4
+	return size > limit || (size > minRecordBytes && allTooLarge)
 }
 
 // countRecords brings the loop's sum of those records up to date.
 func (c *client) countRecords() {
 	var now records
-	if t := &c.session.transaction; c.phase < phaseClosing {
-		if now.bytes = t.bytes; t.oversize {
-			now.required = t.bytes
+	if t := &c.session.Transaction; c.phase == phaseOpen {
+		now.bytes = t.Bytes
+		if t.Oversize {
+			now.required = t.Bytes
 		}
-		if c.in.upload != nil {
-			now.bytes += c.in.upload.op.bytes()
+		if u := c.input.upload; u != nil {
+			now.bytes += u.op.Bytes()
 		}
 	}
-	c.loop.recordBytes += now.bytes - c.records.bytes
-	c.loop.opBytes += now.required - c.records.required
+	c.loop.records.bytes += now.bytes - c.records.bytes
+	c.loop.records.required += now.required - c.records.required
 	c.records = now
-}
-
-// takeTransaction puts the queued commands in flight again.
-func (c *client) takeTransaction() opQueue {
-	ops := c.session.transaction.ops
-	c.session.endTransaction()
-	for o := ops.head; o != nil; o = o.next {
-		c.addInflight(o)
-	}
-	return ops
 }

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"bytes"
+	"iter"
 	"math"
 )
 
@@ -197,4 +198,21 @@ func (r *Reply) Scan(buf []byte) (int, error) {
 		}
 	}
 	return taken, nil
+}
+
+// Leaves yields the values in a whole reply that hold no others, with the text of bulk strings.
+func Leaves(reply []byte) iter.Seq2[Head, []byte] {
+	return func(yield func(Head, []byte) bool) {
+		var h Head
+		for h.Peek(reply) == nil && h.Size > 0 {
+			var text []byte
+			reply = reply[h.Size:]
+			if size := h.payload(); size > 0 {
+				text, reply = reply[:h.N], reply[size:]
+			}
+			if !h.Aggregate() && !yield(h, text) {
+				return
+			}
+		}
+	}
 }

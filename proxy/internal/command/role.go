@@ -46,6 +46,18 @@ const (
 	Debug
 	Module
 	ConfigSet
+	ScriptLoad
+	FunctionLoad
+
+	ClientID
+	ClientGetName
+	ClientInfo
+	ClientList
+	ClientKill
+	ClientUnblock
+	ClientTracking
+	// ClientRedirection reports where a client's invalidations go.
+	ClientRedirection
 )
 
 var roles = map[string]Role{
@@ -89,6 +101,17 @@ var roles = map[string]Role{
 	"module|loadex":              Module,
 	"module|unload":              Module,
 	"config|set":                 ConfigSet,
+	"script|load":                ScriptLoad,
+	"function|load":              FunctionLoad,
+	"client|id":                  ClientID,
+	"client|getname":             ClientGetName,
+	"client|info":                ClientInfo,
+	"client|list":                ClientList,
+	"client|kill":                ClientKill,
+	"client|unblock":             ClientUnblock,
+	"client|tracking":            ClientTracking,
+	"client|getredir":            ClientRedirection,
+	"client|trackinginfo":        ClientRedirection,
 }
 
 func (r Role) handshake() bool { return Auth <= r && r <= Reset }

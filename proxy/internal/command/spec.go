@@ -50,6 +50,9 @@ type Spec struct {
 	AlwaysReplicated bool
 	// ReadOnly marks a command that changes neither data nor its connection.
 	ReadOnly bool
+	// Repeatable marks a ReadOnly command that no pause of writes holds up. It may be
+	// sent again on another connection.
+	Repeatable bool
 	// CountsChanges marks a write that has changed nothing when its reply is 0 or null.
 	CountsChanges bool
 	// InvalidArgs, if not zero, is a number of "?" words that, after the key, pass
@@ -70,17 +73,19 @@ type Spec struct {
 var statelessKeyless = strings.Fields(`ping echo time info dbsize lastsave role randomkey keys scan
 	publish spublish pubsub command swapdb client|maint_notifications config|get slowlog|get slowlog|len
 	script|load script|exists script|kill function|kill function|list function|stats
+	client|id client|getname client|info client|list client|unblock
 	cluster|info cluster|keyslot cluster|myid cluster|nodes cluster|shards cluster|slots`)
 
 // statefulKeyed are the commands with keys that cannot be shared although no
 // flag says so.
 var statefulKeyed = []string{"migrate", "restore-asking", "pfdebug"}
 
+// scripts leave nothing on their connection, not even a SELECT.
+var scripts = strings.Fields(`eval evalsha eval_ro evalsha_ro fcall fcall_ro`)
+
 // lent are the commands that borrow a connection without being flagged as blocking.
-// Behind a long script, other clients would hang where Redis tells them that it is
-// busy. From Redis 7.4 on, a flush blocks only its own connection.
-var lent = strings.Fields(`multi exec discard watch unwatch eval evalsha eval_ro evalsha_ro fcall fcall_ro
-	flushdb flushall`)
+// From Redis 7.4 on, a flush blocks only its own connection.
+var lent = strings.Fields(`multi exec discard watch unwatch flushdb flushall`)
 
 var alwaysReplicated = strings.Fields(`set setex psetex mset incr incrby decr decrby append
 	hset hmset hincrby lpush rpush`)
@@ -101,7 +106,6 @@ func newSpec(d Definition) *Spec {
 		Write:            has("write"),
 		Grows:            has("write") && has("denyoom"),
 		Script:           d.Name == "eval" || d.Name == "evalsha" || d.Name == "fcall",
-		Replicated:       has("write") || d.Name == "publish" || d.Name == "spublish",
 		AlwaysReplicated: slices.Contains(alwaysReplicated, d.Name),
 		CountsChanges:    slices.Contains(countsChanges, d.Name),
 		InvalidArgs:      invalidArgs[d.Name],
@@ -116,12 +120,15 @@ func newSpec(d Definition) *Spec {
 		Module:   has("module"),
 		Type:     typeOf(d.categories, has("module")),
 	}
+	s.Replicated = s.Write || s.Script || d.Name == "publish" || d.Name == "spublish"
 	s.Blocking = has("blocking") || s.Role == Wait
 
 	container, _, _ := strings.Cut(d.Name, "|")
-	stateless := slices.Contains(statelessKeyless, d.Name) || slices.Contains(statelessKeyless, container) ||
-		len(d.Keys) > 0 && (has("write") || has("readonly")) && (!has("noscript") || s.Blocking) &&
-			!slices.Contains(statefulKeyed, d.Name)
+	listed := slices.Contains(statelessKeyless, d.Name) || slices.Contains(statelessKeyless, container) || slices.Contains(scripts, d.Name)
+	readsOrWrites := has("write") || has("readonly")
+	scriptable := !has("noscript") || s.Blocking
+	onlyKeys := len(d.Keys) > 0 && readsOrWrites && scriptable && !slices.Contains(statefulKeyed, d.Name)
+	stateless := listed || onlyKeys
 	switch {
 	case s.Role.handshake():
 		s.Sharing = Handshake
@@ -137,6 +144,7 @@ func newSpec(d Definition) *Spec {
 		s.Sharing = Shared
 	}
 	s.ReadOnly = s.Sharing == Shared && (has("readonly") || slices.Contains([]string{"ping", "echo", "time", "info"}, d.Name))
+	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	return s
 }
 

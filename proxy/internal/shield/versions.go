@@ -1,5 +1,3 @@
-// Package shield has the data structures behind merged reads, the local cache
-// and the stampede guard. It does no I/O and is told the time.
 package shield
 
 import (

@@ -1,0 +1,179 @@
+package proxy
+
+import (
+	"net"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/drop"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/rewrite"
+	"example.com/ebb/proxy/internal/roster"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/wait"
+)
+
+// A client has one id, of the proxy's own, whichever link it is on. Redis answers every
+// command that shows or names one, and so judges the rights. The proxy translates.
+
+// maxRedirections bounds the targets of CLIENT TRACKING that a client's replies can be translated for.
+const maxRedirections = 64
+
+// identity is who a client is.
+type identity struct {
+	id       int64
+	origin   origin
+	listener net.Addr
+	// local is set for a client on this host.
+	local       bool
+	since       time.Time
+	lastCommand *command.Spec
+	// killed is set from any thread, and the client then sends nothing more.
+	killed atomic.Bool
+
+	// survey is what its next request has asked of all loops, if anything.
+	survey *survey
+	// redirections has the clients that it has sent invalidations to, by the ids of their links.
+	redirections map[int64]int64
+}
+
+// lookUp finds out what a request needs to know about other clients.
+func (c *client) lookUp(r *request) wait.Reason {
+	if r.Spec.Role == command.Plain {
+		return wait.None
+	}
+	ask := c.question(r)
+	switch s := c.identity.survey; {
+	case ask == nil:
+		return wait.None
+	case c.member.InFlight() > 0:
+		return wait.Replies // They may change what the client looks like.
+	case s == nil:
+		c.identity.survey = c.loop.beginSurvey(ask, c.Wake)
+		return wait.Roster
+	case s.pending > 0:
+		return wait.Roster
+	case s.unsettled:
+		c.identity.survey = nil
+		return wait.Target
+	default:
+		return wait.None
+	}
+}
+
+// question returns what each loop must be asked for a request, or nil.
+func (c *client) question(r *request) func(*loop) findings {
+	if !r.Whole || !r.Spec.Fits(r.Count) || c.session.Auth == session.Required {
+		return nil
+	}
+	switch role := r.Spec.Role; role {
+	case command.ClientList, command.ClientKill:
+		return (*loop).describeAll
+	case command.ClientUnblock, command.ClientTracking:
+		if _, id, found := roster.Target(r.Words); found {
+			return func(l *loop) findings { return l.findLink(id, role == command.ClientUnblock) }
+		}
+	}
+	return nil
+}
+
+// translate readies a request that may show or name a client, and returns what to send for it.
+func (c *client) translate(conn *pool.Conn, o *op.Op, r *request) []byte {
+	ownID := func(int64) int64 { return c.identity.id }
+	switch o.Spec.Role {
+	case command.Hello:
+		o.Edit = func(reply []byte) []byte { return rewrite.Field(reply, "id", ownID) }
+	case command.ClientID:
+		o.Edit = func(reply []byte) []byte { return rewrite.Integer(reply, ownID) }
+	case command.ClientGetName:
+		if !conn.Lent() {
+			o.Edit = func(reply []byte) []byte { return rewrite.Name(reply, c.session.Identity.Name, c.session.Login.RESP3) }
+		}
+	case command.ClientInfo:
+		o.Edit = func(reply []byte) []byte {
+			self := c.describe()
+			self.Command = o.Spec.Name
+			return self.Info(reply, c.redirectedTo)
+		}
+	case command.ClientRedirection:
+		o.Edit = func(reply []byte) []byte {
+			return rewrite.Field(rewrite.Integer(reply, c.redirectedTo), "redirect", c.redirectedTo)
+		}
+	}
+	s := c.identity.survey
+	if s == nil {
+		return r.frame
+	}
+	c.identity.survey = nil
+	return c.translateWith(&s.findings, o, r)
+}
+
+// translateWith is translate for the requests that have had a survey.
+func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
+	switch o.Spec.Role {
+	case command.ClientList:
+		listing, request := roster.ParseList(r.Words)
+		found.setCommand(c.identity.id, o.Spec.Name)
+		o.Edit = func(reply []byte) []byte { return found.List(listing, reply) }
+		if request != nil {
+			return request
+		}
+	case command.ClientKill:
+		if kill := roster.ParseKill(r.Words); kill != nil {
+			self := c.describe()
+			o.Edit = func(reply []byte) []byte { return found.Kill(kill, &self, reply) }
+			c.input.alone = true // It may be its own victim.
+		}
+	case command.ClientUnblock, command.ClientTracking:
+		if at, id, named := roster.Target(r.Words); named && found.link != 0 {
+			c.noteRedirection(found.link, id)
+			return roster.WithTarget(r.Words, at, found.link)
+		}
+	}
+	return r.frame
+}
+
+func (c *client) noteRedirection(link, id int64) {
+	if c.identity.redirections == nil || len(c.identity.redirections) >= maxRedirections {
+		c.identity.redirections = map[int64]int64{}
+	}
+	c.identity.redirections[link] = id
+}
+
+func (c *client) redirectedTo(link int64) int64 {
+	if id, ok := c.identity.redirections[link]; ok {
+		return id
+	}
+	return link
+}
+
+func (c *client) describe() roster.Client {
+	s, now := &c.session, c.loop.env.Now
+	d := roster.Client{
+		ID: c.identity.id, Address: s.Identity.Address, LocalAddress: addressOf(c.identity.listener),
+		Name: s.Identity.Name, User: s.Login.UserName(), LibName: s.Attribute("lib-name"), LibVersion: s.Attribute("lib-ver"),
+		DB: s.Login.DB, RESP3: s.Login.RESP3, Subscribed: s.Subscribed(),
+		Age: now.Sub(c.identity.since), Idle: now.Sub(c.lastActive), Unread: c.output.Len(), Kill: c.kill,
+	}
+	if spec := c.identity.lastCommand; spec != nil {
+		d.Command = spec.Name
+	}
+	if conn := c.member.Own(); conn != nil && conn.Ready() {
+		d.Link, d.Own = conn.BackendID(), true
+	} else if conn := c.member.Shared(); conn != nil {
+		d.Link = conn.BackendID()
+	}
+	return d
+}
+
+// kill may be called from any goroutine.
+func (c *client) kill() {
+	c.identity.killed.Store(true)
+	c.loop.env.Sockets.Post(func() {
+		c.Lost(drop.Killed, nil)
+		c.Writable() // It may have asked for this itself, and is then owed the reply.
+		c.close()
+	})
+}
