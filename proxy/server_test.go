@@ -83,7 +83,7 @@ func TestRestartClosesClientsAndServesNewOnes(t *testing.T) {
 		r.redis.Restart()
 
 		after := r.dialShared("SELECT 3")
-		r.Disconnect()
+		r.DisconnectBefore(time.Now())
 		after.ExpectClosed()
 		r.awaitLinks(0, 0)
 	})
