@@ -10,11 +10,11 @@ import (
 // A miss on a cache entry costs a rebuild. A miss on a session or an idempotency
 // record costs a login or a double charge, and neither hits nor names tell the two
 // apart. What does is that evicted cache comes back: the application misses the key
-// and writes it again. So a prefix has proved to be cache while a 16th
+// and writes it again. So a prefix has proved to be cache while about a twentieth
 // of its fills are of keys that were evicted.
 
 const (
-	provingShare = 1.0 / 16
+	provingShare = 1.0 / 20
 	// A prefix's counts are halved once its fills are this many times the keys held, or leastFills.
 	fillsPerKey, leastFills = 8, 4096
 	// maxPrefixes bounds the prefixes that are followed. Those with few fills give way.

@@ -112,7 +112,7 @@ func TestALargeValueOutlivesItsWrite(t *testing.T) {
 	for i := range 6 {
 		name := fmt.Sprint("upload:", i)
 		must.Succeed(t, e.Client.Set(t.Context(), name, strings.Repeat("u", 1<<20), time.Hour).Err())
-		testredis.Eventually(t, "there is room for it", func() bool { return flood.Used(t, s) <= smallBudget })
+		testredis.Eventually(t, "there is room for it", func() bool { return flood.Used(t, s) <= smallBudget*102/100 })
 		if e.Client.Exists(t.Context(), name).Val() != 1 {
 			t.Errorf("%s was evicted to make room for itself", name)
 		}

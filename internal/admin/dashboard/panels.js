@@ -74,7 +74,6 @@ panel(byId("evicted-keys"), 3, async () => {
       [dryRun ? "Would have evicted" : "Last evicted", "text prose", keyButton],
       ["For", "", (key) => key.reason],
       ["Idle", "", (key) => duration(key.idle_seconds)],
-      ["LRU age", "", (key) => duration(key.lru_age_seconds)],
       ["Size", "", (key) => bytes(key.bytes)],
       [dryRun ? "Chosen" : "Evicted", "", (key) => ago(key.at)],
     ],

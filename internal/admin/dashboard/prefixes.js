@@ -16,7 +16,8 @@ function fillPrefixes(name, report, { order, counts, whenEmpty, columns }) {
     return [prefix, ...firstRows(`${name} ${prefix.prefix}`, children.map((child) => ({ ...child, rowClass: "child" })), CHILDREN_SHOWN, "child")];
   };
   const label = (row) => (row.prefix === undefined ? element("span", "muted", "all other keys")
-    : element("span", "", element("span", "name", row.prefix), row.single_key ? element("span", "muted", " one key") : ""));
+    : element("span", "", element("span", "name", row.prefix), row.single_key ? element("span", "muted", " one key") : "",
+      row.is_cache ? element("span", "muted", " cache") : ""));
   function draw() {
     const rows = firstRows(`${name}:`, sorted(report.prefixes), 2 * ROWS_SHOWN).flatMap((row) => (row.more ? [row] : withChildren(row)));
     if (counts.some((field) => report.other[field] > 0)) rows.push(report.other);
@@ -43,7 +44,6 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
       ["Types", "list", (row) => typeList(row.types)],
       ["With TTL", "", (row) => (row.keys ? percent(row.ttl_share) : NONE)],
       ["Protected", "", (row) => (row.keys ? protection(row) : NONE)],
-      ["Cache", "", (row) => (row.is_cache ? "yes" : NONE)],
       ["Hit ratio", "", (row) => percent(row.hit_ratio)],
       ["Rebuild", "", (row) => duration(row.rebuild_seconds)],
       ["Time lost", "", (row) => (row.miss_seconds ? duration(row.miss_seconds) : NONE)],
