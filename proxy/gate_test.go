@@ -91,13 +91,12 @@ func TestHeldWriteWaitsWhileOthersGoOn(t *testing.T) {
 		plain, inTransaction, reader := r.dial(), r.dial(), r.dial()
 		plain.Send("SET a 1", "GET a")
 		inTransaction.Send("MULTI", "SET b 1", "SET c 1", "EXEC")
-		inTransaction.Expect("+OK", "+QUEUED", "+QUEUED")
 		testredis.Eventually(t, "both to be held", func() bool { return r.Stats().HeldWrites == 2 })
 		reader.Want("DBSIZE", ":0")
 
 		g.hold.Store(false)
 		plain.Expect("+OK", "$1")
-		inTransaction.Expect("*2")
+		inTransaction.Expect("+OK", "+QUEUED", "+QUEUED", "*2")
 		g.awaitSettled(t)
 		if got, want := g.charged.Load(), int64(3*len("*3\r\n$3\r\nSET\r\n$1\r\na\r\n$1\r\n1\r\n")); got != want {
 			t.Errorf("charged %d bytes, want %d", got, want)

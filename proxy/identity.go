@@ -81,12 +81,11 @@ func (c *client) question(r *request) func(*loop) findings {
 
 // translate readies a request that may show or name a client, and returns what to send for it.
 func (c *client) translate(conn *pool.Conn, o *op.Op, r *request) []byte {
-	ownID := func(int64) int64 { return c.identity.id }
 	switch o.Spec.Role {
 	case command.Hello:
-		o.Edit = func(reply []byte) []byte { return rewrite.Field(reply, "id", ownID) }
+		o.Edit = func(reply []byte) []byte { return rewrite.Field(reply, "id", c.ownID) }
 	case command.ClientID:
-		o.Edit = func(reply []byte) []byte { return rewrite.Integer(reply, ownID) }
+		o.Edit = func(reply []byte) []byte { return rewrite.Integer(reply, c.ownID) }
 	case command.ClientGetName:
 		if !conn.Lent() {
 			o.Edit = func(reply []byte) []byte { return rewrite.Name(reply, c.session.Identity.Name, c.session.Login.RESP3) }
@@ -134,6 +133,8 @@ func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
 	}
 	return r.frame
 }
+
+func (c *client) ownID(int64) int64 { return c.identity.id }
 
 func (c *client) noteRedirection(link, id int64) {
 	if c.identity.redirections == nil || len(c.identity.redirections) >= maxRedirections {

@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -17,7 +18,7 @@ func TestClientSharesAgainAfterALoan(t *testing.T) {
 	c := r.dialShared()
 	for _, lines := range [][]string{
 		{"MULTI", "SET k 1", "EXEC"}, {"MULTI", "DISCARD"}, {"WATCH k", "UNWATCH"}, {"WATCH k", "MULTI", "GET", "EXEC"},
-		{"EVAL return(1) 0"}, {"FLUSHDB"}, {"BLPOP q 0.01"}, {"SET k " + strings.Repeat("v", 1<<20)},
+		{"FLUSHDB"}, {"BLPOP q 0.01"}, {"SET k " + strings.Repeat("v", 1<<20)},
 	} {
 		for i, line := range lines {
 			if c.Do(line); i < len(lines)-1 {
@@ -66,10 +67,10 @@ func TestACrowdTakesTurnsOnFewConnections(t *testing.T) {
 		}
 		for i, c := range clients {
 			c.Expect([]string{"+OK", "-WRONGPASS"}[i%2])
-			c.Send("MULTI", "INCR n", "EXEC")
+			c.Send("WATCH k", "MULTI", "INCR n", "EXEC")
 		}
 		for _, c := range clients {
-			c.Expect("+OK", "+QUEUED", "*1")
+			c.Expect("+OK", "+OK", "+QUEUED", "*1")
 		}
 	})
 	if n > int64(len(clients))/2 {
@@ -90,8 +91,12 @@ func TestReusedConnectionHasNothingOfItsLastClient(t *testing.T) {
 				first.Send("HELLO 3 AUTH app pw SETNAME earlier", "CLIENT SETINFO LIB-NAME earlier", "SELECT 3")
 				first.Expect("%", "", "+OK")
 				second := r.dialShared(next...)
-				first.Want("EVAL return(1) 0", ":1")
+				first.Want("UNWATCH", "+OK")
+				second.Do("CLIENT GETREDIR") // It now keeps the connection that the first has borrowed.
 				info := second.Do("CLIENT INFO")
+				if own := r.redis.Client.ClientList(t.Context()).Val(); regexp.MustCompile(`earlier.* cmd=client.info`).MatchString(own) {
+					t.Errorf("after %q, Redis has:\n%s", next, own)
+				}
 				fresh := strings.Contains(info, " db=0 ") && strings.Contains(info, " user=default ") && strings.Contains(info, " resp=2")
 				if strings.Contains(info, "earlier") || fresh != (next == nil) {
 					t.Errorf("after %q, CLIENT INFO is %s", next, info)
@@ -111,13 +116,13 @@ func TestTransactionsOutliveTheirPassword(t *testing.T) {
 	r := start(t, proxy.Options{})
 	r.redis.Do("ACL", "SETUSER", "app", "on", ">old", "~*", "+@all")
 	a, b := r.dialShared("AUTH app old"), r.dialShared("AUTH app old")
-	a.Want("EVAL_RO return(1) 0", ":1")
+	a.Want("UNWATCH", "+OK")
 	r.redis.Do("ACL", "SETUSER", "app", ">new", "<old")
 	r.dialShared() // A newcomer must not take the last link with that login.
 	a.Want("MULTI", "+OK")
-	b.Send("EVAL return(2) 0")
+	b.Send("WATCH k")
 	a.Want("EXEC", "*0")
-	b.Expect(":2")
+	b.Expect("+OK")
 }
 
 func TestFirstPopOutlivesItsPassword(t *testing.T) {
@@ -153,17 +158,21 @@ func TestTransactionHearsOfABusyScript(t *testing.T) {
 	other.Want("EXEC", "-EXECABORT")
 }
 
+func writeOnALoan(c *testconn.Conn) {
+	c.Send("WATCH k", "MULTI", "INCR n", "EXEC")
+	c.Expect("+OK", "+OK", "+QUEUED", "*1")
+}
+
 func TestWaitCoversWritesOnLinksThatWereGivenBack(t *testing.T) {
 	t.Parallel()
 	r, replica := startReplicated(t)
 	replica.Freeze()
 	clients := []*testconn.Conn{r.dialShared(), r.dialShared(), r.dialShared()}
-	const script = "EVAL return(redis.call('INCR','n')) 0"
-	clients[0].Want(script, ":1")
-	clients[1].Want(script, ":2")
+	writeOnALoan(clients[0])
+	writeOnALoan(clients[1])
 	r.dialShared().Want("SUBSCRIBE c", "*3") // It must not keep the link that they wrote on.
-	clients[2].Send("MULTI", "INCR n", "EXEC", "WAIT 1 30")
-	clients[2].Expect("+OK", "+QUEUED", "*1", ":0")
+	clients[2].Send("WATCH k", "MULTI", "INCR n", "EXEC", "WAIT 1 30")
+	clients[2].Expect("+OK", "+OK", "+QUEUED", "*1", ":0")
 	clients[0].Want("WAIT 1 30", ":0")
 	replica.Thaw()
 	for _, c := range clients {
@@ -194,8 +203,9 @@ func TestTransactionOfAClientThatLeftReachesNoOther(t *testing.T) {
 		_ = leaver.Close()
 		r.awaitLinks(1, 0)
 		r.redis.Do("INCR", "k")
-		next.Send("MULTI", "EXISTS k left", "EXEC")
-		next.Expect("+OK", "+QUEUED", "*1\r\n:1")
+		next.Want("MULTI", "+OK") // Sent apart, it borrows a connection.
+		next.Send("EXISTS k left", "EXEC")
+		next.Expect("+QUEUED", "*1\r\n:1")
 	}
 }
 
@@ -213,16 +223,16 @@ func TestPausedWritesOnLoansHoldUpNobodyElse(t *testing.T) {
 	reader.Want("PING", "+PONG")
 
 	for _, c := range writers[1:] {
-		c.Send("EVAL return(1) 0")
+		c.Send("WATCH k", "MULTI", "DEL k", "EXEC")
 	}
-	testredis.Eventually(t, "scripts to wait", func() bool { return r.redis.InfoInt("blocked_clients") > 40 })
+	testredis.Eventually(t, "transactions to wait", func() bool { return r.redis.InfoInt("blocked_clients") > 40 })
 	r.dial().Want("GET k", "$-1")
 	if n := r.redis.InfoInt("blocked_clients"); n == int64(len(writers)) {
-		t.Error("a newcomer waited until every script had a connection")
+		t.Error("a newcomer waited until every transaction had a connection")
 	}
 	r.redis.Do("CLIENT", "UNPAUSE")
 	for _, c := range writers[1:] {
-		c.Expect(":1")
+		c.Expect("+OK", "+OK", "+QUEUED", "*1")
 	}
 }
 

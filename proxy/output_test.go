@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -47,44 +48,58 @@ func TestRepliesThatNobodyReadsStayWithRedis(t *testing.T) {
 	})
 }
 
-// stuckAhead makes a client that never reads get a large reply on a shared link,
-// with another client's reply behind it.
-func stuckAhead(t *testing.T, r *rig) (stuck, behind *testconn.Conn) {
+// stuckAhead makes a client that does not read get 48 MiB on a shared link, in some
+// replies, with another client's request behind them.
+func stuckAhead(t *testing.T, r *rig, replies int, request string) (stuck, behind *testconn.Conn) {
 	t.Helper()
-	r.redis.Do("SETRANGE", "big", 48<<20, "x")
+	r.redis.Do("SETRANGE", "big", 48<<20/replies, "x")
 	stuck, behind = r.dialShared(), r.dialShared()
 	r.redis.Freeze()
-	stuck.Send("GET big")
-	testredis.Eventually(t, "the first request", func() bool { return r.Stats().BufferedBytes > 0 })
-	first := r.Stats().BufferedBytes
-	behind.Send("PING")
-	testredis.Eventually(t, "the second request", func() bool { return r.Stats().BufferedBytes > first })
+	// Both go out before the link counts as stalled, and the second is read later.
+	stuck.Send(slices.Repeat([]string{"GET big"}, replies)...)
+	time.Sleep(5 * time.Millisecond)
+	behind.Send(request)
+	time.Sleep(5 * time.Millisecond)
 	r.redis.Thaw()
 	return stuck, behind
 }
 
-func TestStuckReaderIsClosedRatherThanHoldUpASharedLink(t *testing.T) {
+func TestStuckReaderHoldsUpNoWriterOnASharedLink(t *testing.T) {
 	t.Parallel()
 	for reason, options := range map[string]proxy.Options{
 		"buffer_limit":       {MaxClientBuffer: 16 << 20},
 		"total_buffer_limit": {MaxTotalBuffer: 16 << 20},
 	} {
 		r := start(t, options)
-		_, behind := stuckAhead(t, r)
-		behind.Expect("+PONG")
+		_, behind := stuckAhead(t, r, 48, "INCR n")
+		behind.Expect(":1")
 		behind.Want("PING", "+PONG")
-		if stats := r.Stats(); stats.Dropped[reason] != 1 || stats.Clients != 1 {
-			t.Errorf("want one client dropped for %s and one left: %+v", reason, stats)
+		if stats := r.Stats(); int64(stats.Dropped[reason])+stats.Clients != 2 || stats.BufferedBytes > 17<<20 {
+			t.Errorf("want the stuck client dropped for %s, or its replies left with Redis: %+v", reason, stats)
 		}
 	}
 }
 
-func TestStuckReaderWithinItsLimitLosesNothing(t *testing.T) {
+func TestStuckReaderLosesNothingThatCanStayWithRedis(t *testing.T) {
 	t.Parallel()
-	stuck, behind := stuckAhead(t, start(t, proxy.Options{}))
-	behind.Expect("+PONG")
-	stuck.Expect("$50331649\r\n")
-	stuck.Want("PING", "+PONG")
+	for name, test := range map[string]struct {
+		options        proxy.Options
+		replies        int
+		request, reply string
+	}{
+		"within its limit":           {proxy.Options{}, 48, "INCR n", ":1"},
+		"ahead of a read":            {proxy.Options{MaxClientBuffer: 16 << 20}, 48, "PING", "+PONG"},
+		"one value ahead of a write": {proxy.Options{MaxClientBuffer: 16 << 20}, 1, "INCR n", ":1"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			stuck, behind := stuckAhead(t, start(t, test.options), test.replies, test.request)
+			behind.Expect(test.reply)
+			for range test.replies {
+				stuck.Expect(fmt.Sprintf("$%d\r\n", 48<<20/test.replies+1))
+			}
+			stuck.Want("PING", "+PONG")
+		})
+	}
 }
 
 func TestLargeValueStaysWithRedisWhileOthersAreServed(t *testing.T) {

@@ -199,16 +199,17 @@ func TestBusyScriptCanBeKilled(t *testing.T) {
 	// The spares that the other two have left go to clients that keep them.
 	for range 2 {
 		keeper := r.dialShared("SELECT 0")
-		keeper.Send("SELECT 1", "CLIENT ID")
+		keeper.Send("SELECT 1", "CLIENT GETREDIR")
 		keeper.Expect("+OK", ":")
 	}
 	looper.SendRaw("EVAL 'while true do end' 0\r\n")
 	testredis.Eventually(t, "Redis to say that it is busy", func() bool { return strings.HasPrefix(other.Do("GET k"), "-BUSY") })
-	patient.Send("CLIENT INFO") // its own link cannot select a database yet
-	testredis.Eventually(t, "its link to be dialled", func() bool { return r.Stats().PrivateLinks == 4 })
+	patient.Send("CLIENT GETREDIR") // A new link of its own cannot select a database yet.
+	testredis.Eventually(t, "its link to be dialled", func() bool { return r.Stats().PrivateLinks == 3 })
 	r.dial().Want("SCRIPT KILL", "+OK")
 	looper.Expect("-ERR")
-	if info := patient.Reply(); !strings.Contains(info, " db=1 ") {
+	patient.Reply()
+	if info := patient.Do("CLIENT INFO"); !strings.Contains(info, " db=1 ") {
 		t.Errorf("CLIENT INFO is %q, want database 1", info)
 	}
 }
@@ -224,7 +225,7 @@ func TestEveryClientGetsItsOwnRepliesInOrder(t *testing.T) {
 				for round := range rounds {
 					var lines, want []string
 					if round == i { // each changes links at a different moment
-						lines, want = []string{"CLIENT ID"}, []string{":"}
+						lines, want = []string{"CLIENT GETREDIR"}, []string{":"}
 					}
 					for j := range depth {
 						lines = append(lines, fmt.Sprintf("INCRBY n%d %d", i, i))

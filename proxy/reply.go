@@ -162,6 +162,7 @@ func (c *client) answerFromCache(conn *pool.Conn, o *op.Op, cached []byte) {
 	c.deliver(cached)
 	c.answered(o)
 	c.finish(o)
+	conn.KeepWarm()
 }
 
 // finish completes an op's Call, and has it reported once the client has its reply.

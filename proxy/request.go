@@ -162,6 +162,7 @@ func (c *client) readyToSend() wait.Reason {
 			return reason
 		}
 	case c.shield.StillWaits(len(c.window.Unsent()), c.mayAwaitRebuild()):
+		c.member.KeepWarm()
 		return wait.Rebuild
 	}
 	if c.member.InFlight() == 0 {

@@ -20,7 +20,7 @@ func timesOut(c *testconn.Conn, wait time.Duration) bool {
 
 func TestClientThatReconnectsGetsPastSilentLinks(t *testing.T) {
 	t.Parallel()
-	for name, command := range map[string]string{"shared": "INCR n", "lent": "EVAL return(redis.call('INCR','n')) 0"} {
+	for name, command := range map[string]string{"shared": "INCR n", "lent": "WATCH k"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := variant{relayed: true}.start(t, proxy.Options{})
@@ -33,8 +33,8 @@ func TestClientThatReconnectsGetsPastSilentLinks(t *testing.T) {
 			}
 			_ = c.Close()
 			c = r.dial()
-			c.Want(command, ":1")
-			c.Want("INCR n", ":2")
+			c.Want(command, map[string]string{"shared": ":1", "lent": "+OK"}[name])
+			c.Want("INCR m", ":1")
 			t.Logf("served %v after the silence began", time.Since(began))
 			c.Want("EXISTS lost", ":0")
 		})

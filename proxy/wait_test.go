@@ -62,15 +62,14 @@ func TestRetiredLinkClosesOnceNoWaitNeedsIt(t *testing.T) {
 
 func TestWaitAsksALinkThatAnotherClientHasBorrowed(t *testing.T) {
 	t.Parallel()
-	const script = "EVAL return(redis.call('INCR','n')) 0"
 	r, _ := startReplicated(t)
 	for name, borrow := range map[string]func(other *testconn.Conn){
 		"to watch":         func(other *testconn.Conn) { other.Want("WATCH k", "+OK") },
 		"and left in it":   func(other *testconn.Conn) { other.Want("MULTI", "+OK"); _ = other.Close() },
-		"and waits itself": func(other *testconn.Conn) { other.Send(script, "WAIT 1 0") },
+		"and waits itself": func(other *testconn.Conn) { other.Send("WATCH k", "MULTI", "INCR n", "EXEC", "WAIT 1 0") },
 	} {
 		writer, other := r.dialShared(), r.dialShared()
-		writer.Want(script, ":")
+		writeOnALoan(writer)
 		borrow(other)
 		if reply := writer.Do("WAIT 1 0"); reply != ":1\r\n" {
 			t.Errorf("borrowed %s: WAIT gave %q", name, reply)

@@ -66,6 +66,7 @@ type Spec struct {
 	subcommands map[string]*Spec
 	// blocksOnOption marks a command that blocks only when given BLOCK.
 	blocksOnOption bool
+	runsScript     bool
 }
 
 // statelessKeyless are the commands without keys that leave nothing behind on
@@ -112,6 +113,7 @@ func newSpec(d Definition) *Spec {
 		arity:            d.Arity,
 		keys:             d.Keys,
 		findKeys:         keyFinders[d.Name],
+		runsScript:       slices.Contains(scripts, d.Name),
 		blocksOnOption:   d.Name == "xread" || d.Name == "xreadgroup",
 	}
 	s.Description = Description{
@@ -147,6 +149,9 @@ func newSpec(d Definition) *Spec {
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	return s
 }
+
+// MayRunLong reports whether the command may run a script, and so make Redis answer others with BUSY.
+func (s *Spec) MayRunLong() bool { return s.runsScript || s.Role == Exec }
 
 // Fits reports whether Redis accepts the command with this many words.
 func (s *Spec) Fits(count int) bool {

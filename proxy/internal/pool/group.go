@@ -12,6 +12,8 @@ const (
 	groupLinger = 5 * time.Second
 	// redialPause is how long a group makes do with what it has after a new connection has failed.
 	redialPause = 5 * time.Second
+	// A script waits up to standbyWait for a standby, which is kept for standbyLinger after the last.
+	standbyWait, standbyLinger = 200 * time.Millisecond, time.Minute
 )
 
 // A group is the clients with one login, and the connections that they share. They use
@@ -31,6 +33,8 @@ type group struct {
 	dialAfter time.Time
 	// stalledAt is when one of its connections last stalled, and holdUntil ends a hold of writes.
 	stalledAt, holdUntil time.Time
+	// lastScript is when a member last needed a standby.
+	lastScript time.Time
 }
 
 func (s *Set) groupFor(who session.Login) *group {
@@ -82,6 +86,22 @@ func (g *group) replenish() {
 	if !g.set.Env.Now.Before(g.dialAfter) {
 		g.conns = append(g.conns, g.set.dial(nil, g))
 	}
+}
+
+// awaitsStandby reports whether a script must wait for a second connection to log in. If the
+// script kept Redis busy, none could select the group's database, and so the other members
+// would wait behind it without hearing BUSY.
+func (g *group) awaitsStandby() bool {
+	now := g.set.Env.Now
+	if g.login.DB == 0 || now.Before(g.dialAfter) {
+		return false
+	}
+	g.lastScript = now
+	if len(g.conns) == 1 && g.current() != nil {
+		g.conns = append(g.conns, g.set.dial(nil, g))
+	}
+	last := len(g.conns) - 1
+	return last > 0 && !g.conns[last].Ready() && now.Sub(g.conns[last].dialled) < standbyWait
 }
 
 func (g *group) remove(c *Conn) {
@@ -195,7 +215,8 @@ func (g *group) tick() {
 	}
 	g.waiters.wake() // A redialPause or a hold of writes may have ended.
 	current := g.current()
-	if current == nil || len(g.conns) == 1 {
+	keepsStandby := len(g.conns) == 2 && now.Sub(g.lastScript) < standbyLinger
+	if current == nil || len(g.conns) == 1 || keepsStandby {
 		return
 	}
 	for _, c := range slices.Clone(g.conns) {

@@ -133,6 +133,13 @@ func (m *Member) Shared() *Conn {
 	return m.group.current()
 }
 
+// KeepWarm is for a member whose reads do not reach Redis, which might close its connection as idle.
+func (m *Member) KeepWarm() {
+	if m.group != nil {
+		m.group.keepWarm()
+	}
+}
+
 // InFlight is the number of its unanswered ops, the proxy's own among them.
 func (m *Member) InFlight() int { return m.inFlight.ops }
 
@@ -206,9 +213,19 @@ func (m *Member) identify(c *Conn) {
 	if e.Multi || e.Subscribed || c.Tunnel() {
 		return
 	}
-	if s := c.Identify(); s != nil {
-		m.sendStep(c, s, command.Unknown, login.Hello)
+	s := c.Identify()
+	if s == nil {
+		return
 	}
+	learn := s.OnHead
+	s.OnHead = func(h *wire.Head) {
+		learn(h)
+		if session.HangsUp(h) {
+			m.Pin(PinLogin)
+			m.client.Reject(drop.Backend, string(h.Text))
+		}
+	}
+	m.sendStep(c, s, command.Unknown, login.Hello)
 }
 
 // Resume counts the commands of a transaction as in flight again, once EXEC runs them.

@@ -140,6 +140,9 @@ func (m *Member) sharedConn(r *Request) (*Conn, wait.Reason) {
 	}
 	g := m.joinGroup()
 	switch {
+	case r.Need == command.Shared && r.Spec.MayRunLong() && g.awaitsStandby():
+		g.waiters.add(m)
+		return nil, wait.Link
 	case r.Need == command.Shared:
 		return m.share(g, r.Spec.Repeatable)
 	case r.Need == command.Urgent && g.current() != nil && g.current().Len() == 0:
