@@ -5,6 +5,7 @@ import (
 	"net"
 	"time"
 
+	"example.com/ebb/proxy/internal/admission"
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/pool"
@@ -34,19 +35,18 @@ type client struct {
 	waitsFor   wait.Reason
 	lastActive time.Time
 
-	window  window.Window
-	session session.Session
-	member  pool.Member
-	shield  shield.Client
+	window    window.Window
+	session   session.Session
+	member    pool.Member
+	shield    shield.Client
+	admission admission.Client
 
 	// Each of these belongs to the file of its name, but input to request.go, and records to transaction.go.
-	identity  identity
-	input     input
-	admission admission
-	records   records
-	reply     reply
-	resend    resend
-	output    output
+	identity identity
+	input    input
+	records  records
+	reply    reply
+	output   output
 
 	// listed says which of the loop's lists the client is on.
 	listed struct{ woken, polled, dirty, timed bool }
@@ -58,11 +58,12 @@ func newClient(l *loop, conn net.Conn, origin origin) *client {
 	c.identity.id, c.identity.since = l.server.lastClientID.Add(1), l.env.Now
 	c.identity.origin, c.identity.local, c.identity.listener = origin, local, conn.LocalAddr()
 	c.session.Identity = &Client{Address: address}
-	c.admission.unverified = !local && !l.options.Unprotected
+	c.identity.unverified = !local && !l.options.Unprotected
 	c.input.readSize = leastRead
 	c.output.Queue = l.env.Chunks.NewQueue()
 	c.member.Join(l.pool, c, &c.session)
 	c.shield.Init(l.shield, c)
+	c.admission.Init(&l.admission, &c.session, &c.window, &c.member, c.deliver)
 	c.sock = l.env.Sockets.Attach(conn, c)
 	return c
 }
@@ -203,12 +204,11 @@ func (c *client) detach() {
 	if c.phase != phaseOpen {
 		return
 	}
-	c.abandonResend()
+	c.admission.Close()
 	c.phase = phaseClosing
 	c.unpause()
 	c.member.Leave()
 	c.abandonUpload()
-	c.lowerBarrier()
 	c.window.Close()
 	c.countRecords()
 	c.shield.EndWrites(0, c.standing())

@@ -27,7 +27,9 @@ type identity struct {
 	origin   origin
 	listener net.Addr
 	// local is set for a client on this host.
-	local       bool
+	local bool
+	// unverified is set until protected mode has let one on another host in.
+	unverified  bool
 	since       time.Time
 	lastCommand *command.Spec
 	// killed is set from any thread, and the client then sends nothing more.
@@ -123,7 +125,7 @@ func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
 		if kill := roster.ParseKill(r.Words); kill != nil {
 			self := c.describe()
 			o.Edit = func(reply []byte) []byte { return found.Kill(kill, &self, reply) }
-			c.input.alone = true // It may be its own victim.
+			c.admission.Alone = true // It may be its own victim.
 		}
 	case command.ClientUnblock, command.ClientTracking:
 		if at, id, named := roster.Target(r.Words); named && found.link != 0 {

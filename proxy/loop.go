@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/wire"
-	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/admission"
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/link"
 	"example.com/ebb/proxy/internal/netloop"
@@ -34,11 +34,12 @@ type loop struct {
 	options *Options
 	limits  wire.Limits
 
-	env     *link.Env
-	pool    *pool.Set
-	shield  *shield.Thread
-	scripts *script.Reader
-	windows window.Pool
+	env       *link.Env
+	pool      *pool.Set
+	shield    *shield.Thread
+	scripts   *script.Reader
+	windows   window.Pool
+	admission admission.Thread
 
 	clients map[int64]*client
 	// timed has the clients that a timer may apply to.
@@ -46,7 +47,6 @@ type loop struct {
 
 	// Work for the rest of this turn, or for polled a later one.
 	woken, polled, dirty []*client
-	finished             []*op.Op
 
 	lastPoll, lastWatch, lastTick, lastSweep time.Time
 	draining, aborted, stopped               bool
@@ -58,10 +58,6 @@ type loop struct {
 	// Kept so that no command allocates.
 	request, queued request
 	queuedScan      wire.Request
-	runs            []command.KeyRun
-	calls           []*Call
-	tickets         []uint64
-	write           Write
 	unwanted        []byte
 }
 
@@ -71,7 +67,7 @@ func newLoop(s *Server) (*loop, error) {
 		return nil, err
 	}
 	env := link.NewEnv(sockets)
-	return &loop{
+	l := &loop{
 		server:  s,
 		options: &s.options,
 		limits:  wire.Limits{Word: s.options.MaxValueBytes, Whole: maxWholeRequest},
@@ -88,7 +84,14 @@ func newLoop(s *Server) (*loop, error) {
 		clients:  map[int64]*client{},
 		timed:    map[*client]struct{}{},
 		unwanted: make([]byte, mostRead),
-	}, nil
+		admission: admission.Thread{
+			Env: env, Gate: s.options.Gate, Counts: &s.counts.writes, Barrier: &s.barrier, LastLinkID: &s.counts.links.LastID,
+		},
+	}
+	if s.options.Observer != nil {
+		l.admission.Observe = s.options.Observer.Observe
+	}
+	return l, nil
 }
 
 func (l *loop) run() {
@@ -99,13 +102,13 @@ func (l *loop) run() {
 		l.runTimers()
 		l.resumeClients()
 		l.flush()
-		l.report()
+		l.admission.Report()
 	}
 	for _, c := range l.clients {
 		c.drop(drop.Shutdown, nil)
 	}
 	l.pool.Close()
-	l.report()
+	l.admission.Report()
 	l.reportedBytes.Store(0)
 	l.stopped = true
 	l.env.Sockets.Close()
@@ -275,6 +278,17 @@ func (l *loop) configureShield(config *shield.Config) {
 			}
 		}
 	})
+}
+
+// editInfo has Options.Info applied to the reply to an INFO.
+func (l *loop) editInfo(conn *pool.Conn, o *op.Op) {
+	if l.options.Info == nil || conn.Relayed() {
+		return
+	}
+	o.Edit = func(reply []byte) []byte {
+		changes := l.options.Info()
+		return changes.Apply(reply, o.Args)
+	}
 }
 
 // emptied returns list with no length, and with nothing kept alive behind it.

@@ -46,15 +46,10 @@ type output struct {
 
 func (c *client) deliver(data []byte) { c.deliverFrame(data, false) }
 
-func (c *client) deliverPush(data []byte) { c.deliverFrame(data, true) }
-
 func (c *client) deliverFrame(data []byte, push bool) {
 	switch {
 	case c.window.Withholding():
-		withheld := c.window.Withhold(data, push)
-		if withheld > c.loop.options.MaxClientBuffer/4 && !c.resend.discarding {
-			c.release()
-		}
+		c.admission.Withhold(data, push, c.loop.options.MaxClientBuffer/4)
 	case !c.output.broken && c.phase == phaseOpen:
 		if c.output.Len() == 0 {
 			c.output.lastTaken = c.loop.env.Now

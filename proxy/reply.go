@@ -1,8 +1,6 @@
 package proxy
 
 import (
-	"bytes"
-
 	"github.com/tidwall/redcon"
 
 	"example.com/ebb/internal/wire"
@@ -42,7 +40,6 @@ func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
 		edited:  o.Edit != nil && outcome != session.Queued && replacement == nil,
 	}
 	if outcome == session.Executed {
-		c.resend.watchAttempts = 0
 		elements = c.session.TakeTransaction()
 		c.member.Resume(&elements)
 	}
@@ -87,7 +84,7 @@ func (c *client) judge(o *op.Op, h *wire.Head) (outcome session.Outcome, replace
 	if !h.Failed() {
 		return c.session.Observe(o, h), nil
 	}
-	if c.masksError(o, h) {
+	if c.admission.MasksError(o, h) {
 		return session.Queued, queuedReply
 	}
 	return c.session.Observe(o, h), c.replaceError(o, h)
@@ -135,15 +132,12 @@ func (c *client) Done(o *op.Op) (kept bool) {
 	queued := c.reply.outcome == session.Queued && !o.Lost()
 	c.reply.outcome = session.Done
 	c.member.Answered(o)
-	if c.waitsFor != wait.Input || o.Spec.Role == command.Select {
+	if c.waitsFor != wait.Input || o.Spec.Role == command.Select || c.window.Withholding() {
 		c.Wake()
 	}
-	if c.window.Withholding() && !queued && !c.changedNothing(o) {
-		c.release()
-	}
+	c.admission.Answered(o, queued)
 	if !o.InExec {
 		c.session.NextCommand()
-		c.answered(o)
 	}
 	if queued {
 		c.enqueue(o)
@@ -160,7 +154,7 @@ func (c *client) answerFromCache(conn *pool.Conn, o *op.Op, cached []byte) {
 	now := c.loop.env.UnixNow
 	o.Call.Link, o.Call.Sent, o.Call.Done = conn.ID, now, now
 	c.deliver(cached)
-	c.answered(o)
+	c.admission.Answered(o, false)
 	c.finish(o)
 	conn.KeepWarm()
 }
@@ -168,17 +162,12 @@ func (c *client) answerFromCache(conn *pool.Conn, o *op.Op, cached []byte) {
 // finish completes an op's Call, and has it reported once the client has its reply.
 func (c *client) finish(o *op.Op) {
 	s, call := &c.session, &o.Call
-	c.admission.answeredAt = c.loop.env.UnixNow
 	c.shield.AfterReply(o, c.standing())
 	call.Client, call.DB, call.NoTouch = s.Identity, s.Login.DB, s.NoTouch
 	call.Command, call.Write, call.Description = o.Spec.Name, o.Spec.Write, Description(o.Spec.Description)
 	blank := o.Kind == op.Silent && o.Count == 0
 	o.Reported = !blank && o.Kind != op.Tunnel && (!o.Replayed || o.InExec)
-	if c.window.Withholding() {
-		c.resend.withheld.Push(o)
-	} else {
-		c.loop.finish(o)
-	}
+	c.admission.Finish(o)
 }
 
 func (c *client) standing() shield.Replied {
@@ -197,18 +186,12 @@ func (c *client) Classify(h *wire.Head, after []byte, next *op.Op) (pushed, whol
 
 // Push implements link.Tenant.
 func (c *client) Push(part []byte) {
-	switch a := &c.admission; {
-	case !c.inTunnel():
-		if !c.reply.hidden {
-			c.deliverPush(part)
-		}
+	if c.inTunnel() {
+		c.admission.SeeTunnel(part)
+	} else if c.reply.hidden {
 		return
-	case a.slotImport == importAsked && bytes.HasPrefix(part, []byte("+")):
-		a.slotImport = importAccepted
-	case a.slotImport == importAsked:
-		a.slotImport = importNone
 	}
-	c.deliverPush(part)
+	c.deliverFrame(part, true)
 }
 
 // EndPush implements link.Tenant.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/wire"
+	"example.com/ebb/proxy/internal/admission"
 	"example.com/ebb/proxy/internal/command"
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/gate"
@@ -34,8 +35,6 @@ type input struct {
 	upload   *upload
 	readSize int
 	lastRead time.Time
-	// alone is set while a request that must be answered first is in flight.
-	alone bool
 	// graceEnd is the offset up to which a loop that drains still begins requests.
 	graceEnd int64
 	// hungUp means that no more will come, and ended that no more will be sent.
@@ -44,7 +43,7 @@ type input struct {
 
 // A request is a client's next command. It points into the window.
 type request struct {
-	pool.Request
+	admission.Request
 
 	// frame is all of it, or unless it is Whole, its first part. size is its bytes as far as known.
 	frame []byte
@@ -131,8 +130,9 @@ func (c *client) step() wait.Reason {
 		return wait.Input
 	case in.upload != nil:
 		return c.continueUpload(data)
-	case c.resend.aborted != nil && c.resend.aborted.undecided():
-		return c.decideAborted()
+	case c.admission.HasAborted():
+		in.scan.Reset()
+		return c.admission.DecideAborted()
 	}
 
 	progress, err := in.scan.Scan(data, c.loop.limits)
@@ -155,7 +155,7 @@ func (c *client) step() wait.Reason {
 // readyToSend returns what the client waits for whatever its next request is.
 func (c *client) readyToSend() wait.Reason {
 	switch {
-	case c.admission.unverified:
+	case c.identity.unverified:
 		return c.verify()
 	case c.window.Withholding():
 		if reason := c.advanceResend(); reason != wait.None {
@@ -166,12 +166,12 @@ func (c *client) readyToSend() wait.Reason {
 		return wait.Rebuild
 	}
 	if c.member.InFlight() == 0 {
-		c.input.alone = false
+		c.admission.Alone = false
 		c.session.CatchUp()
 		return wait.None
 	}
 	windowFull := c.window.InFlight() > min(maxInFlight, c.loop.options.MaxClientBuffer/4)
-	if c.input.upload == nil && (c.input.alone || windowFull) && len(c.window.Unsent()) > 0 {
+	if c.input.upload == nil && (c.admission.Alone || windowFull) && len(c.window.Unsent()) > 0 {
 		return wait.Replies
 	}
 	return wait.None
@@ -205,7 +205,8 @@ func (c *client) classify(r *request, scan *wire.Request, data []byte, whole boo
 	backend := c.loop.server.backend.Load()
 	words := scan.Words(r.Words[:0], data)
 	spec, exact := backend.table.Lookup(words)
-	r.Request = pool.Request{Spec: spec, Words: words, Count: scan.Count, Whole: whole, Need: spec.SharingFor(words)}
+	r.Pending = scan.Pending
+	r.Request.Request = pool.Request{Spec: spec, Words: words, Count: scan.Count, Whole: whole, Need: spec.SharingFor(words)}
 	r.frame, r.size = data[:scan.Size], int64(scan.Size)+scan.Pending
 	if !exact || scan.Odd {
 		c.member.Pin(pool.PinOddRequest)
@@ -225,7 +226,7 @@ func (c *client) dispatch(r *request) wait.Reason {
 			return reason
 		}
 	}
-	conn, reason := c.member.Route(&r.Request)
+	conn, reason := c.member.Route(&r.Request.Request)
 	if conn == nil {
 		c.raiseBarrier(r, reason)
 		return reason
@@ -269,7 +270,7 @@ func (c *client) dispatchSpecial(r *request) (dealtWith bool, reason wait.Reason
 		c.detach()
 		return true, wait.None
 	case role == command.Auth:
-		accepted, reason := c.member.ShareAuth(&r.Request)
+		accepted, reason := c.member.ShareAuth(&r.Request.Request)
 		if !accepted {
 			return reason != wait.None, reason
 		}
@@ -285,8 +286,8 @@ func (c *client) dispatchSpecial(r *request) (dealtWith bool, reason wait.Reason
 func (c *client) newOp(r *request) *op.Op {
 	l := c.loop
 	o := l.env.Ops.New(c, r.Spec)
-	l.runs = r.Spec.KeyRuns(l.runs[:0], r.Words, r.Count)
-	o.Record(r.Words, r.Count, r.size, l.runs)
+	r.Runs = r.Spec.KeyRuns(r.Runs[:0], r.Words, r.Count)
+	o.Record(r.Words, r.Count, r.size, r.Runs)
 	o.Call.DB, o.Replayed = c.session.Expected.DB, c.window.Replaying()
 	o.WantsLengths = r.Spec.Role == command.MGet
 	if r.Spec.Script || r.Spec.Role != command.Plain {
@@ -297,13 +298,13 @@ func (c *client) newOp(r *request) *op.Op {
 
 // send puts an admitted request on its link.
 func (c *client) send(conn *pool.Conn, o *op.Op, r *request) {
-	c.input.alone = c.input.alone || r.Alone
+	c.admission.Alone = c.admission.Alone || r.Alone
 	c.identity.lastCommand = r.Spec
 	if o.Admission.DryRun {
-		c.beginDryRun(conn)
+		c.admission.BeginDryRun(conn)
 	}
 	if !r.Whole {
-		c.input.upload = &upload{op: o, stream: c.input.scan.Rest(), runs: slices.Clone(c.loop.runs)}
+		c.input.upload = &upload{op: o, stream: c.input.scan.Rest(), runs: slices.Clone(r.Runs)}
 		o.Call.RequestBytes = 0
 		c.passOn(r.frame)
 		return
@@ -317,9 +318,9 @@ func (c *client) send(conn *pool.Conn, o *op.Op, r *request) {
 		frame = c.prepare(conn, o, r)
 	}
 	c.sendRest(conn, o, frame)
-	if c.admission.claim != nil {
+	if c.admission.AboutToBlock() {
 		conn.Writable() // It must reach Redis before the writes that have waited for it.
-		c.lowerBarrier()
+		c.admission.LowerBarrier()
 	}
 }
 
@@ -341,7 +342,7 @@ func (c *client) sendRest(conn *pool.Conn, o *op.Op, rest []byte) {
 	dryRun := o.Admission.DryRun
 	c.member.Send(conn, o, rest)
 	if dryRun {
-		c.endDryRun(conn)
+		c.admission.EndDryRun(conn)
 	}
 }
 
@@ -353,7 +354,7 @@ func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 	case opensTunnel(o):
 		o.Kind = op.Tunnel
 		if role == command.SyncSlots && wire.Is(o.Word(2), "establish") && c.member.InFlight() == 0 && !conn.Tunnel() {
-			c.admission.slotImport = importAsked
+			c.admission.AskForImport()
 		}
 	case conn.Tunnel():
 	case role == command.Monitor && s.Monitoring && !s.Expected.Multi && o.Spec.Fits(o.Count):
@@ -427,6 +428,6 @@ func (c *client) passOn(part []byte) {
 func (c *client) abandonUpload() {
 	if u := c.input.upload; u != nil {
 		c.input.upload = nil
-		c.loop.finished = append(c.loop.finished, u.op)
+		c.loop.admission.Discard(u.op)
 	}
 }

@@ -4,17 +4,18 @@ import (
 	"math"
 	"sync/atomic"
 
+	"example.com/ebb/proxy/internal/admission"
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/pool"
 )
 
 type counters struct {
 	// predecessors is the part of clients that is fromPredecessor.
-	clients, predecessors         atomic.Int64
-	links                         pool.Counts
-	accepted, held, refused       atomic.Uint64
-	oomReplies, oomPassed, resent atomic.Uint64
-	dropped                       [drop.Reasons]atomic.Uint64
+	clients, predecessors atomic.Int64
+	links                 pool.Counts
+	writes                admission.Counts
+	accepted              atomic.Uint64
+	dropped               [drop.Reasons]atomic.Uint64
 }
 
 func (s *Server) countDrop(reason drop.Reason, address string, err error) {
@@ -40,11 +41,11 @@ func (s *Server) Stats() Stats {
 		PrivateLinks:  s.counts.links.Private.Load(),
 		SpareLinks:    s.counts.links.Spare.Load(),
 		Accepted:      s.counts.accepted.Load(),
-		HeldWrites:    s.counts.held.Load(),
-		RefusedWrites: s.counts.refused.Load(),
-		OOMReplies:    s.counts.oomReplies.Load(),
-		OOMPassed:     s.counts.oomPassed.Load(),
-		ResentWrites:  s.counts.resent.Load(),
+		HeldWrites:    s.counts.writes.Held.Load(),
+		RefusedWrites: s.counts.writes.Refused.Load(),
+		OOMReplies:    s.counts.writes.OOMReplies.Load(),
+		OOMPassed:     s.counts.writes.OOMPassed.Load(),
+		ResentWrites:  s.counts.writes.Resent.Load(),
 		Dropped:       make(map[string]uint64, drop.Reasons),
 	}
 	for reason := range drop.Reasons {

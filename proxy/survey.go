@@ -67,9 +67,8 @@ func (l *loop) findLink(id int64, onlyIfBlocked bool) (f findings) {
 	if c == nil || c.phase != phaseOpen {
 		return f
 	}
-	aboutToBlock := c.admission.claim != nil
 	if onlyIfBlocked && !c.member.Blocked() {
-		return findings{unsettled: aboutToBlock}
+		return findings{unsettled: c.admission.AboutToBlock()}
 	}
 	link, settled := c.member.Anchor()
 	return findings{link: link, unsettled: !settled}

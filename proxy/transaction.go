@@ -36,17 +36,17 @@ func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reaso
 		return false, wait.None
 	}
 	var ops op.Queue
-	defer c.loop.recycleAll(&ops)
+	defer c.loop.env.Ops.RecycleAll(&ops)
 	if !c.scanTransaction(&ops) {
 		return false, wait.None
 	}
 	r.Spec, r.Need = ops.Tail().Spec, command.Shared
-	conn, reason := c.member.Route(&r.Request)
+	conn, reason := c.member.Route(&r.Request.Request)
 	r.Spec, r.Need = ops.Head().Spec, command.Lent
 	if conn == nil {
 		return true, reason
 	}
-	refused, reason := c.admitTransaction(conn, &ops)
+	refused, reason := c.admission.AdmitTransaction(conn, &ops)
 	if refused || reason != wait.None {
 		return !refused, reason
 	}

@@ -77,6 +77,10 @@ var statelessKeyless = strings.Fields(`ping echo time info dbsize lastsave role 
 	client|id client|getname client|info client|list client|unblock
 	cluster|info cluster|keyslot cluster|myid cluster|nodes cluster|shards cluster|slots`)
 
+// questions are those of them that change nothing, although no flag says so.
+var questions = strings.Fields(`ping echo time info lastsave role pubsub command config|get slowlog|get slowlog|len
+	script|exists function|list client|id client|getname client|info client|list cluster`)
+
 // statefulKeyed are the commands with keys that cannot be shared although no
 // flag says so.
 var statefulKeyed = []string{"migrate", "restore-asking", "pfdebug"}
@@ -145,7 +149,7 @@ func newSpec(d Definition) *Spec {
 	default:
 		s.Sharing = Shared
 	}
-	s.ReadOnly = s.Sharing == Shared && (has("readonly") || slices.Contains([]string{"ping", "echo", "time", "info"}, d.Name))
+	s.ReadOnly = s.Sharing == Shared && (has("readonly") || slices.Contains(questions, d.Name) || slices.Contains(questions, container))
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	return s
 }

@@ -105,6 +105,13 @@ func (p *Pool) Recycle(o *Op) {
 	p.free.Prepend(Queue{o, o, 1})
 }
 
+// RecycleAll takes back all ops of a queue.
+func (p *Pool) RecycleAll(q *Queue) {
+	for o := q.Pop(); o != nil; o = q.Pop() {
+		p.Recycle(o)
+	}
+}
+
 // Trim frees the ops that have gone unused since the last call.
 func (p *Pool) Trim() {
 	for range p.unused {

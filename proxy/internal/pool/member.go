@@ -76,8 +76,8 @@ type Member struct {
 	writeLinks []*Conn
 	wait       *replicas.Wait
 
-	// hungUp means that it will send no more, gaveUp that it wants no reply either, and left that it is closed.
-	hungUp, gaveUp, left bool
+	// hungUp means that it will send no more, and left that it is closed.
+	hungUp, left bool
 }
 
 // inFlight is a member's unanswered ops, which are all on one connection.
@@ -105,7 +105,7 @@ func (m *Member) DialOwn() {
 
 // Leave gives up the backend, for a client that is closing.
 func (m *Member) Leave() {
-	m.left, m.gaveUp = true, m.gaveUp || !m.hungUp
+	m.left = true
 	m.leaveGroup()
 	m.dropWriteLinks(nil)
 	m.endLoginCheck(session.Unknown)

@@ -113,12 +113,12 @@ func (g *group) holdsWrites() bool {
 	return g.set.Env.Now.Before(g.holdUntil) && g.stalledRequests() > 1
 }
 
-// abandoned reports whether clients have requests on the connection, and all have given up.
+// abandoned reports whether clients have requests on the connection, and all have hung up.
 func (c *Conn) abandoned() bool {
 	hasRequests := false
 	for o := range c.Ops() {
 		if m := senderOf(o); m != nil {
-			if !m.gaveUp {
+			if !m.hungUp && !m.left {
 				return false
 			}
 			hasRequests = true
@@ -193,7 +193,6 @@ func (m *Member) giveUpOn(c *Conn) bool {
 	if c.Paused() || blocks(c.Head()) || m.set.Env.Now.Sub(c.OwedSince) < m.set.stallAfter() {
 		return false
 	}
-	m.gaveUp = true
 	c.raiseAlarm() // It is about to reconnect, and must not be put on a silent connection again.
 	if c == m.own {
 		c.CloseWrite()
