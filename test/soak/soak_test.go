@@ -35,9 +35,9 @@ import (
 const (
 	budget = 16 * units.MiB
 	// spareGoroutines allows for those that are on their way out, and spareHeap
-	// for bounded structures that were not yet full at the start, above all 18 MiB of buffers kept for reuse.
+	// for bounded structures that were not yet full at the start.
 	spareGoroutines = 8
-	spareHeap       = 48 * units.MiB
+	spareHeap       = 32 * units.MiB
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
