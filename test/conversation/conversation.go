@@ -2,9 +2,9 @@
 //
 // A conversation is a few clients that take turns. It is first held straight
 // with one server, which is the only authority on what each turn draws: nothing
-// here models Redis or even parses its replies. It is then replayed through ebb
-// to a twin of that server, split at random bytes, and after each turn every
-// client must have heard the same bytes and seen the same closing.
+// here models Redis. It is then replayed through ebb to a twin of that server,
+// split at random bytes, and after each turn every client must have heard the
+// same bytes, but for ids and addresses, and seen the same closing.
 package conversation
 
 import (
@@ -26,6 +26,10 @@ type turn struct {
 	client int
 	// says is sent by the client, which first connects if it must.
 	says string
+	// whole keeps a replay from splitting it.
+	whole bool
+	// overfilled has a replay take the server past its memory limit first.
+	overfilled bool
 	// hangsUp ends the client's input after that.
 	hangsUp bool
 	// orders go straight to the server.
@@ -36,6 +40,15 @@ type turn struct {
 	// census counts the clients that are blocked, subscribed and tracking, and
 	// sums up the data.
 	census string
+	scope  scope
+}
+
+// A scope narrows a census to what twins can agree on.
+type scope struct {
+	// paused has it tell only whether any client is blocked. Paused writers may share a connection.
+	paused bool
+	// keys, if set, stand for all the data.
+	keys []string
 }
 
 // Turns is the length of the conversation.

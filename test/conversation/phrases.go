@@ -10,6 +10,7 @@ import (
 //
 //	K  a string key    L  a list key    V  a value    C  a channel
 //	P  a pattern       D  a database    U  a user and a password
+//	N  a name          SHEBANG  a script with a #! line    OOM  Redis's error
 //
 // Nothing here may have a reply that depends on time or on a hash seed.
 func phrases(text string) []string {
@@ -81,6 +82,10 @@ var fillers = map[string][]string{
 	"C": {"ch:a", "ch:b", "ch:c"},
 	"P": {"ch:a*", "ch:b*"},
 	"D": {"0", "0", "1", "10"},
+	"N": {"ann", "ben", "cy"},
+
+	"SHEBANG": {"#!lua\n" + counts},
+	"OOM":     {"OOM command not allowed when used memory > 'maxmemory'."},
 }
 
 var logins = [][]string{

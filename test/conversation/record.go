@@ -20,6 +20,8 @@ type recorder struct {
 
 	author author
 	turns  []turn
+	// scope is that of the turns to come.
+	scope scope
 	// blocked has the clients that must not speak, for the order in which their
 	// commands would run is not defined.
 	blocked [clients]bool
@@ -75,7 +77,7 @@ type Line struct {
 // empty server with the users alice and bob, and with no password.
 func (s *Stage) RecordScript(lines ...Line) *Conversation {
 	s.tb.Helper()
-	r := s.begin(opening("nopass", ""))
+	r := s.beginPlain(0)
 	for _, line := range lines {
 		t := &turn{client: line.Client}
 		r.say(t, line.Says)
@@ -85,9 +87,17 @@ func (s *Stage) RecordScript(lines ...Line) *Conversation {
 }
 
 func (s *Stage) begin(opening []string) *recorder {
+	s.ids = nil
 	r := &recorder{Stage: s}
 	r.readBefore, r.writtenBefore, _ = r.traffic()
 	r.command(opening)
+	return r
+}
+
+// beginPlain begins with no password for the default user, and no keyspace events.
+func (s *Stage) beginPlain(seed uint64) *recorder {
+	r := s.begin(opening("nopass", ""))
+	r.author = author{rand.New(rand.NewPCG(seed, 0))}
 	return r
 }
 
@@ -152,6 +162,7 @@ func (r *recorder) say(t *turn, text string) bool {
 	}
 	before := len(t.heard[t.client])
 	t.says += text
+	text = r.resolve(text)
 	r.sent += len(text)
 	r.peer(t.client).say(text)
 	r.settle(t)
@@ -178,12 +189,25 @@ func (r *recorder) hangUp(t *turn) *turn {
 
 func (r *recorder) finish(t *turn) {
 	for i, heard := range t.heard {
-		t.heard[i] = blur(heard)
+		t.heard[i] = r.blur(heard)
 		r.blocked[i] = r.blocked[i] && !t.closed[i] && !endsBlock.MatchString(heard)
 	}
-	t.census = r.census()
+	t.scope, t.census = r.scope, r.census(r.scope)
 	r.turns = append(r.turns, *t)
 	r.endTurn(t)
+}
+
+// waits reports whether the server has blocked or paused a client.
+func (r *recorder) waits(client int) bool {
+	if r.peers[client] == nil {
+		return false
+	}
+	for row := range strings.Lines(r.order("CLIENT LIST")) {
+		if listed(row, "addr") == r.peers[client].addr() {
+			return strings.Contains(listed(row, "flags"), "b")
+		}
+	}
+	return false
 }
 
 // traffic returns by how much the server's counts of bytes read and written

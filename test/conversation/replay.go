@@ -3,55 +3,46 @@ package conversation
 import (
 	"fmt"
 	"math/rand/v2"
-	"regexp"
 	"strings"
 	"time"
 
 	"example.com/ebb/internal/testkit/testredis"
 )
 
-// Twins differ in the ids that they give connections, and in the order in which
-// they drop all of a client's subscriptions.
-var (
-	helloID      = regexp.MustCompile(`\$2\r\nid\r\n:\d+`)
-	unsubscribed = regexp.MustCompile(`(unsubscribe\r\n\$\d\r\nch:)[a-z]`)
-)
-
-// blurReach is the length of the longest text that blur can change.
-const blurReach = 32
-
-func blur(heard string) string {
-	if strings.Contains(heard, "\r\nid\r\n") {
-		heard = helloID.ReplaceAllLiteralString(heard, "$2\r\nid\r\n:0")
-	}
-	if strings.Contains(heard, "unsubscribe") {
-		heard = unsubscribed.ReplaceAllString(heard, "$1?")
-	}
-	return heard
-}
-
 // Replay holds a recorded conversation again, and returns the first difference.
 // After one, the stage is of no more use.
 func (s *Stage) Replay(c *Conversation) error {
 	s.tb.Helper()
 	random := rand.New(rand.NewPCG(c.seed, 1))
+	s.ids = nil
 	for i := range c.turns {
 		t := &c.turns[i]
-		s.order(t.orders...)
-		if t.orders == nil {
-			s.peer(t.client).stutter(t.says, random)
-		} else {
-			time.Sleep(s.MaxAge)
-		}
-		if t.hangsUp {
-			_ = s.peer(t.client).conn.CloseWrite()
-		}
-		if client, err := s.await(t); err != nil {
+		if client, err := s.replayTurn(t, random); err != nil {
 			return fmt.Errorf("seed %d, turn %d, client %d: %w\nStraight with Redis:\n%s", c.seed, i, client, err, c.story(client, i))
 		}
 		s.endTurn(t)
 	}
 	return nil
+}
+
+func (s *Stage) replayTurn(t *turn, random *rand.Rand) (int, error) {
+	if t.overfilled {
+		undo := s.Overfill()
+		defer undo()
+	}
+	switch {
+	case t.orders != nil:
+		s.order(t.orders...)
+		time.Sleep(s.MaxAge)
+	case t.whole, t.overfilled:
+		s.peer(t.client).say(s.resolve(t.says))
+	default:
+		s.peer(t.client).stutter(s.resolve(t.says), random)
+	}
+	if t.hangsUp {
+		_ = s.peer(t.client).conn.CloseWrite()
+	}
+	return s.await(t)
 }
 
 // stutter says text in pieces, with pauses that let most be read by themselves.
@@ -79,7 +70,7 @@ func (s *Stage) await(t *turn) (int, error) {
 	for client, p := range s.peers {
 		for ; ; time.Sleep(pollPause) {
 			heard, closed := p.look()
-			heard = blur(heard)
+			heard = s.blur(heard)
 			want := t.heard[client]
 			if heard == want && closed == t.closed[client] {
 				break
@@ -92,7 +83,7 @@ func (s *Stage) await(t *turn) (int, error) {
 			}
 		}
 	}
-	for census := s.census(); census != t.census; census = s.census() {
+	for census := s.census(t.scope); census != t.census; census = s.census(t.scope) {
 		if time.Now().After(deadline) {
 			return t.client, fmt.Errorf("the server has %s, want %s", census, t.census)
 		}

@@ -22,11 +22,15 @@ type Stage struct {
 	Addr string
 	// MaxAge is how long that proxy may miss what the server is told directly.
 	MaxAge time.Duration
+	// Overfill takes the server past its memory limit, for the turns of RecordScripts that ask for it.
+	Overfill func() (undo func())
 
 	tb      testing.TB
 	server  *testredis.Server
 	control *testconn.Conn
 	peers   [clients]*peer
+	// ids are those that clients have heard in this conversation, in order.
+	ids []string
 	// sent and received count the bytes of the control connection and of peers
 	// that are gone, as the server counts them.
 	sent, received int
@@ -44,6 +48,9 @@ func NewStage(tb testing.TB) *Stage {
 // Backend is the URL for ebb's own connection, with a user that stays as it is.
 func (s *Stage) Backend() string { return "redis://admin:admin-pw@" + s.server.Addr() }
 
+// Server is the stage's server. Nothing else may talk to it during a recording.
+func (s *Stage) Server() *testredis.Server { return s.server }
+
 // order runs commands straight on the server, and returns the last reply.
 func (s *Stage) order(lines ...string) (reply string) {
 	s.tb.Helper()
@@ -58,17 +65,23 @@ func (s *Stage) order(lines ...string) (reply string) {
 }
 
 // census sums up what a turn has left behind on the server.
-func (s *Stage) census() string {
-	info := s.order("INFO clients")
-	return fmt.Sprintf("%d blocked, %d subscribed, %d tracking and data %.9s", field(info, "blocked_clients"),
-		strings.Count(s.order("CLIENT LIST TYPE pubsub"), " laddr="), s.tracking(), s.order("DEBUG DIGEST")[1:])
+func (s *Stage) census(of scope) string {
+	blocked := field(s.order("INFO clients"), "blocked_clients")
+	if of.paused {
+		blocked = min(blocked, 1)
+	}
+	digest := "DEBUG DIGEST"
+	if of.keys != nil {
+		digest = "DEBUG DIGEST-VALUE " + strings.Join(of.keys, " ")
+	}
+	return fmt.Sprintf("%d blocked, %d subscribed, %d tracking and data %q", blocked,
+		strings.Count(s.order("CLIENT LIST TYPE pubsub"), " laddr="), s.tracking(), s.order(digest))
 }
 
 // tracking counts the connections that track keys, less the one that feeds ebb's cache.
 func (s *Stage) tracking() (n int) {
 	for line := range strings.Lines(s.order("CLIENT LIST")) {
-		_, flags, _ := strings.Cut(line, " flags=")
-		if flags, _, _ = strings.Cut(flags, " "); strings.Contains(flags, "t") && !strings.Contains(line, " user=admin ") {
+		if strings.Contains(listed(line, "flags"), "t") && listed(line, "user") != "admin" {
 			n++
 		}
 	}
@@ -118,6 +131,8 @@ type peer struct {
 	seen   int // how much of heard the last look returned
 	closed bool
 }
+
+func (p *peer) addr() string { return p.conn.LocalAddr().String() }
 
 func (p *peer) listen() {
 	buf := make([]byte, 32<<10)

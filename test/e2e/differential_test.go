@@ -67,6 +67,45 @@ func TestShortClientsGetNothingOfEachOthers(t *testing.T) {
 	}
 }
 
+func TestConversationsOnOneSubjectGoAsWithRedis(t *testing.T) {
+	t.Parallel()
+	for name, subject := range map[string]struct {
+		record func(s *conversation.Stage, seed uint64, length int) *conversation.Conversation
+		length int
+	}{
+		"identities": {(*conversation.Stage).RecordIdentities, 60},
+		"pauses":     {(*conversation.Stage).RecordPauses, 2},
+		"passwords":  {(*conversation.Stage).RecordPasswordChanges, 40},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			direct, twins := conversation.NewStage(t), startTwins(t)
+			for i := range *conversations {
+				twins.replay(t, subject.record(direct, *firstSeed+i, subject.length))
+			}
+		})
+	}
+}
+
+func TestScriptsInAFullCacheGoAsWithRoom(t *testing.T) {
+	t.Parallel()
+	const turnsEach = 24
+	direct, full := conversation.NewStage(t), make(twins)
+	for _, w := range []way{sharing, notSharing} {
+		twin := conversation.NewStage(t)
+		cache := serveFullCache(t, twin.Server(), append(strings.Fields(w.flags), "--backend", twin.Backend())...)
+		twin.Addr, twin.Overfill, full[w.flags] = cache.ebb.Addr, cache.overfill, twin
+	}
+	for i := range *conversations {
+		full.replay(t, direct.RecordScripts(*firstSeed+i, turnsEach))
+	}
+	for flags, twin := range full {
+		if strings.Contains(twin.Server().Info("cmdstat_incr"), "rejected_calls=0") {
+			t.Errorf("with %s, Redis never refused anything", flags)
+		}
+	}
+}
+
 func TestAwkwardConversationsGoAsWithRedis(t *testing.T) {
 	t.Parallel()
 	says := func(client int, lines ...string) conversation.Line {
