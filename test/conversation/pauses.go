@@ -53,7 +53,8 @@ func (r *recorder) pause() {
 }
 
 func (r *recorder) speakOfOwnKey(client int, list []string) {
-	t := &turn{client: client}
+	// Valkey 9.1 leaves a command unanswered if it read only its start along with a paused one.
+	t := &turn{client: client, whole: r.scope.paused}
 	own := strings.ReplaceAll(pick(r.author, list), "OWN", "k:"+strconv.Itoa(client))
 	r.say(t, r.author.phrase([]string{own}))
 	r.finish(t)
