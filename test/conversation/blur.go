@@ -69,7 +69,11 @@ func (s *Stage) blurListing(reply string) string {
 		rows = append(rows, row+"]")
 	}
 	slices.Sort(rows)
-	return reply[:1] + strings.Join(rows, "") + "\r\n"
+	kept := strings.Join(rows, "")
+	if reply[0] == '=' {
+		kept = "txt:" + kept
+	}
+	return fmt.Sprintf("%c%d\r\n%s\r\n", reply[0], len(kept), kept)
 }
 
 func (s *Stage) blurAddr(addr string) string {
