@@ -13,8 +13,8 @@ import (
 // place among the ids heard so far, as <id 0>, and an address by its client, as
 // <addr 2>. An id that changes, or that two clients get, still shows.
 var (
-	// idReply is in the reply to HELLO, and in a number that follows ECHO id.
-	idReply      = regexp.MustCompile(`\$2\r\nid\r\n:[1-9]\d*\r\n`)
+	// idReply is in the reply to HELLO, in a number that follows ECHO id, and in the news of a broken redirection.
+	idReply      = regexp.MustCompile(`\r\n(id|tracking-redir-broken)\r\n:[1-9]\d*\r\n`)
 	placeholder  = regexp.MustCompile(`<(id|addr) \d+>`)
 	unsubscribed = regexp.MustCompile(`(unsubscribe\r\n\$\d\r\nch:)[a-z]`)
 	// listing is a reply to CLIENT LIST or CLIENT INFO, or the start of one.
@@ -29,7 +29,7 @@ var listedFields = []string{"name", "user", "db", "resp", "sub", "psub"}
 
 // blur takes out of what a client has heard whatever may differ between twins.
 func (s *Stage) blur(heard string) string {
-	if strings.Contains(heard, "\r\nid\r\n") {
+	if strings.Contains(heard, "\r\nid\r\n") || strings.Contains(heard, "redir-broken") {
 		heard = idReply.ReplaceAllStringFunc(heard, s.blurID)
 	}
 	if strings.Contains(heard, "id=") {
@@ -42,7 +42,7 @@ func (s *Stage) blur(heard string) string {
 }
 
 func (s *Stage) blurID(reply string) string {
-	before, id, _ := strings.Cut(strings.TrimSpace(reply), ":")
+	before, id, _ := strings.Cut(strings.TrimSuffix(reply, "\r\n"), ":")
 	if !slices.Contains(s.ids, id) {
 		s.ids = append(s.ids, id)
 	}

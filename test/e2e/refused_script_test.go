@@ -35,8 +35,8 @@ func serveFullCache(t *testing.T, s *testredis.Server, flags ...string) fullCach
 func (f fullCache) overfill() (undo func()) {
 	f.Helper()
 	pages.Write(f.T, f.ebb.Addr)
-	room := fullCacheLimit - f.redis.InfoInt("used_memory")
-	f.redis.Do("SETRANGE", "around", room+512*units.KiB, "x")
+	room := fullCacheLimit - flood.Used(f.T, f.redis)
+	f.redis.Do("SETRANGE", "around", room+units.MiB, "x")
 	return func() { f.redis.Do("DEL", "around") }
 }
 
