@@ -81,7 +81,7 @@ func (g *group) watch(c *Conn) {
 	othersAnswer := g.current() != nil
 	if othersAnswer && !t.recalled {
 		t.recalled = true
-		c.recallOthers(senderOf(head))
+		c.recallReads()
 	}
 	replaceable := othersAnswer || g.hasSpareReserve()
 	if replaceable && !c.Ending() && c.abandoned() {
@@ -127,9 +127,17 @@ func (c *Conn) abandoned() bool {
 	return hasRequests
 }
 
-// recallOthers has the clients that await only reads, but for one, send them again.
-func (c *Conn) recallOthers(but *Member) {
-	c.recall(func(m *Member) bool { return m != but && m.CanRecall() })
+// recallReads has the clients that await only reads send them again, but for the one whose
+// read may be the cause. Redis holds back even earlier replies while it runs a script.
+func (c *Conn) recallReads() {
+	cause := senderOf(c.Head())
+	for o := range c.Ops() {
+		if o.Spec.MayRunLong() && !c.InFrame() {
+			cause = senderOf(o)
+			break
+		}
+	}
+	c.recall(func(m *Member) bool { return m != cause && m.CanRecall() })
 }
 
 // recall takes the ops of some members away from them. Their replies are dropped when they come.
