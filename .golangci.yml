@@ -51,6 +51,46 @@ linters:
           files: ["${config-path}/proxy/**", "!$test"]
           allow: [example.com/ebb/proxy, example.com/ebb/internal/wire]
           deny: *above
+        proxy-parts:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb/proxy$, desc: package proxy joins the parts and none of them knows it}
+        proxy-no-io:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/session/**", "${config-path}/proxy/internal/window/**", "!$test"]
+          deny:
+            - {pkg: net, desc: session and window do no I/O}
+            - {pkg: os, desc: session and window do no I/O}
+            - {pkg: syscall, desc: session and window do no I/O}
+            - {pkg: example.com/ebb/proxy/internal/netloop, desc: session and window do no I/O}
+            - {pkg: example.com/ebb/proxy/internal/link, desc: session and window do no I/O}
+            - {pkg: example.com/ebb/proxy/internal/login, desc: session and window do no I/O}
+            - {pkg: example.com/ebb/proxy/internal/pool, desc: session and window do no I/O}
+            - {pkg: example.com/ebb/proxy/internal/shield, desc: session and window do no I/O}
+        proxy-link:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/link/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb/proxy/internal/session, desc: a link knows nothing of logins or of who uses it}
+            - {pkg: example.com/ebb/proxy/internal/login, desc: a link knows nothing of logins or of who uses it}
+            - {pkg: example.com/ebb/proxy/internal/pool, desc: a link knows nothing of logins or of who uses it}
+            - {pkg: example.com/ebb/proxy/internal/shield, desc: a link knows nothing of logins or of who uses it}
+            - {pkg: example.com/ebb/proxy/internal/window, desc: a link knows nothing of logins or of who uses it}
+        proxy-pool:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/pool/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb/proxy/internal/window, desc: the pool knows a client only by its session and through pool.Client}
+            - {pkg: example.com/ebb/proxy/internal/shield, desc: the pool knows a client only by its session and through pool.Client}
+        proxy-shield:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/shield/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb/proxy/internal/pool, desc: the shield sees only ops and links}
+            - {pkg: example.com/ebb/proxy/internal/login, desc: the shield sees only ops and links}
+            - {pkg: example.com/ebb/proxy/internal/session, desc: the shield sees only ops and links}
+            - {pkg: example.com/ebb/proxy/internal/window, desc: the shield sees only ops and links}
         budget:
           list-mode: lax
           files: ["${config-path}/internal/budget/**", "!$test"]
