@@ -21,13 +21,13 @@ func TestSabotage(t *testing.T) {
 		file, run string
 		edits     edits
 	}{
-		"invalidation by writes":             {"shield_route.go", "cached", edits{"c.declareWrites(o)": ""}},
-		"no fill while a write is under way": {"internal/shield/versions.go", "cached", edits{"version%oneChange == 0": "true"}},
-		"second look at a queued hit":        {"shield_replay.go", "cached", edits{"ln.confirmHit(o)": ""}},
-		"leader behind earlier commands":     {"shield_route.go", "merged", edits{"ln.closeReadsOf(o)": "", "cs.position, o.shield.writes =": "_, o.shield.writes ="}},
+		"invalidation by writes":             {"client.go", "cached", edits{"c.Declare(o)": ""}},
+		"no fill while a write is under way": {"versions.go", "cached", edits{"version%oneChange == 0": "true"}},
+		"second look at a queued hit":        {"hit.go", "cached", edits{" || !cache.Current(entry, clock())": ""}},
+		"leader behind earlier commands":     {"client.go", "merged", edits{"t.closeReadsOf(o)": "", "c.position, o.Shield.Writes =": "_, o.Shield.Writes ="}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			original, err := filepath.Abs(filepath.Join("..", "..", "proxy", s.file))
+			original, err := filepath.Abs(filepath.Join("..", "..", "proxy", "internal", "shield", s.file))
 			must.Succeed(t, err)
 			source := must.Read(t, original)
 			for safeguard, replacement := range s.edits {
