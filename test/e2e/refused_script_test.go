@@ -40,16 +40,19 @@ func (f fullCache) overfill() (undo func()) {
 	return func() { f.redis.Do("DEL", "around") }
 }
 
-// untilRefused calls try in an overfilled cache, until Redis has refused something meanwhile.
+// refuses calls try in an overfilled cache, and reports whether Redis refused something meanwhile.
+func (f fullCache) refuses(try func()) bool {
+	f.Helper()
+	undo := f.overfill()
+	defer undo()
+	before := f.redis.Info("errorstat_OOM")
+	try()
+	return f.redis.Info("errorstat_OOM") != before
+}
+
 func (f fullCache) untilRefused(try func()) {
 	f.Helper()
-	testredis.Eventually(f.T, "Redis refuses a write", func() bool {
-		undo := f.overfill()
-		defer undo()
-		before := f.redis.Info("errorstat_OOM")
-		try()
-		return f.redis.Info("errorstat_OOM") != before
-	})
+	testredis.Eventually(f.T, "Redis refuses a write", func() bool { return f.refuses(try) })
 }
 
 func TestARefusedScriptIsSentAgain(t *testing.T) {
@@ -87,14 +90,17 @@ func TestAScriptThatPublishedIsNotSentAgain(t *testing.T) {
 	must.Succeed(t, err)
 	c, subscriber := testconn.Dial(t, f.ebb.Addr), testconn.Dial(t, f.redis.Addr())
 	subscriber.Want("SUBSCRIBE news", "*3")
+	// Once ebb has seen a script that it cannot send again, it may always make room in time.
+	const tries = 5
+	refusals := 0
 	for _, request := range []string{
+		"EVAL redis.call('pub'..'lish','news','ran')" + write + " 1 n",
 		"EVAL " + publish + write + " 1 n",
 		"EVALSHA " + throughEbb + " 1 n",
 		"EVALSHA " + aroundEbb + " 1 n",
 		"EVAL redis.call(ARGV[1],'news','ran')" + write + " 1 n publish",
-		"EVAL redis.call('pub'..'lish','news','ran')" + write + " 1 n",
 	} {
-		f.untilRefused(func() {
+		try := func() {
 			if reply := c.Do(request); reply[0] != ':' && !strings.HasPrefix(reply, "-OOM") {
 				t.Fatalf("%s: %q", request, reply)
 			}
@@ -106,7 +112,16 @@ func TestAScriptThatPublishedIsNotSentAgain(t *testing.T) {
 			if messages != 1 {
 				t.Errorf("%s published %d times", request, messages)
 			}
-		})
+		}
+		for range tries {
+			if f.refuses(try) {
+				refusals++
+				break
+			}
+		}
+	}
+	if refusals == 0 {
+		t.Error("Redis refused no script")
 	}
 }
 
