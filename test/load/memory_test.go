@@ -13,8 +13,11 @@ import (
 
 func TestUnreadHugeRepliesStayWithinEbbsMemory(t *testing.T) {
 	const size, readers = 300_000_000, 6
+	// ebb holds a few megabytes for each reader, so it takes a crowd to fill its buffers.
+	const crowdSize, crowd = 6_000_000, 100
 	server := testredis.Start(t)
 	server.Do("SETRANGE", "huge", size-1, "v")
+	server.Do("SETRANGE", "large", crowdSize-1, "v")
 	for _, limit := range []string{"-v 2000000", "-d 350000"} {
 		t.Run(limit, func(t *testing.T) {
 			ebb := harness.Start(t, harness.Options{
@@ -30,7 +33,7 @@ func TestUnreadHugeRepliesStayWithinEbbsMemory(t *testing.T) {
 				clients = append(clients, c)
 			}
 
-			// The neighbour's reply is behind the huge ones, so they cannot just stay with Redis.
+			// The requests reach Redis together, with the neighbour's last.
 			neighbour := clients[readers]
 			server.Freeze()
 			for _, c := range clients[:readers] {
@@ -39,6 +42,9 @@ func TestUnreadHugeRepliesStayWithinEbbsMemory(t *testing.T) {
 			neighbour.Send("STRLEN huge")
 			server.Thaw()
 			neighbour.Expect(":300000000")
+			for range crowd {
+				testconn.Dial(t, ebb.Addr).Send("GET large")
+			}
 
 			var status api.Status
 			steady, buffered := 0, int64(0)
@@ -49,7 +55,7 @@ func TestUnreadHugeRepliesStayWithinEbbsMemory(t *testing.T) {
 				if status.Connections.BufferedBytes != buffered {
 					steady, buffered = 0, status.Connections.BufferedBytes
 				}
-				return steady >= 20
+				return steady >= 10
 			})
 			t.Logf("%d MiB are buffered, and the clients closed are %v", buffered>>20, status.Connections.Dropped)
 			t.Log(ebb.AwaitLog("the limits on buffers are lowered"))
