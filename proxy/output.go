@@ -173,6 +173,8 @@ func (c *client) tick() {
 		c.end() // What waits behind the blocked command would never run on Redis either.
 	case c.output.Len() > 0:
 		c.markDirty()
+	case c.input.hungUp && c.input.ended && c.phase == phaseOpen:
+		c.member.HangUp(quiet, c.waitsFor) // Its last request may have been paused since.
 	case !c.input.hungUp:
 		c.listed.timed = false
 		delete(c.loop.timed, c)

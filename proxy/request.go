@@ -35,6 +35,8 @@ type input struct {
 	upload   *upload
 	readSize int
 	lastRead time.Time
+	// piecemeal is set while the next request is a MULTI that must go command by command.
+	piecemeal bool
 	// graceEnd is the offset up to which a loop that drains still begins requests.
 	graceEnd int64
 	// hungUp means that no more will come, and ended that no more will be sent.
@@ -241,6 +243,7 @@ func (c *client) dispatch(r *request) wait.Reason {
 	}
 	c.member.Begin(conn, r.Spec)
 	c.send(conn, o, r)
+	c.input.piecemeal = false
 	c.input.scan.Reset()
 	return wait.None
 }

@@ -32,7 +32,7 @@ type records struct {
 // shareTransaction deals with a MULTI and all up to its EXEC, if that can go in one piece.
 func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reason) {
 	e := &c.session.Expected
-	if e.Multi || e.Watching || c.window.Replaying() || c.session.Auth == session.Required {
+	if c.input.piecemeal || e.Multi || e.Watching || c.window.Replaying() || c.session.Auth == session.Required {
 		return false, wait.None
 	}
 	var ops op.Queue
@@ -47,6 +47,7 @@ func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reaso
 		return true, reason
 	}
 	refused, reason := c.admission.AdmitTransaction(conn, &ops)
+	c.input.piecemeal = refused
 	if refused || reason != wait.None {
 		return !refused, reason
 	}

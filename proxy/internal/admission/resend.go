@@ -79,9 +79,7 @@ func (c *Client) keepsTransaction() bool {
 func (c *Client) MasksError(o *op.Op, h *wire.Head) bool {
 	a, t := &o.Admission, &c.session.Transaction
 	isExec := o.Spec.Role == command.Exec
-	a.OOM = h.HasPrefix(gate.OOMPrefix) ||
-		(isExec && h.HasPrefix(gate.ErrExecAborted+gate.OOMPrefix)) ||
-		(o.Spec.Script && h.HasPrefix(errScriptNotStarted))
+	a.OOM = lacksMemory(o, h)
 	if a.OOM {
 		c.thread.Counts.OOMReplies.Add(1)
 	}
@@ -105,6 +103,18 @@ func (c *Client) MasksError(o *op.Op, h *wire.Head) bool {
 		c.refuse(o)
 	}
 	return false
+}
+
+// lacksMemory reports whether an error is Redis's refusal for want of memory.
+func lacksMemory(o *op.Op, h *wire.Head) bool {
+	switch {
+	case o.Spec.Role == command.Exec && h.HasPrefix(gate.ErrExecAborted+gate.OOMPrefix):
+		return true
+	case o.Spec.Script && h.HasPrefix(errScriptNotStarted):
+		return true
+	default:
+		return h.HasPrefix(gate.OOMPrefix)
+	}
 }
 
 // refuse takes a request that Redis has refused for want of memory, and that has done nothing.

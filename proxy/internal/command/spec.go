@@ -110,7 +110,7 @@ func newSpec(d Definition) *Spec {
 		Role:             roles[d.Name],
 		Write:            has("write"),
 		Grows:            has("write") && has("denyoom"),
-		Script:           d.Name == "eval" || d.Name == "evalsha" || d.Name == "fcall",
+		Script:           slices.Contains(scripts, d.Name) && !strings.HasSuffix(d.Name, "_ro"),
 		AlwaysReplicated: slices.Contains(alwaysReplicated, d.Name),
 		CountsChanges:    slices.Contains(countsChanges, d.Name),
 		InvalidArgs:      invalidArgs[d.Name],
@@ -129,8 +129,7 @@ func newSpec(d Definition) *Spec {
 	s.Replicated = s.Write || s.Script || d.Name == "publish" || d.Name == "spublish"
 	s.Blocking = has("blocking") || s.Role == Wait
 
-	container, _, _ := strings.Cut(d.Name, "|")
-	listed := slices.Contains(statelessKeyless, d.Name) || slices.Contains(statelessKeyless, container) || slices.Contains(scripts, d.Name)
+	listed := lists(statelessKeyless, d.Name) || s.runsScript
 	readsOrWrites := has("write") || has("readonly")
 	scriptable := !has("noscript") || s.Blocking
 	onlyKeys := len(d.Keys) > 0 && readsOrWrites && scriptable && !slices.Contains(statefulKeyed, d.Name)
@@ -149,9 +148,15 @@ func newSpec(d Definition) *Spec {
 	default:
 		s.Sharing = Shared
 	}
-	s.ReadOnly = s.Sharing == Shared && (has("readonly") || slices.Contains(questions, d.Name) || slices.Contains(questions, container))
+	s.ReadOnly = s.Sharing == Shared && (has("readonly") || lists(questions, d.Name))
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	return s
+}
+
+// lists reports whether names has a command, or the one that it is a subcommand of.
+func lists(names []string, name string) bool {
+	container, _, _ := strings.Cut(name, "|")
+	return slices.Contains(names, name) || slices.Contains(names, container)
 }
 
 // MayRunLong reports whether the command may run a script, and so make Redis answer others with BUSY.

@@ -2,11 +2,7 @@ package pool
 
 import (
 	"context"
-	"strconv"
-	"strings"
 	"time"
-
-	"example.com/ebb/proxy/internal/op"
 )
 
 // Redis drops the replies that it owes a connection when it reads that connection's end.
@@ -45,7 +41,7 @@ func (c *Conn) endBlock() {
 	case c.backend.Unblock != nil && c.BackendID() > 0 && !u.failed:
 		u.calling, u.called = true, true
 		go c.unblock(c.BackendID(), s.popsEndBy)
-	case !timesOutBy(o, s.popsEndBy):
+	case !o.TimesOutBy(s.popsEndBy):
 		c.CloseWrite()
 	}
 }
@@ -59,16 +55,4 @@ func (c *Conn) unblock(id int64, deadline time.Time) {
 		c.set.Log.Warn().Err(err).Msg("cannot unblock a waiting pop; a job that it takes just now may be lost")
 	}
 	c.set.Env.Sockets.Post(func() { c.unblocking.calling, c.unblocking.failed = false, err != nil })
-}
-
-// timesOutBy reports whether a blocked pop has a timeout that ends before deadline.
-func timesOutBy(o *op.Op, deadline time.Time) bool {
-	word := o.Word(o.Count - 1)
-	if strings.HasSuffix(o.Spec.Name, "mpop") {
-		word = o.Word(1)
-	} else if o.Spec.Name == "xreadgroup" {
-		return false // What it reads stays pending, and so is not lost.
-	}
-	seconds, err := strconv.ParseFloat(string(word), 64)
-	return err == nil && seconds > 0 && seconds < deadline.Sub(time.Unix(0, o.Call.Sent)).Seconds()
 }

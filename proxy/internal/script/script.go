@@ -16,6 +16,7 @@ import (
 	"hash/maphash"
 	"slices"
 	"sync/atomic"
+	"unicode"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -141,7 +142,11 @@ func mentionsOOM(text []byte) bool {
 	}
 }
 
-func mentionsPublish(text []byte) bool { return bytes.Contains(bytes.ToLower(text), []byte("publish")) }
+// mentionsPublish looks only at letters, and so finds the word in pieces too.
+func mentionsPublish(text []byte) bool {
+	letters := bytes.Join(bytes.FieldsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) }), nil)
+	return bytes.Contains(bytes.ToLower(letters), []byte("publish"))
+}
 
 // Refused reports whether an OOM error proves that a script has had no effect. Its request
 // is looked at too, since a script can take a command or an error from its arguments.
