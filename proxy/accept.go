@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
-	"net/netip"
 	"time"
 
 	"example.com/ebb/proxy/internal/drop"
@@ -75,25 +74,4 @@ func (s *Server) uncount(origin origin) {
 	if origin == fromPredecessor {
 		s.counts.predecessors.Add(-1)
 	}
-}
-
-// describePeer names a client as Redis would, and tells whether it is on this
-// host. Only 127.0.0.1 and ::1 count, as in Redis 7.0: a service mesh delivers
-// outside traffic from other loopback addresses.
-func describePeer(conn net.Conn) (address string, local bool) {
-	if socket, ok := conn.LocalAddr().(*net.UnixAddr); ok {
-		return addressOf(socket), true
-	}
-	address = addressOf(conn.RemoteAddr())
-	peer, err := netip.ParseAddrPort(address)
-	ip := peer.Addr().Unmap()
-	return address, err == nil && (ip == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || ip == netip.IPv6Loopback())
-}
-
-// addressOf writes an address as Redis does.
-func addressOf(address net.Addr) string {
-	if socket, ok := address.(*net.UnixAddr); ok {
-		return socket.Name + ":0"
-	}
-	return address.String()
 }

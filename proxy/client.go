@@ -9,6 +9,7 @@ import (
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/roster"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/shield"
 	"example.com/ebb/proxy/internal/wait"
@@ -54,7 +55,7 @@ type client struct {
 
 func newClient(l *loop, conn net.Conn, origin origin) *client {
 	c := &client{loop: l, lastActive: l.env.Now, window: window.New(&l.windows)}
-	address, local := describePeer(conn)
+	address, local := roster.DescribePeer(conn)
 	c.identity.id, c.identity.since = l.server.lastClientID.Add(1), l.env.Now
 	c.identity.origin, c.identity.local, c.identity.listener = origin, local, conn.LocalAddr()
 	c.session.Identity = &Client{Address: address}

@@ -126,6 +126,7 @@ func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
 			self := c.describe()
 			o.Edit = func(reply []byte) []byte { return found.Kill(kill, &self, reply) }
 			c.admission.Alone = true // It may be its own victim.
+			return found.KillRequest(r.Words)
 		}
 	case command.ClientUnblock, command.ClientTracking:
 		if at, id, named := roster.Target(r.Words); named && found.link != 0 {
@@ -155,7 +156,7 @@ func (c *client) redirectedTo(link int64) int64 {
 func (c *client) describe() roster.Client {
 	s, now := &c.session, c.loop.env.Now
 	d := roster.Client{
-		ID: c.identity.id, Address: s.Identity.Address, LocalAddress: addressOf(c.identity.listener),
+		ID: c.identity.id, Address: s.Identity.Address, LocalAddress: roster.AddressOf(c.identity.listener),
 		Name: s.Identity.Name, User: s.Login.UserName(), LibName: s.Attribute("lib-name"), LibVersion: s.Attribute("lib-ver"),
 		DB: s.Login.DB, RESP3: s.Login.RESP3, Subscribed: s.Subscribed(),
 		Age: now.Sub(c.identity.since), Idle: now.Sub(c.lastActive), Unread: c.output.Len(), Kill: c.kill,

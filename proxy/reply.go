@@ -17,15 +17,16 @@ import (
 type reply struct {
 	outcome session.Outcome
 	// hidden keeps the frame from the client, and edited gathers it in text for op.Op.Edit.
-	hidden, edited bool
-	text           []byte
+	// begun is set once part of it has been delivered.
+	hidden, edited, begun bool
+	text                  []byte
 	// confirms is the pub/sub command that a push confirms, if any.
 	confirms command.Role
 }
 
 // Head implements op.Receiver.
 func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
-	if c.readsAgain(o, h) {
+	if o.Shield.Guarded && c.awaitsRebuild(o) {
 		c.member.Recall()
 		return elements
 	}
@@ -46,24 +47,10 @@ func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
 	return elements
 }
 
-// readsAgain reports whether a read's reply is to be dropped, and the read sent again later:
-// another client is rebuilding its value, or that is so large that it needs a link to itself.
-func (c *client) readsAgain(o *op.Op, h *wire.Head) bool {
-	if o.Shield.Guarded {
-		alone := c.member.InFlight() == 1 && len(c.window.Unsent()) == 0
-		if c.shield.BeginsWait(o, c.session.Login.DB, alone && c.mayAwaitRebuild() && c.CanRecall()) {
-			return true
-		}
-	}
-	if h.N <= sharedBacklog || h.Type != '$' || c.member.Source().Lent() {
-		return false
-	}
-	othersWait := c.member.Hog()
-	if !othersWait || h.N <= c.loop.options.MaxClientBuffer/4 || !c.member.CanRecall() {
-		return false
-	}
-	c.member.Pin(pool.PinSlowReader)
-	return true
+// awaitsRebuild reports whether a miss is to be dropped, and read again once another client has rebuilt the value.
+func (c *client) awaitsRebuild(o *op.Op) bool {
+	alone := c.member.InFlight() == 1 && len(c.window.Unsent()) == 0
+	return c.shield.BeginsWait(o, c.session.Login.DB, alone && c.mayAwaitRebuild() && c.CanRecall())
 }
 
 func (c *client) mayAwaitRebuild() bool { return !c.input.hungUp && !c.loop.draining }
@@ -115,22 +102,53 @@ func (c *client) cutShort(o *op.Op, h *wire.Head) bool {
 // Data implements op.Receiver.
 func (c *client) Data(o *op.Op, part []byte, last bool) {
 	r := &c.reply
-	if r.edited {
+	if !last && (r.edited || c.holdsBack(o, part)) {
 		r.text = append(r.text, part...)
-		if !last {
-			return
-		}
-		part, r.text = o.Edit(r.text), nil
+		return
+	}
+	if o.To == nil {
+		r.text = nil // It has been recalled.
+		return
+	}
+	if r.text != nil {
+		part, r.text = append(r.text, part...), nil
+	}
+	if r.edited {
+		part = o.Edit(part)
 	}
 	if !r.hidden {
+		r.begun = true
 		c.deliver(part)
 	}
+}
+
+// holdsBack reports whether a long reply on a shared link is to wait for its next part. It may
+// yet prove too large to buffer, with others' writes behind it. Its read is then recalled,
+// and sent again on a link of the client's own.
+func (c *client) holdsBack(o *op.Op, part []byte) bool {
+	if c.reply.begun || c.member.Source().Lent() || !c.member.CanRecall() {
+		return false
+	}
+	size, limit := int64(len(c.reply.text)+len(part)), c.loop.options.MaxClientBuffer/4
+	if o.Call.Reply.Kind == ReplyString {
+		size = o.Call.Reply.N
+	}
+	if size <= min(sharedBacklog, limit) {
+		return o.Call.Reply.Kind != ReplyString
+	}
+	othersWait := c.member.Hog()
+	if othersWait && size > limit {
+		c.member.Pin(pool.PinSlowReader)
+		c.member.Recall()
+		return false
+	}
+	return othersWait && o.Call.Reply.Kind != ReplyString
 }
 
 // Done implements op.Receiver.
 func (c *client) Done(o *op.Op) (kept bool) {
 	queued := c.reply.outcome == session.Queued && !o.Lost()
-	c.reply.outcome = session.Done
+	c.reply.outcome, c.reply.text = session.Done, nil
 	c.member.Answered(o)
 	if c.waitsFor != wait.Input || o.Spec.Role == command.Select || c.window.Withholding() {
 		c.Wake()

@@ -354,7 +354,7 @@ func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 	s := &c.session
 	s.Expect(o)
 	switch role := o.Spec.Role; {
-	case opensTunnel(o):
+	case o.OpensTunnel():
 		o.Kind = op.Tunnel
 		if role == command.SyncSlots && wire.Is(o.Word(2), "establish") && c.member.InFlight() == 0 && !conn.Tunnel() {
 			c.admission.AskForImport()
@@ -372,20 +372,6 @@ func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 		return c.translate(conn, o, r)
 	}
 	return r.frame
-}
-
-// opensTunnel reports a request after which replies no longer pair with requests.
-func opensTunnel(o *op.Op) bool {
-	switch o.Spec.Role {
-	case command.Sync, command.SyncSlots:
-		return true
-	case command.ReplConf:
-		return wire.Is(o.Word(1), "ack") || wire.Is(o.Word(1), "getack")
-	case command.ScriptDebug:
-		return !wire.Is(o.Word(2), "no")
-	default:
-		return false
-	}
 }
 
 func (c *client) continueUpload(data []byte) wait.Reason {

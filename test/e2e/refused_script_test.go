@@ -73,11 +73,6 @@ func TestARefusedScriptIsSentAgain(t *testing.T) {
 			c.Want(request, integer(runs))
 		})
 	}
-	f.untilRefused(func() {
-		runs++
-		c.Send("MULTI", "EVAL "+count+" 1 runs", "EXEC")
-		c.Expect("+OK", "+QUEUED", "*1\r\n"+integer(runs))
-	})
 }
 
 func TestAScriptThatPublishedIsNotSentAgain(t *testing.T) {

@@ -201,3 +201,17 @@ func (o *Op) Forwarded() bool { return o.Admission.Refusal == "" || o.Admission.
 
 // Lost reports whether the op has ended without a reply.
 func (o *Op) Lost() bool { return o.Call.Reply.Kind == ReplyLost }
+
+// OpensTunnel reports a request after which replies no longer pair with requests.
+func (o *Op) OpensTunnel() bool {
+	switch o.Spec.Role {
+	case command.Sync, command.SyncSlots:
+		return true
+	case command.ReplConf:
+		return wire.Is(o.Word(1), "ack") || wire.Is(o.Word(1), "getack")
+	case command.ScriptDebug:
+		return !wire.Is(o.Word(2), "no")
+	default:
+		return false
+	}
+}

@@ -139,7 +139,7 @@ func (c *Conn) HasNextLogin() bool { return c.owner != nil && c.owner.nextLogin 
 func (c *Conn) UseNextLogin() { c.owner.session.Login, c.owner.nextLogin = *c.owner.nextLogin, nil }
 
 // Measured implements login.Owner.
-func (c *Conn) Measured(roundTrip time.Duration) { c.set.lending.measure(roundTrip) }
+func (c *Conn) Measured(roundTrip time.Duration) { c.set.distance.Measure(roundTrip) }
 
 // LoggedIn implements login.Owner.
 func (c *Conn) LoggedIn() {

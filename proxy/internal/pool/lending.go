@@ -22,8 +22,6 @@ const (
 	maxStarting   = 48
 	minStarting   = 4
 	nearRoundTrip = 2 * time.Millisecond
-	// roundTripSamples are enough that not all of them waited for a busy machine.
-	roundTripSamples = 2000
 	// slowStart is when a loan stops counting as starting, if Redis answers others.
 	slowStart = 250 * time.Millisecond
 	// reserveWait is how long a client that cannot log in again waits for a connection that has.
@@ -42,10 +40,6 @@ type lending struct {
 	spares []*Conn
 	// work is for transactions and the like, and others for logins and exclusive loans.
 	work, others loanQueue
-	// roundTrip is the shortest time that Redis took to answer, in the last full round of
-	// samples. The round under way has had samples, the least being shortest.
-	roundTrip, shortest time.Duration
-	samples             int
 	// ranOut is set when a loan leaves no spare, and noReset once Redis has denied RESET.
 	ranOut, noReset bool
 }
@@ -82,24 +76,6 @@ func (q *loanQueue) pop() *Member {
 	return m
 }
 
-func (d *lending) measure(roundTrip time.Duration) {
-	if d.samples == 0 || roundTrip < d.shortest {
-		d.shortest = roundTrip
-	}
-	d.samples++
-	if d.samples == roundTripSamples {
-		d.roundTrip, d.samples = d.shortest, 0
-	}
-}
-
-// leastRoundTrip is the best guess of Redis's distance, however few samples there are.
-func (d *lending) leastRoundTrip() time.Duration {
-	if d.roundTrip == 0 {
-		return d.shortest
-	}
-	return min(d.roundTrip, d.shortest)
-}
-
 // Starting counts the loans that keep other members waiting for theirs.
 func (s *Set) Starting() int { return s.lending.work.starting + s.lending.others.starting }
 
@@ -110,7 +86,7 @@ func (s *Set) canLendTo(q *loanQueue) bool {
 	if len(q.members) == 0 {
 		return false
 	}
-	distance := max(int(s.lending.roundTrip/nearRoundTrip), 1)
+	distance := max(int(s.distance.Settled()/nearRoundTrip), 1)
 	return q.starting == 0 || s.Starting() < max(maxStarting/s.Threads, minStarting)*distance
 }
 

@@ -262,7 +262,7 @@ func (m *Member) Answered(o *op.Op) {
 	m.leave(o)
 	c := m.inFlight.conn
 	if c.loan.starting != nil && c.owner == m && !o.Lost() {
-		m.set.lending.measure(time.Duration(o.Call.Done - o.Call.Sent))
+		m.set.distance.Measure(time.Duration(o.Call.Done - o.Call.Sent))
 		if m.Pinned() {
 			c.started()
 		}

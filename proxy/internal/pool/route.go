@@ -181,6 +181,9 @@ func (m *Member) share(g *group, passesPause bool) (*Conn, wait.Reason) {
 		g.waiters.add(m)
 		return nil, wait.Link
 	}
+	if !passesPause && m.hasReadsBehindSilence(c) {
+		return nil, wait.Replies
+	}
 	return m.use(c)
 }
 
@@ -284,12 +287,12 @@ func (m *Member) Anchor() (id int64, settled bool) {
 	if m.left || m.session.Auth == session.Required {
 		return 0, true
 	}
-	if m.own == nil || m.session.Auth == session.Unknown {
+	c := m.own
+	if c == nil || (m.session.Auth == session.Unknown && m.inFlight.ops == 0) {
 		m.Probe()
 		return 0, false
 	}
-	c := m.own
 	c.loan.exclusive = true
-	willNotSay := c.Ready() && c.Idle()
+	willNotSay := c.Ready() && (c.Idle() || blocks(c.Head()))
 	return c.BackendID(), c.BackendID() != 0 || willNotSay
 }

@@ -64,6 +64,7 @@ type Set struct {
 	loginChecks map[credentials]*loginCheck
 	lending     lending
 	health      health
+	distance    link.Distance
 	opBytes     int64
 
 	// popsEndBy is when a shutdown stops waiting for blocked pops, and zero until one begins.

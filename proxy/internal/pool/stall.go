@@ -42,7 +42,7 @@ type trouble struct {
 func (t trouble) none() bool { return !t.stalled && !t.hogged && !t.retired }
 
 func (s *Set) stallAfter() time.Duration {
-	return max(leastStall, stallRoundTrips*s.lending.leastRoundTrip())
+	return max(leastStall, stallRoundTrips*s.distance.Guess())
 }
 
 // Watching reports whether a shared connection awaits a reply.
@@ -111,6 +111,15 @@ func (g *group) stalledRequests() (n int) {
 
 func (g *group) holdsWrites() bool {
 	return g.set.Env.Now.Before(g.holdUntil) && g.stalledRequests() > 1
+}
+
+// hasReadsBehindSilence reports whether the member has only reads in flight, behind another's
+// write that may be paused. Once a write had followed them, they could not be sent again.
+func (m *Member) hasReadsBehindSilence(c *Conn) bool {
+	if m.inFlight.ops == 0 || m.inFlight.unrepeatable > 0 || c.Len() == 0 || c.Head().Spec.Repeatable {
+		return false
+	}
+	return m.set.Env.Now.Sub(c.OwedSince) > 2*m.set.distance.Guess()
 }
 
 // abandoned reports whether clients have requests on the connection, and all have hung up.

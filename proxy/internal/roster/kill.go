@@ -2,6 +2,7 @@ package roster
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -83,6 +84,19 @@ func (k *Kill) matches(c *Client) bool {
 		}
 	}
 	return true
+}
+
+// KillRequest returns the request for a CLIENT KILL, without the address of any client in it. On
+// loopback, a link can have the same address as a client.
+func (r *Roster) KillRequest(words [][]byte) []byte {
+	request := redcon.AppendArray(nil, len(words))
+	for _, word := range words {
+		if slices.ContainsFunc(r.Clients, func(c Client) bool { return c.Address == string(word) }) {
+			word = []byte("0.0.0.0:0")
+		}
+		request = redcon.AppendBulk(request, word)
+	}
+	return request
 }
 
 // Kill takes Redis's reply to a caller's CLIENT KILL. If Redis has accepted that, it closes
