@@ -83,6 +83,11 @@ linters:
           deny:
             - {pkg: example.com/ebb/proxy/internal/window, desc: the pool knows a client only by its session and through pool.Client}
             - {pkg: example.com/ebb/proxy/internal/shield, desc: the pool knows a client only by its session and through pool.Client}
+        proxy-admission:
+          list-mode: lax
+          files: ["${config-path}/proxy/internal/*/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb/proxy/internal/admission, desc: admission lies above the other parts}
         proxy-shield:
           list-mode: lax
           files: ["${config-path}/proxy/internal/shield/**", "!$test"]
