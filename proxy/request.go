@@ -253,8 +253,8 @@ func (c *client) awaitEarlier(r *request) wait.Reason {
 	if c.member.InFlight() == 0 {
 		return wait.None
 	}
-	// An upload and a QUIT could not be taken back, and a MONITOR has no reply if it is the second.
-	if role := r.Spec.Role; !r.Whole || role == command.Quit || role == command.Monitor {
+	// An upload, a QUIT and a SYNC could not be taken back, and a second MONITOR has no reply.
+	if role := r.Spec.Role; !r.Whole || role == command.Quit || role == command.Sync || role == command.Monitor {
 		return wait.Replies
 	}
 	return c.shield.Holds(r.Spec, len(r.frame), r.Whole)

@@ -171,7 +171,8 @@ func (m *Member) Begin(c *Conn, spec *command.Spec) {
 		return
 	}
 	m.closeLoginCheck(true)
-	if spec.Sharing != command.Handshake && m.session.Auth != session.Required {
+	// Redis refuses SYNC while it has a reply unsent.
+	if spec.Sharing != command.Handshake && spec.Role != command.Sync && m.session.Auth != session.Required {
 		m.identify(c)
 	}
 }
