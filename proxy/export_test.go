@@ -9,3 +9,15 @@ func (s *Server) StartingLoans() (n int) {
 	}
 	return n
 }
+
+// Corrupt makes the clients with a name believe in a transaction that Redis knows nothing of.
+func (s *Server) Corrupt(name string) {
+	s.inEachLoop(func(l *loop) {
+		for _, c := range l.clients {
+			if c.session.Identity.Name == name {
+				c.session.Multi = true
+				c.Wake()
+			}
+		}
+	})
+}
