@@ -72,7 +72,7 @@ func (c *client) question(r *request) func(*loop) findings {
 	}
 	switch role := r.Spec.Role; role {
 	case command.ClientList, command.ClientKill:
-		return (*loop).describeAll
+		return func(l *loop) findings { return l.describeAll(role == command.ClientKill) }
 	case command.ClientUnblock, command.ClientTracking:
 		if _, id, found := roster.Target(r.Words); found {
 			return func(l *loop) findings { return l.findLink(id, role == command.ClientUnblock) }
@@ -123,6 +123,11 @@ func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
 		}
 	case command.ClientKill:
 		if kill := roster.ParseKill(r.Words); kill != nil {
+			if !c.session.Expected.Multi {
+				for _, request := range found.KillsOfBlocked(kill) {
+					c.member.SendOwn(c.member.Own(), request, nil)
+				}
+			}
 			self := c.describe()
 			o.Edit = func(reply []byte) []byte { return found.Kill(kill, &self, reply) }
 			c.admission.Alone = true // It may be its own victim.
@@ -158,7 +163,7 @@ func (c *client) describe() roster.Client {
 	d := roster.Client{
 		ID: c.identity.id, Address: s.Identity.Address, LocalAddress: roster.AddressOf(c.identity.listener),
 		Name: s.Identity.Name, User: s.Login.UserName(), LibName: s.Attribute("lib-name"), LibVersion: s.Attribute("lib-ver"),
-		DB: s.Login.DB, RESP3: s.Login.RESP3, Subscribed: s.Subscribed(),
+		DB: s.Login.DB, RESP3: s.Login.RESP3, Subscribed: s.Subscribed(), Blocked: c.member.Blocked(),
 		Age: now.Sub(c.identity.since), Idle: now.Sub(c.lastActive), Unread: c.output.Len(), Kill: c.kill,
 	}
 	if spec := c.identity.lastCommand; spec != nil {

@@ -1,6 +1,9 @@
 package proxy
 
-import "example.com/ebb/proxy/internal/roster"
+import (
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/roster"
+)
 
 // A survey is one question put to all loops, since each alone may look at its clients.
 type survey struct {
@@ -43,11 +46,15 @@ func (l *loop) beginSurvey(ask func(*loop) findings, done func()) *survey {
 	return s
 }
 
-func (l *loop) describeAll() (f findings) {
+// describeAll lists the loop's clients and links. For a kill, those that are blocked keep their links.
+func (l *loop) describeAll(forKill bool) (f findings) {
 	subscribed := map[int64]bool{}
 	for _, c := range l.clients {
 		if c.phase == phaseOpen && !c.identity.killed.Load() {
 			d := c.describe()
+			if forKill && d.Blocked {
+				c.member.Pin(pool.PinWorker)
+			}
 			f.Clients = append(f.Clients, d)
 			subscribed[d.Link] = d.Subscribed
 		}

@@ -96,6 +96,9 @@ func (g *group) stall(c *Conn) {
 	if n := g.stalledRequests(); n > 1 {
 		g.holdUntil = now.Add(min(firstHold<<min(n-2, 8), longestHold))
 	}
+	if !c.Ending() {
+		c.Ping() // After a pause, Valkey 9 leaves a request that it had read in part until more comes.
+	}
 	g.replenish()
 }
 

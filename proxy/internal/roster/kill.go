@@ -48,7 +48,7 @@ func (k *Kill) addFilter(name, value string) bool {
 	switch name {
 	case "skipme":
 		k.skipCaller = strings.EqualFold(value, "yes")
-		return true
+		return k.skipCaller || strings.EqualFold(value, "no")
 	case "user":
 		filter = func(c *Client) bool { return c.User == value }
 	case "type":
@@ -97,6 +97,17 @@ func (r *Roster) KillRequest(words [][]byte) []byte {
 		request = redcon.AppendBulk(request, word)
 	}
 	return request
+}
+
+// KillsOfBlocked returns the commands that close the links of the matching clients that are blocked. They
+// must precede the caller's next, or Redis might yet give such a client a job, which would be lost.
+func (r *Roster) KillsOfBlocked(k *Kill) (requests [][]byte) {
+	for i := range r.Clients {
+		if c := &r.Clients[i]; c.Blocked && c.Link != 0 && !k.matchesLinks && k.matches(c) {
+			requests = append(requests, wire.AppendCommand(nil, "CLIENT", "KILL", "ID", strconv.FormatInt(c.Link, 10)))
+		}
+	}
+	return requests
 }
 
 // Kill takes Redis's reply to a caller's CLIENT KILL. If Redis has accepted that, it closes

@@ -55,6 +55,9 @@ func (c *Client) values() map[string]string {
 		"id": number(c.ID), "addr": c.Address, "laddr": c.LocalAddress, "name": c.Name,
 		"age": number(int64(c.Age.Seconds())), "idle": number(int64(c.Idle.Seconds())), "cmd": cmp.Or(c.Command, "NULL"),
 	}
+	if c.Own && c.Blocked {
+		delete(values, "cmd") // Later ones may have been sent.
+	}
 	if c.Own {
 		return values
 	}

@@ -31,6 +31,7 @@ type Client struct {
 	LibName, LibVersion   string
 	DB                    int
 	RESP3, Subscribed     bool
+	Blocked               bool
 	Age, Idle             time.Duration
 	// Command is its last, and Unread the bytes of replies that wait for it.
 	Command string
