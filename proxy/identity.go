@@ -81,8 +81,8 @@ func (c *client) question(r *request) func(*loop) findings {
 	return nil
 }
 
-// translate readies a request that may show or name a client, and returns what to send for it.
-func (c *client) translate(conn *pool.Conn, o *op.Op, r *request) []byte {
+// editIdentity has a reply that shows the link show the client instead.
+func (c *client) editIdentity(conn *pool.Conn, o *op.Op) {
 	switch o.Spec.Role {
 	case command.Hello:
 		o.Edit = func(reply []byte) []byte { return rewrite.Field(reply, "id", c.ownID) }
@@ -103,16 +103,12 @@ func (c *client) translate(conn *pool.Conn, o *op.Op, r *request) []byte {
 			return rewrite.Field(rewrite.Integer(reply, c.redirectedTo), "redirect", c.redirectedTo)
 		}
 	}
-	s := c.identity.survey
-	if s == nil {
-		return r.frame
-	}
-	c.identity.survey = nil
-	return c.translateWith(&s.findings, o, r)
 }
 
-// translateWith is translate for the requests that have had a survey.
-func (c *client) translateWith(found *findings, o *op.Op, r *request) []byte {
+// translate readies a request that has had a survey, and returns what to send for it.
+func (c *client) translate(o *op.Op, r *request) []byte {
+	found := c.identity.survey
+	c.identity.survey = nil
 	switch o.Spec.Role {
 	case command.ClientList:
 		listing, request := roster.ParseList(r.Words)

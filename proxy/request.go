@@ -368,8 +368,10 @@ func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 		return c.member.FinishWait(o, r.frame)
 	case role == command.Info:
 		c.loop.editInfo(conn, o)
+	case c.identity.survey != nil:
+		return c.translate(o, r)
 	default:
-		return c.translate(conn, o, r)
+		c.editIdentity(conn, o)
 	}
 	return r.frame
 }
@@ -393,6 +395,7 @@ func (c *client) continueUpload(data []byte) wait.Reason {
 		c.input.upload = nil
 		u.op.End = c.window.Sent()
 		c.session.Expect(u.op)
+		c.editIdentity(c.member.Own(), u.op)
 		c.sendRest(c.member.Own(), u.op, nil)
 	}
 	return wait.None

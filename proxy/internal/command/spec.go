@@ -79,7 +79,7 @@ var statelessKeyless = strings.Fields(`ping echo time info dbsize lastsave role 
 
 // questions are those of them that change nothing, although no flag says so.
 var questions = strings.Fields(`ping echo time info lastsave role pubsub command config|get slowlog|get slowlog|len
-	script|exists function|list client|id client|getname client|info client|list cluster`)
+	script|exists function|list client|id client|getname client|info client|list cluster eval_ro evalsha_ro fcall_ro`)
 
 // statefulKeyed are the commands with keys that cannot be shared although no
 // flag says so.

@@ -134,7 +134,11 @@ func (m *Member) endLoan() {
 	if m.Pinned() || !m.leftNothing() {
 		return
 	}
-	if m.session.Auth != session.Accepted {
+	if m.session.Auth == session.Unknown {
+		m.Probe() // After a failed AUTH it may be logged in as the default user, which only this connection knows.
+		return
+	}
+	if m.session.Auth == session.Required {
 		m.leaveGroup()
 		m.giveBack()
 		return

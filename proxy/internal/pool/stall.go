@@ -139,12 +139,12 @@ func (c *Conn) abandoned() bool {
 	return hasRequests
 }
 
-// recallReads has the clients that await only reads send them again, but for the one whose
-// read may be the cause. Redis holds back even earlier replies while it runs a script.
+// recallReads has the clients that await only reads send them again, but for the likely cause:
+// the first write or script, or else the first read. Redis holds back earlier replies while it runs a script.
 func (c *Conn) recallReads() {
 	cause := senderOf(c.Head())
 	for o := range c.Ops() {
-		if o.Spec.MayRunLong() && !c.InFrame() {
+		if (o.Spec.MayRunLong() || !o.Spec.Repeatable) && !c.InFrame() {
 			cause = senderOf(o)
 			break
 		}
