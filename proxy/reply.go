@@ -20,6 +20,8 @@ type reply struct {
 	// begun is set once part of it has been delivered.
 	hidden, edited, begun bool
 	text                  []byte
+	// inExec is set from the head of an EXEC's reply to its end.
+	inExec bool
 	// confirms is the pub/sub command that a push confirms, if any.
 	confirms command.Role
 }
@@ -37,6 +39,7 @@ func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
 	}
 	c.reply = reply{
 		outcome: outcome,
+		inExec:  o.InExec || outcome == session.Executed,
 		hidden:  unwanted || replacement != nil,
 		edited:  o.Edit != nil && outcome != session.Queued && replacement == nil,
 	}
@@ -148,7 +151,7 @@ func (c *client) holdsBack(o *op.Op, part []byte) bool {
 // Done implements op.Receiver.
 func (c *client) Done(o *op.Op) (kept bool) {
 	queued := c.reply.outcome == session.Queued && !o.Lost()
-	c.reply.outcome, c.reply.text = session.Done, nil
+	c.reply.outcome, c.reply.text, c.reply.inExec = session.Done, nil, o.InExec
 	c.member.Answered(o)
 	if c.waitsFor != wait.Input || o.Spec.Role == command.Select || c.window.Withholding() {
 		c.Wake()

@@ -26,7 +26,7 @@ const (
 	// own limits can be set to, so no shared request can trip them.
 	maxWholeRequest = 512 << 10
 	// maxInFlight bounds the bytes that a client has sent and had no reply to.
-	maxInFlight = 8 << 20
+	maxInFlight = 1 << 20
 )
 
 // input is how far a client's requests have been read.

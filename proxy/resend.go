@@ -15,7 +15,8 @@ func (c *client) advanceResend() wait.Reason {
 
 // CanRecall implements pool.Client.
 func (c *client) CanRecall() bool {
-	return c.phase == phaseOpen && c.window.CanRecall() && !c.window.Withholding()
+	inTransaction := c.session.Multi || c.reply.inExec
+	return c.phase == phaseOpen && !inTransaction && c.window.CanRecall() && !c.window.Withholding()
 }
 
 // Recall implements shield.Reader.

@@ -40,9 +40,9 @@ func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reaso
 	if !c.scanTransaction(&ops) {
 		return false, wait.None
 	}
-	r.Spec, r.Need = ops.Tail().Spec, command.Shared
-	conn, reason := c.member.Route(&r.Request.Request)
-	r.Spec, r.Need = ops.Head().Spec, command.Lent
+	whole := r.Request.Request
+	whole.Spec, whole.Need = ops.Tail().Spec, command.Shared
+	conn, reason := c.member.Route(&whole)
 	if conn == nil {
 		return true, reason
 	}
@@ -62,6 +62,7 @@ func (c *client) scanTransaction(ops *op.Queue) bool {
 	data = data[:min(len(data), maxWholeRequest)]
 	r, scan := &c.loop.queued, &c.loop.queuedScan
 	defer func() { clear(r.Words[:cap(r.Words)]) }()
+	onlyReads := true
 	for {
 		scan.Reset()
 		if progress, _ := scan.Scan(data, c.loop.limits); progress != wire.Complete || scan.Count == 0 {
@@ -77,10 +78,15 @@ func (c *client) scanTransaction(ops *op.Queue) bool {
 		}
 		ops.Push(c.newOp(r))
 		if role == command.Exec {
-			return true
+			break
 		}
+		onlyReads = onlyReads && (isBracket || r.Spec.Repeatable)
 		data = data[len(r.frame):]
 	}
+	if first, last := ops.Head(), ops.Tail(); onlyReads {
+		first.Spec, last.Spec = first.Spec.AroundReads(), last.Spec.AroundReads()
+	}
+	return true
 }
 
 func (c *client) sendTransaction(conn *pool.Conn, ops *op.Queue) {

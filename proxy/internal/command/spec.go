@@ -67,6 +67,7 @@ type Spec struct {
 	// blocksOnOption marks a command that blocks only when given BLOCK.
 	blocksOnOption bool
 	runsScript     bool
+	aroundReads    *Spec
 }
 
 // statelessKeyless are the commands without keys that leave nothing behind on
@@ -150,8 +151,15 @@ func newSpec(d Definition) *Spec {
 	}
 	s.ReadOnly = s.Sharing == Shared && (has("readonly") || lists(questions, d.Name))
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
+	if s.Role == Multi || s.Role == Exec {
+		repeatable := *s
+		repeatable.Repeatable, s.aroundReads = true, &repeatable
+	}
 	return s
 }
+
+// AroundReads returns a MULTI or an EXEC as it is around nothing but Repeatable commands.
+func (s *Spec) AroundReads() *Spec { return s.aroundReads }
 
 // lists reports whether names has a command, or the one that it is a subcommand of.
 func lists(names []string, name string) bool {
