@@ -89,7 +89,8 @@ func TestAFollowersLargeWriteGetsInWithoutErrorStats(t *testing.T) {
 func TestASlowFollowersLargeWriteGetsIn(t *testing.T) {
 	t.Parallel()
 	const size = 6 << 20
-	s := testredis.Start(t, "--maxmemory", "40mb")
+	// The request alone is larger than the room above the budget, so every server refuses it at first.
+	s := testredis.Start(t, "--maxmemory", "36mb")
 	e := harness.Serve(t, s, "--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
 	// Its refusals come too far apart to look like one write that is being sent again.
 	var attempts atomic.Int64
@@ -112,7 +113,8 @@ func TestASlowFollowersLargeWriteGetsIn(t *testing.T) {
 	testredis.Eventually(t, "the follower stops asking for room", func() bool {
 		return !strings.Contains(s.Client.ClientList(t.Context()).Val(), "name=ebb-needs:")
 	})
-	if left := cache.Left(t, s); attempts.Load() < 2 || left < cache.Keys*2/3 {
+	// Room for the write costs about 12 MiB of the keys. Making it twice would cost most of them.
+	if left := cache.Left(t, s); attempts.Load() < 2 || left < cache.Keys*55/100 {
 		t.Errorf("the write was sent %d times, and %d of %d keys are left", attempts.Load(), left, cache.Keys)
 	}
 }
