@@ -130,25 +130,7 @@ func newSpec(d Definition) *Spec {
 	s.Replicated = s.Write || s.Script || d.Name == "publish" || d.Name == "spublish"
 	s.Blocking = has("blocking") || s.Role == Wait
 
-	listed := lists(statelessKeyless, d.Name) || s.runsScript
-	readsOrWrites := has("write") || has("readonly")
-	scriptable := !has("noscript") || s.Blocking
-	onlyKeys := len(d.Keys) > 0 && readsOrWrites && scriptable && !slices.Contains(statefulKeyed, d.Name)
-	stateless := listed || onlyKeys
-	switch {
-	case s.Role.handshake():
-		s.Sharing = Handshake
-	case slices.Contains(lent, d.Name):
-		s.Sharing = Lent
-	case !stateless || has("module"):
-		s.Sharing = Private
-	case s.Blocking:
-		s.Sharing = Lent
-	case has("allow_busy"):
-		s.Sharing = Urgent
-	default:
-		s.Sharing = Shared
-	}
+	s.Sharing = s.sharingOf(d)
 	s.ReadOnly = s.Sharing == Shared && (has("readonly") || lists(questions, d.Name))
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	if s.Role == Multi || s.Role == Exec {
@@ -156,6 +138,29 @@ func newSpec(d Definition) *Spec {
 		repeatable.Repeatable, s.aroundReads = true, &repeatable
 	}
 	return s
+}
+
+func (s *Spec) sharingOf(d Definition) Sharing {
+	has := func(flag string) bool { return slices.Contains(d.Flags, flag) }
+	listed := lists(statelessKeyless, d.Name) || s.runsScript
+	readsOrWrites := has("write") || has("readonly")
+	scriptable := !has("noscript") || s.Blocking
+	onlyKeys := len(d.Keys) > 0 && readsOrWrites && scriptable && !slices.Contains(statefulKeyed, d.Name)
+	stateless := listed || onlyKeys
+	switch {
+	case s.Role.handshake():
+		return Handshake
+	case slices.Contains(lent, d.Name):
+		return Lent
+	case !stateless || has("module"):
+		return Private
+	case s.Blocking:
+		return Lent
+	case has("allow_busy"):
+		return Urgent
+	default:
+		return Shared
+	}
 }
 
 // AroundReads returns a MULTI or an EXEC as it is around nothing but Repeatable commands.
