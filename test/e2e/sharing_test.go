@@ -94,7 +94,7 @@ func TestScriptsAndTransactionsShareConnections(t *testing.T) {
 	})
 }
 
-// Each blocking read is a new client's first, and the write follows it at once.
+// Each blocking read is a new client's first, and where that needs a loan, the write follows it at once.
 func TestABlockingReadIsNotOvertaken(t *testing.T) {
 	t.Parallel()
 	eachWay(t, []way{redisAlone, sharing, notSharing}, func(s site) {
@@ -119,6 +119,10 @@ func TestABlockingReadIsNotOvertaken(t *testing.T) {
 				reader := testconn.Dial(s.T, s.addr)
 				reader.Want("SELECT 9", "+OK")
 				reader.Send(c.read)
+				// Nothing orders two connections. Where the reader has had its own from the start, only the kernel could swap them.
+				if !strings.HasSuffix(s.Name(), "/"+sharing.name) {
+					testredis.Eventually(s.T, "the read to block", func() bool { return s.redis.InfoInt("blocked_clients") == 1 })
+				}
 				writer.Send(c.writes...)
 				reader.Expect(c.want)
 				for range c.writes {
