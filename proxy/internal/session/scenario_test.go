@@ -3,20 +3,19 @@ package session_test
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
 	"example.com/ebb/internal/testkit/must"
+	"example.com/ebb/internal/testkit/scenario"
 	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/command"
 	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/session"
 )
 
-// Each file in testdata has scenarios, with a blank line between them. Each starts with
-// a new session. A line is a step, then "=>" and its result if it has one:
+// Each scenario starts with a new session. The steps are:
 //
 //	send WORDS       the client sends a command
 //	redis LINE       Redis begins a reply with this line; the result is its outcome, unless Done
@@ -28,28 +27,13 @@ import (
 //	too-large        the transaction has passed its bound
 //	queued           the ops that the transaction keeps
 func TestScenarios(t *testing.T) {
-	paths, err := filepath.Glob("testdata/*.txt")
-	if err != nil || len(paths) == 0 {
-		t.Fatalf("found no scenario: %v", err)
-	}
-	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			r := newRunner(t)
-			for i, line := range strings.Split(must.Read(t, path), "\n") {
-				if line == "" {
-					r = newRunner(t)
-				}
-				if line == "" || line[0] == '#' {
-					continue
-				}
-				step, want, _ := strings.Cut(line, "=>")
-				verb, rest, _ := strings.Cut(step, " ")
-				if got := r.step(verb, strings.TrimSpace(rest)); got != strings.TrimSpace(want) {
-					t.Errorf("%s:%d: %s\n\tgot: %s", path, i+1, line, got)
-				}
-			}
-		})
-	}
+	scenario.Run(t, func(t *testing.T) scenario.Step {
+		r := newRunner(t)
+		return func(text string) (string, error) {
+			verb, rest, _ := strings.Cut(text, " ")
+			return r.step(verb, strings.TrimSpace(rest)), nil
+		}
+	})
 }
 
 // A runner calls a session in the order that the proxy does.

@@ -2,47 +2,28 @@ package window
 
 import (
 	"fmt"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"example.com/ebb/internal/testkit/must"
+	"example.com/ebb/internal/testkit/scenario"
 	"example.com/ebb/proxy/internal/buffer"
 )
 
-// Each file in testdata has scenarios, with a blank line between them. Each starts with
-// a new window. A line is a step, then "=>" and its result if it has one. The steps are
-// named after the methods, and their numbers are sizes or offsets as there.
+// Each scenario starts with a new window. The steps are named after the methods, and
+// their numbers are sizes or offsets as there.
 //
 // Each letter stands for a byte. "show" draws the bytes held as answered|in flight|unsent,
 // with a dot for each that Forget has freed. The clock reads the line's "@" second, or zero.
 func TestScenarios(t *testing.T) {
-	paths, err := filepath.Glob("testdata/*.txt")
-	if err != nil || len(paths) == 0 {
-		t.Fatalf("found no scenario: %v", err)
-	}
-	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			w := newWindow()
-			for i, line := range strings.Split(must.Read(t, path), "\n") {
-				if line == "" {
-					w = newWindow()
-				}
-				if line == "" || line[0] == '#' {
-					continue
-				}
-				text, want, _ := strings.Cut(line, "=>")
-				if got := step(w, text); got != strings.TrimSpace(want) {
-					t.Fatalf("%s:%d: %s\n\tgot: %s", path, i+1, line, got)
-				}
-				if err := w.Check(); err != nil {
-					t.Fatalf("%s:%d: %v", path, i+1, err)
-				}
-			}
-		})
-	}
+	scenario.Run(t, func(*testing.T) scenario.Step {
+		w := newWindow()
+		return func(text string) (string, error) {
+			result := step(w, text)
+			return result, w.Check()
+		}
+	})
 }
 
 func newWindow() *Window {
