@@ -13,7 +13,7 @@ import (
 	"example.com/ebb/proxy/internal/rewrite"
 )
 
-// A Kill is one CLIENT KILL. Redis is sent it as it is, and closes the links that match.
+// A Kill is one CLIENT KILL. Redis judges it, and closes the links that match.
 // No link has a client's id or address, so the proxy closes the clients that do.
 type Kill struct {
 	// oldForm is CLIENT KILL with just an address.
@@ -89,14 +89,13 @@ func (k *Kill) matches(c *Client) bool {
 // KillRequest returns the request for a CLIENT KILL, without the address of any client in it. On
 // loopback, a link can have the same address as a client.
 func (r *Roster) KillRequest(words [][]byte) []byte {
-	request := redcon.AppendArray(nil, len(words))
-	for _, word := range words {
+	words = slices.Clone(words)
+	for i, word := range words {
 		if slices.ContainsFunc(r.Clients, func(c Client) bool { return c.Address == string(word) }) {
-			word = []byte("0.0.0.0:0")
+			words[i] = []byte("0.0.0.0:0")
 		}
-		request = redcon.AppendBulk(request, word)
 	}
-	return request
+	return encode(words)
 }
 
 // KillsOfBlocked returns the commands that close the links of the matching clients that are blocked. They
@@ -166,11 +165,14 @@ func redirectAt(words [][]byte) int {
 
 // WithTarget returns the command with another id in that place.
 func WithTarget(words [][]byte, at int, id int64) []byte {
+	words = slices.Clone(words)
+	words[at] = strconv.AppendInt(nil, id, 10)
+	return encode(words)
+}
+
+func encode(words [][]byte) []byte {
 	request := redcon.AppendArray(nil, len(words))
-	for i, word := range words {
-		if i == at {
-			word = strconv.AppendInt(nil, id, 10)
-		}
+	for _, word := range words {
 		request = redcon.AppendBulk(request, word)
 	}
 	return request
