@@ -61,13 +61,14 @@ func (c *client) scanTransaction(ops *op.Queue) bool {
 	data := c.window.Unsent()
 	data = data[:min(len(data), maxWholeRequest)]
 	r, scan := &c.loop.queued, &c.loop.queuedScan
-	defer func() { clear(r.Words[:cap(r.Words)]) }()
+	defer func() { clear(r.Words) }()
 	onlyReads := true
 	for {
 		scan.Reset()
 		if progress, _ := scan.Scan(data, c.loop.limits); progress != wire.Complete || scan.Count == 0 {
 			return false
 		}
+		clear(r.Words)
 		c.classify(r, scan, data, true)
 		role := r.Spec.Role
 		isBracket := ops.Len() == 0 || role == command.Exec
