@@ -150,7 +150,7 @@ func (ks *Keyspace) Learn(questions []Question, asked time.Time) (mismatches int
 			continue
 		}
 		if e.Version() != q.version {
-			ks.learnLate(e, q, asked.UnixMilli())
+			ks.learnLate(e, hash, q, asked.UnixMilli())
 			continue
 		}
 		if ks.mismatches(e, &q.Answer) {
@@ -204,15 +204,23 @@ func (ks *Keyspace) learn(e shadow.Entry, hash uint64, q *Question, asked int64)
 // learnLate applies an answer about a key that was written after the question. It
 // updates only the facts that are still in doubt, and they stay in doubt. Without
 // it a key that is written all the time would never be measured.
-func (ks *Keyspace) learnLate(e shadow.Entry, q *Question, asked int64) {
-	if !q.Answer.Gone {
-		ks.adopt(e, &q.Answer, flagsOf(e)&flags(q.About), asked)
-		if flags(q.About)&doubtSize != 0 {
-			ks.settleGrowth(e)
-		}
-		if flagsOf(e)&doubtSize != 0 && q.Answer.Size != 0 {
-			ks.mark(e, 0, unconfirmed|unmeasured)
-		}
+func (ks *Keyspace) learnLate(e shadow.Entry, hash uint64, q *Question, asked int64) {
+	if q.Answer.Gone {
+		return
+	}
+	grownSince := e.Size() - q.Recorded
+	ks.adopt(e, &q.Answer, flagsOf(e)&flags(q.About), asked)
+	if flags(q.About)&doubtSize != 0 {
+		ks.settleGrowth(e)
+	}
+	if flagsOf(e)&doubtSize == 0 || q.Answer.Size == 0 {
+		return
+	}
+	ks.mark(e, 0, unconfirmed|unmeasured)
+	if q.Recorded != 0 && grownSince > 0 {
+		// The answer may lack those writes, and a quota that forgot them would let in as much again.
+		ks.setSize(e, e.Size()+grownSince)
+		ks.noteGrowth(e, hash, grownSince)
 	}
 }
 

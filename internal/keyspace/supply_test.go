@@ -71,6 +71,20 @@ func TestGrowthIsUnverifiedUntilItsKeyIsMeasured(t *testing.T) {
 	}
 }
 
+func TestALateAnswerKeepsTheGrowthSinceItsQuestion(t *testing.T) {
+	r := newRig(t, withRules(t, policy.AllKeysLRU, nil, policy.Quota{Pattern: policy.Pattern{Glob: "t:*"}, Bytes: 1 << 20}))
+	push := "RPUSH !t:list " + strings.Repeat("v", 10_000)
+	r.do(push, ":1")
+	r.do(push, ":2")
+	questions, _ := r.Unverified(nil)
+	asked := r.wait(time.Millisecond)
+	r.do(push, ":3")
+	r.answer(questions, asked, Answer{Size: 20_000})
+	if q, _ := r.Quota(0); q.UnverifiedBytes < 10_000 || q.Bytes-q.UnverifiedBytes != 20_000 {
+		t.Errorf("Redis measured two pushes of three, and the quota is at %+v", q)
+	}
+}
+
 func TestQuotasAboveAgreesWithStats(t *testing.T) {
 	var quotas []policy.Quota
 	for i := range 40 {
