@@ -16,11 +16,13 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// Each fault strikes, lasts a while, and is undone.
-var faults = []struct {
+// A fault strikes, lasts a while, and is undone.
+type fault struct {
 	name   string
 	strike func(*rig)
-}{
+}
+
+var allFaults = []fault{
 	{"crash and slow load", func(r *rig) {
 		r.redis.Kill()
 		r.linger()

@@ -4,6 +4,7 @@ package soak
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,20 +19,30 @@ type sabotage struct {
 	file, safeguard, replacement string
 	// complaint is what the soak must then fail with.
 	complaint string
+	// fault, if set, strikes alone. Others would wait for what the sabotaged ebb no longer does.
+	fault string
 }
 
 var sabotages = map[string]sabotage{
 	"TTL check": {
-		"internal/backend/evict.lua", "if flags % 2 == 1 then", "if false then", "a key without a TTL was lost",
+		file:      "internal/backend/evict.lua",
+		safeguard: "if flags % 2 == 1 then", replacement: "if false then",
+		complaint: "a key without a TTL was lost",
 	},
 	"protection": {
-		"policy/rules.go", "match.Protected, match.ProtectedBy = true, protect", "_ = protect", "a protected key was lost",
+		file:      "policy/rules.go",
+		safeguard: "match.Protected, match.ProtectedBy = true, protect", replacement: "_ = protect",
+		complaint: "a protected key was lost",
 	},
 	"retry after a failure": {
-		"internal/budget/controller.go", "case in.err != nil:\n\t\treturn c.fail(now, in.err)", "case in.err != nil || c.opened:\n\t\treturn c.fail(now, in.err)", "the budget returns",
+		file:      "internal/budget/controller.go",
+		safeguard: "case in.err != nil:\n\t\treturn c.fail(now, in.err)", replacement: "case in.err != nil || c.opened:\n\t\treturn c.fail(now, in.err)",
+		complaint: "the budget returns", fault: "failed evictions",
 	},
 	"goroutine clean-up": {
-		"internal/backend/client.go", "host, err := c.locate(ctx)", "go func() { select {} }(); host, err := c.locate(ctx)", "has leaked",
+		file:      "internal/backend/client.go",
+		safeguard: "host, err := c.locate(ctx)", replacement: "go func() { select {} }(); host, err := c.locate(ctx)",
+		complaint: "has leaked", fault: "connections killed",
 	},
 }
 
@@ -43,7 +54,7 @@ func TestSabotage(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			soak := exec.CommandContext(t.Context(), "go", "test", "-tags", "slow", "-count=1", "-run", "^TestSoak$", ".")
-			soak.Env = append(os.Environ(), "GOFLAGS="+os.Getenv("GOFLAGS")+" -overlay="+s.overlay(t), "EBB_SOAK_TIME=0s")
+			soak.Env = append(os.Environ(), "GOFLAGS="+os.Getenv("GOFLAGS")+" -overlay="+s.overlay(t), "EBB_SOAK_TIME=0s", "EBB_SOAK_FAULT="+s.fault)
 			output, err := soak.CombinedOutput()
 			for line := range strings.Lines(string(output)) {
 				if err != nil && strings.Contains(line, s.complaint) {
@@ -51,9 +62,20 @@ func TestSabotage(t *testing.T) {
 					return
 				}
 			}
-			t.Errorf("the soak did not fail with %q:\n%s", s.complaint, output)
+			t.Errorf("%s\nthe soak did not fail with %q, and said:\n%s", output, s.complaint, ownLines(output))
 		})
 	}
+}
+
+// ownLines leaves the logs of ebb and Redis out of the soak's output.
+func ownLines(output []byte) string {
+	var own strings.Builder
+	for line := range strings.Lines(string(output)) {
+		if strings.Contains(line, "_test.go:") {
+			fmt.Fprintf(&own, "%.300s\n", strings.TrimSpace(line))
+		}
+	}
+	return own.String()
 }
 
 // overlay writes the changed file, and returns the path of an overlay for it.

@@ -5,7 +5,7 @@
 //
 // EBB_SOAK_TIME (default 1m) and EBB_SOAK_SEED (default 1) set the run. The seed
 // fixes the order and length of the faults and what each client sends, though
-// not how they interleave.
+// not how they interleave. EBB_SOAK_FAULT names one fault to strike alone.
 package soak
 
 import (
@@ -146,8 +146,22 @@ func settings(t *testing.T) (length time.Duration, seed uint64) {
 	return length, seed
 }
 
+// chosenFaults returns every fault, or the one that EBB_SOAK_FAULT names.
+func chosenFaults(t *testing.T) []fault {
+	name := os.Getenv("EBB_SOAK_FAULT")
+	if name == "" {
+		return allFaults
+	}
+	i := slices.IndexFunc(allFaults, func(f fault) bool { return f.name == name })
+	if i < 0 {
+		t.Fatalf("EBB_SOAK_FAULT: there is no fault %q", name)
+	}
+	return allFaults[i : i+1]
+}
+
 func TestSoak(t *testing.T) {
 	length, seed := settings(t)
+	faults := chosenFaults(t)
 	r := newRig(t, seed)
 	end := time.Now().Add(length)
 
