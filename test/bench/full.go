@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"example.com/ebb/test/markdown"
@@ -35,28 +36,41 @@ func fullLoads(s *settings) []fullLoad {
 	}
 }
 
-// measureFull compares ebb with a Redis that evicts by itself. Each load has
-// fresh servers, since what one leaves in the cache would change the next.
+// measureFull compares ebb with a Redis that evicts by itself, alone and behind other
+// proxies. Each load has fresh servers, since what one leaves in the cache would change the next.
 func measureFull(ctx context.Context, s *settings) error {
 	loads, err := choose(s, fullLoads(s))
 	if err != nil {
 		return err
 	}
-	all := results{}
+	all, names := results{}, slices.Concat([]string{"direct"}, s.peers, []string{"ebb"})
 	for _, l := range loads {
-		if err := l.compare(ctx, s, all); err != nil {
+		if err := l.compare(ctx, s, names, all); err != nil {
 			return err
 		}
 	}
-	heading("When full, beside Redis evicting by itself", "Load", "ebb's median ratio", "Redis alone", "Behind ebb", "ebb's CPU µs per command")
-	for _, l := range loads {
-		ratio := all.ratio(l, "direct", perSecond)
-		if l.roundTrip > 0 {
-			ratio = all.ratio(l, "direct", latency) + " of the latency"
-		}
-		markdown.Row(l.title(), ratio, l.describe(all, "direct"), l.describe(all, "ebb"), fmt.Sprintf("%.1f", all.median(l, "ebb", cpu)))
-	}
+	printFull(all, loads, names)
 	return nil
+}
+
+func printFull(all results, loads []fullLoad, names []string) {
+	heading("When full, ebb's median ratio", "Load", "Of direct", "Of twemproxy", "Of HAProxy", "Redis's CPU, of direct")
+	for _, l := range loads {
+		title, speed := l.title(), perSecond
+		if l.roundTrip > 0 {
+			title, speed = title+": latency", latency
+		}
+		markdown.Row(title, all.ratio(l, "direct", speed), all.ratio(l, "twemproxy", speed),
+			all.ratio(l, "haproxy", speed), all.ratio(l, "direct", redisCPU))
+	}
+	heading("When full (CPU µs per command: Redis's, and the proxy's)", append([]string{"Load"}, names...)...)
+	for _, l := range loads {
+		cells := []string{l.title()}
+		for _, name := range names {
+			cells = append(cells, l.describe(all, name))
+		}
+		markdown.Row(cells...)
+	}
 }
 
 func (l fullLoad) describe(all results, target string) string {
@@ -65,38 +79,35 @@ func (l fullLoad) describe(all results, target string) string {
 	}
 	text := fmt.Sprintf("%.0fk a second", all.median(l, target, perSecond)/1000)
 	if share := all.median(l, target, missed); share > 0 {
-		text += fmt.Sprintf(", %.0f%% missing", 100*share)
+		text += fmt.Sprintf(", %.1f%% missing", 100*share)
 	}
-	return text
+	return text + fmt.Sprintf(" (%.2f, %.2f)", all.median(l, target, redisCPU), all.median(l, target, cpu))
 }
 
-func (l fullLoad) compare(ctx context.Context, s *settings, all results) error {
+// compare measures the named targets, of which ebb is the last.
+func (l fullLoad) compare(ctx context.Context, s *settings, names []string, all results) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	alone, err := startRedis(ctx, "--maxmemory", fmt.Sprint(fullBudget), "--maxmemory-policy", "allkeys-lru")
-	if err != nil {
-		return err
+	var targets []*target
+	for _, name := range names {
+		redis, err := startRedis(ctx, fullSettings(name)...)
+		if err != nil {
+			return err
+		}
+		defer redis.Close()
+		t, err := l.startTarget(ctx, s, name, redis.Port())
+		if err != nil {
+			return err
+		}
+		if t.process != nil {
+			defer t.process.Kill()
+		}
+		t.redisPID, targets = redis.PID(), append(targets, t)
 	}
-	defer alone.Close()
-	backend, err := startRedis(ctx, "--maxmemory", fmt.Sprint(fullBudget*5/4), "--lazyfree-lazy-expire", "yes")
-	if err != nil {
-		return err
-	}
-	defer backend.Close()
-	alonePort, aloneErr := distant(ctx, alone.Port(), l.roundTrip)
-	backendPort, backendErr := distant(ctx, backend.Port(), l.roundTrip)
-	if err := errors.Join(aloneErr, backendErr); err != nil {
-		return err
-	}
-	ebb, err := startProxy(ctx, s, "ebb", loopback(backendPort), "--maxmemory", fmt.Sprint(fullBudget))
-	if err != nil {
-		return err
-	}
-	defer ebb.process.Kill()
+	ebb := targets[len(targets)-1]
 	if _, err := ebb.awaitTracking(ctx, 0); err != nil {
 		return err
 	}
-	targets := []*target{{name: "direct", port: alonePort}, ebb}
 	for _, t := range targets {
 		if err := l.contents.write(loopback(t.port), 0); err != nil {
 			return fmt.Errorf("fill %s: %w", t.name, err)
@@ -112,4 +123,20 @@ func (l fullLoad) compare(ctx context.Context, s *settings, all results) error {
 		err = fmt.Errorf("%s: ebb evicted nothing, so the cache was not full", l.title())
 	}
 	return err
+}
+
+// fullSettings are those of the Redis behind a target.
+func fullSettings(target string) []string {
+	if target == "ebb" {
+		return []string{"--maxmemory", fmt.Sprint(fullBudget * 5 / 4), "--lazyfree-lazy-expire", "yes"}
+	}
+	return []string{"--maxmemory", fmt.Sprint(fullBudget), "--maxmemory-policy", "allkeys-lru"}
+}
+
+func (l fullLoad) startTarget(ctx context.Context, s *settings, name string, redisPort int) (*target, error) {
+	port, err := distant(ctx, redisPort, l.roundTrip)
+	if err != nil || name == "direct" {
+		return &target{name: name, port: port}, err
+	}
+	return startProxy(ctx, s, name, loopback(port), "--maxmemory", fmt.Sprint(fullBudget))
 }

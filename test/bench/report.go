@@ -20,6 +20,7 @@ type figure func(sample) float64
 
 func perSecond(s sample) float64 { return s.perSecond }
 func cpu(s sample) float64       { return s.cpu }
+func redisCPU(s sample) float64  { return s.redisCPU }
 func latency(s sample) float64   { return s.median }
 func p99(s sample) float64       { return s.p99 }
 func missed(s sample) float64    { return s.missed }

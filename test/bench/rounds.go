@@ -7,14 +7,13 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"time"
 )
 
 // A sample is what one load measured on one target.
 type sample struct {
 	perSecond float64
-	// Times are in microseconds. cpu is the proxy's own, per command.
-	median, p99, cpu float64
+	// Times are in microseconds. cpu is the proxy's and redisCPU Redis's, per command.
+	median, p99, cpu, redisCPU float64
 	// missed is the share of reads that found nothing, in loads that count them.
 	missed float64
 }
@@ -62,7 +61,7 @@ func interleave[L load](ctx context.Context, s *settings, loads []L, targets []*
 	return nil
 }
 
-// measure runs a load once, with the dashboard open, and notes the proxy's CPU time.
+// measure runs a load once, with the dashboard open, and notes the CPU time that it took.
 func (t *target) measure(ctx context.Context, l load) (sample, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -71,18 +70,13 @@ func (t *target) measure(ctx context.Context, l load) (sample, error) {
 			return sample{}, err
 		}
 	}
-	var before, after time.Duration
-	var beforeErr, afterErr error
-	if t.process != nil {
-		before, beforeErr = cpuTime(t.process.PID())
-	}
+	proxyBefore, redisBefore, beforeErr := t.cpuTimes()
 	shutDashboard := t.dashboard.open(ctx)
 	got, commands, err := l.run(ctx, t.port)
 	err = errors.Join(err, shutDashboard())
-	if t.process != nil {
-		after, afterErr = cpuTime(t.process.PID())
-	}
-	got.cpu = float64((after - before).Microseconds()) / float64(commands)
+	proxyAfter, redisAfter, afterErr := t.cpuTimes()
+	got.cpu = float64((proxyAfter - proxyBefore).Microseconds()) / float64(commands)
+	got.redisCPU = float64((redisAfter - redisBefore).Microseconds()) / float64(commands)
 	return got, errors.Join(err, beforeErr, afterErr)
 }
 

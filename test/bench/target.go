@@ -27,6 +27,8 @@ const patience = 5 * time.Minute
 type target struct {
 	name string
 	port int
+	// redisPID is the Redis that does the work, or zero if its CPU time is not measured.
+	redisPID int
 	// process is nil for Redis itself, and the others for all but ebb.
 	process   *child.Process
 	admin     *adminclient.Client
@@ -127,6 +129,17 @@ func (t *target) awaitTracking(ctx context.Context, keys int) (api.Status, error
 		return status.Ready && status.UsedBytes > 0 && status.TrackedKeys >= int64(keys)
 	})
 	return status, err
+}
+
+// cpuTimes are what the proxy and Redis have run for. One that is not measured has zero.
+func (t *target) cpuTimes() (proxy, redis time.Duration, err error) {
+	if t.process != nil {
+		proxy, err = cpuTime(t.process.PID())
+	}
+	if t.redisPID != 0 && err == nil {
+		redis, err = cpuTime(t.redisPID)
+	}
+	return proxy, redis, err
 }
 
 // cpuTime is what all of a process's threads have run for.
