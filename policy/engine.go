@@ -33,6 +33,8 @@ type Engine struct {
 	// earlyVictims are by hash, and bins are where a scope's LRU age is worked out.
 	earlyVictims map[uint64]earlyVictim
 	bins         *[idleBins]idleBin
+	// queueRoom is the capacity of all tiers' queues.
+	queueRoom int
 }
 
 // New returns an engine for a table. Keys that are already in it are regrouped as
@@ -94,7 +96,7 @@ func (en *Engine) Clear() {
 // MemoryBytes estimates the memory that the engine takes beside the table's.
 func (en *Engine) MemoryBytes() int64 {
 	const mapEntryBytes = 64
-	bytes := mapEntryBytes * len(en.earlyVictims)
+	bytes := mapEntryBytes*len(en.earlyVictims) + en.queueRoom*int(unsafe.Sizeof(queuedKey{}))
 	if en.bins != nil {
 		bytes += int(unsafe.Sizeof(*en.bins))
 	}
@@ -118,6 +120,15 @@ func (en *Engine) Maintain(limit int) (more bool) {
 		more = true
 	}
 	return more
+}
+
+// Prefetch brings what the engine remembers of some absent keys into the processor's
+// cache, ahead of their Miss, Insert or Evict, so that the cache misses overlap.
+func (en *Engine) Prefetch(batch []shadow.Probe) {
+	if en.learner != nil {
+		en.learner.ghosts.prefetch(batch)
+		en.learner.pending.prefetch(batch)
+	}
 }
 
 // Insert adds a key that a client has just created, given its table's Hash. After a

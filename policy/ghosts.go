@@ -4,6 +4,7 @@ import (
 	"math/bits"
 
 	"example.com/ebb/internal/offheap"
+	"example.com/ebb/shadow"
 )
 
 // A ghost is the history of a key that is not in the table.
@@ -43,6 +44,8 @@ type ghosts struct {
 	buckets offheap.Vector[ghostBucket]
 	// written is false while every bucket is vacant and so takes no memory.
 	written bool
+	// sink takes the result of loads that are made only to warm the cache.
+	sink uint32
 }
 
 func (gs *ghosts) slots() int { return gs.buckets.Len() * ghostWays }
@@ -55,6 +58,17 @@ func (gs *ghosts) bucket(hash uint64) *ghostBucket {
 		i -= span / 2
 	}
 	return gs.buckets.At(int(i))
+}
+
+func (gs *ghosts) prefetch(batch []shadow.Probe) {
+	if !gs.written {
+		return
+	}
+	var sum uint32
+	for _, p := range batch {
+		sum += gs.bucket(p.Hash)[0].tick
+	}
+	gs.sink = sum
 }
 
 func (gs *ghosts) put(hash uint64, h history, evicted bool) {

@@ -46,4 +46,8 @@ func (p *pool) hasEquals() bool {
 	return p.len >= minEquals && valueOf(p.keys[0].worth) == valueOf(p.keys[minEquals-1].worth)
 }
 
-func (p *pool) dropBest() { p.len = copy(p.keys[:], p.keys[1:p.len]) }
+func (p *pool) dropIfBest(slot shadow.Slot) {
+	if p.len > 0 && p.keys[0].slot == slot {
+		p.len = copy(p.keys[:], p.keys[1:p.len])
+	}
+}

@@ -35,6 +35,8 @@ type tier struct {
 	pool     *pool
 	scored   moment
 	arrivals arrivals
+	// oldest is used by the adaptive policies, in their tiers that go by recency.
+	oldest oldestQueue
 }
 
 // A moment is a time and a count of uses. No key's worth changes within one, unless
@@ -47,6 +49,7 @@ type moment struct {
 // buildScopes derives the scopes, and whether to learn, from the configuration.
 func (en *Engine) buildScopes() {
 	en.scopes = make([]scope, 1+len(en.config.Rules.Quotas()))
+	en.queueRoom = 0
 	clear(en.earlyVictims)
 	adaptive, studied := false, en.groups.all(Overall, candidate, everyClass)
 	studied.Volatile = true

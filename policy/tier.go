@@ -36,9 +36,15 @@ func (en *Engine) best(t *tier, samples int, leastIdle, now int64) (shadow.Entry
 	return en.first(t, leastIdle, now)
 }
 
-// search is best with ever larger samples, up to a limit, until one has a key that is old enough.
+// search is best with ever larger samples, up to a limit, until one has a key that is
+// old enough. In a tier that goes by recency, the queue usually spares it all of them.
 func (en *Engine) search(t *tier, limit int, leastIdle, now int64) (shadow.Entry, bool) {
 	const growth = 4
+	if t.order == byRecency && en.unusedSince == 0 {
+		if e, ok := en.oldest(t, leastIdle, now); ok {
+			return e, true
+		}
+	}
 	for samples := t.samples; ; samples *= growth {
 		e, ok := en.best(t, samples, leastIdle, now)
 		sawAll := len(en.sample) < samples

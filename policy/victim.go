@@ -93,7 +93,9 @@ func (sc *scope) nextTier(now int64) (from *tier, leastIdle int64) {
 
 // take counts a key that is leaving its tier, as a victim or for another.
 func (sc *scope) take(from *tier, e shadow.Entry) {
-	from.pool.dropBest()
+	if from.pool != nil {
+		from.pool.dropIfBest(e.Slot())
+	}
 	sc.lru.chosen += e.Size()
 	if from == &sc.unproved {
 		sc.lru.overdueUnproved -= e.Size()

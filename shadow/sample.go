@@ -86,79 +86,120 @@ func (t *Table) Sum(s Selection) (sum Totals) {
 	return sum
 }
 
+// A population is the keys of a selection, numbered from 0. It is good until the table changes.
+type population struct {
+	size int
+	// view is nil if the table's draw has the lists.
+	view *view
+}
+
+func (t *Table) populationOf(s Selection) population {
+	v := t.viewOf(s)
+	if v == nil {
+		return population{size: t.gather(s).len()}
+	}
+	v.index(t.lists)
+	return population{size: v.total.Keys, view: v}
+}
+
 // Sample appends n keys of a selection to dst, each drawn uniformly and
 // independently, or, if there are no more than n, each of them once. Its cost
 // does not depend on the number of keys, in the selection or outside it.
 func (t *Table) Sample(dst []Entry, s Selection, n int, random rand.Source) []Entry {
-	var size int
-	d, v := &t.draw, t.viewOf(s)
-	if v != nil {
-		v.index(t.lists)
-		size = v.total.Keys
-	} else {
-		size = t.gather(s).len()
+	p := t.populationOf(s)
+	if p.size <= n {
+		return t.fetchRange(dst, p, 0, p.size)
 	}
-	if size <= n {
-		for position := range size {
-			var l *list
-			if v != nil {
-				var number int
-				number, position = v.find(position)
-				l = t.lists[number]
-			} else {
-				l, position = d.find(position)
-			}
-			dst = append(dst, t.store.entry(*l.members.At(position)))
-		}
-		return dst
-	}
-	// Each step has its own loop, so that its cache misses overlap.
-	const width = sampleWidth
-	var (
-		lists     [width]*list
-		positions [width]int
-		places    [width]*recordID
-		ids       [width]recordID
-	)
 	// One draw seeds a SplitMix64 sequence, which is cheaper than a call for each.
 	state := random.Uint64()
-	if v != nil && len(t.flushed) == 0 {
-		if ends := t.store.slotEnds(); 2*size >= ends[len(ends)-1] {
-			return t.sampleSlots(dst, v, n, state)
+	if p.view != nil && len(t.flushed) == 0 {
+		if ends := t.store.slotEnds(); 2*p.size >= ends[len(ends)-1] {
+			return t.sampleSlots(dst, p.view, n, state)
 		}
 	}
-	for ; n > 0; n -= width {
-		batch := min(n, width)
+	var numbers [sampleWidth]int
+	for ; n > 0; n -= sampleWidth {
+		batch := numbers[:min(n, sampleWidth)]
 		for i := range batch {
 			state += splitMixStep
-			position, _ := bits.Mul64(scramble(state), uint64(size))
-			switch at := int(position); {
-			case v != nil:
-				number, at := v.find(at)
-				lists[i], positions[i] = t.lists[number], at
-			case at < d.ends[0]:
-				lists[i], positions[i] = d.lists[0], at
-			default:
-				lists[i], positions[i] = d.find(at)
+			number, _ := bits.Mul64(scramble(state), uint64(p.size))
+			batch[i] = int(number)
+		}
+		dst = t.fetch(dst, p, batch)
+	}
+	return dst
+}
+
+// Sweep appends some n keys of a selection to dst, and returns where to go on. From
+// cursor 0 until 0 comes back, it meets each key of an unchanging selection once. If
+// keys come and go meanwhile, it misses or repeats some.
+func (t *Table) Sweep(dst []Entry, s Selection, from Cursor, n int) (_ []Entry, next Cursor) {
+	p := t.populationOf(s)
+	if s.Groups == nil && 2*p.size > t.Len() {
+		// Records are read several times faster in the order of memory than in that of a list.
+		f := s.filter()
+		next = t.Walk(from, n*t.Len()/p.size, func(e Entry) {
+			if f.admits(t.listOf(e)) {
+				dst = append(dst, e)
 			}
+		})
+		return dst, next
+	}
+	if end := int(from) + n; end < p.size {
+		return t.fetchRange(dst, p, int(from), end), Cursor(end)
+	}
+	return t.fetchRange(dst, p, int(from), p.size), 0
+}
+
+func (t *Table) fetchRange(dst []Entry, p population, from, to int) []Entry {
+	var numbers [sampleWidth]int
+	for ; from < to; from += sampleWidth {
+		batch := numbers[:min(to-from, sampleWidth)]
+		for i := range batch {
+			batch[i] = from + i
 		}
-		if v != nil {
-			for _, l := range lists[:batch] {
-				t.sink += uint32(l.members.Len())
-			}
+		dst = t.fetch(dst, p, batch)
+	}
+	return dst
+}
+
+// fetch appends up to sampleWidth keys, given their numbers in a population. Each step
+// has its own loop, so that its cache misses overlap.
+func (t *Table) fetch(dst []Entry, p population, numbers []int) []Entry {
+	var (
+		lists     [sampleWidth]*list
+		positions [sampleWidth]int
+		places    [sampleWidth]*recordID
+		ids       [sampleWidth]recordID
+	)
+	d, n := &t.draw, len(numbers)
+	for i, at := range numbers {
+		switch {
+		case p.view != nil:
+			number, position := p.view.find(at)
+			lists[i], positions[i] = t.lists[number], position
+		case at < d.ends[0]:
+			lists[i], positions[i] = d.lists[0], at
+		default:
+			lists[i], positions[i] = d.find(at)
 		}
-		for i, l := range lists[:batch] {
-			places[i] = l.members.At(positions[i])
+	}
+	if p.view != nil {
+		for _, l := range lists[:n] {
+			t.sink += uint32(l.members.Len())
 		}
-		for i, p := range places[:batch] {
-			ids[i] = *p
-		}
-		if size > cachedKeys {
-			t.sink += t.store.warm(ids[:batch])
-		}
-		for _, id := range ids[:batch] {
-			dst = append(dst, t.store.entry(id))
-		}
+	}
+	for i, l := range lists[:n] {
+		places[i] = l.members.At(positions[i])
+	}
+	for i, place := range places[:n] {
+		ids[i] = *place
+	}
+	if p.size > cachedKeys {
+		t.sink += t.store.warm(ids[:n])
+	}
+	for _, id := range ids[:n] {
+		dst = append(dst, t.store.entry(id))
 	}
 	return dst
 }

@@ -26,3 +26,21 @@ func TestSampleIsUniformOverUnevenLists(t *testing.T) {
 		}
 	}
 }
+
+func TestSweepMeetsEachSelectedKeyOnce(t *testing.T) {
+	table := fill(t, 5000)
+	for i := range 5000 {
+		table.SetGroup(find(t, table, i), Group(min(i%10, 2)))
+	}
+	for _, s := range []Selection{{}, {Mask: 3, Match: 2}, {Mask: 3, Match: 1}, {Groups: []Group{0, 2}}, {Volatile: true}} {
+		met, next := table.Sweep(nil, s, 0, 70)
+		for next != 0 {
+			met, next = table.Sweep(met, s, next, 70)
+		}
+		distinct := map[Entry]bool{}
+		for _, e := range met {
+			distinct[e] = true
+		}
+		equal(t, "keys met, and distinct ones", [2]int{len(met), len(distinct)}, [2]int{table.Count(s), table.Count(s)})
+	}
+}

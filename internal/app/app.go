@@ -148,6 +148,7 @@ func (a *App) assemble(c *config.Config) error {
 	}}
 	a.manager = budget.New(budget.Options{
 		Keys: a.keys, Backend: a.backend, View: a.watcher.View, Scanner: a.tracker, Settings: plan(c).Settings,
+		Unshared: func() bool { return a.peers.Alone() && a.watcher.Survey().Config.ReadOnlyReplica() },
 	})
 	a.rebuilds = rebuild.New()
 	a.configureRebuild(c)

@@ -18,7 +18,7 @@ type Config map[string]string
 // configNames are asked for one at a time, which is all that Redis 6 allows.
 var configNames = []string{
 	"enable-debug-command", "enable-module-command", "enable-protected-configs", "lazyfree-lazy-expire",
-	"client-output-buffer-limit", "maxmemory-clients", "*port", "save", "appendonly", "activedefrag",
+	"client-output-buffer-limit", "maxmemory-clients", "*port", "save", "appendonly", "activedefrag", "replica-read-only",
 }
 
 // LimitsReplies reports whether normal clients have an output buffer limit, or
@@ -31,6 +31,9 @@ func (c Config) LimitsReplies() bool {
 	i := slices.Index(words, "normal")
 	return i >= 0 && i+2 < len(words) && (words[i+1] != "0" || words[i+2] != "0")
 }
+
+// ReadOnlyReplica reports whether the server is known to refuse writes while it is a replica.
+func (c Config) ReadOnlyReplica() bool { return c["replica-read-only"] == "yes" }
 
 // AnnouncedPorts returns the ports that a cluster node sends clients to, and
 // reports whether they are just those that it listens on itself.

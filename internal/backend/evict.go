@@ -29,6 +29,9 @@ type Eviction struct {
 	Notify bool
 	// Cluster keeps each call within one hash slot.
 	Cluster bool
+	// Routine vouches that only the victims' own conditions need checking: the Floor
+	// is near and nobody else evicts, no key can be blessed, and a replica would refuse.
+	Routine bool
 }
 
 // ErrReplica is returned by Evict when the server is not a primary.
@@ -47,12 +50,17 @@ func minIdleSeconds(v *keyspace.Victim) int64 {
 // one atomic step. It sets the Outcome of each victim that it reached, even if
 // it returns an error.
 //
-// It uses a script, or WATCH and MULTI. If the server refuses one way it tries
+// Victims with nothing to check may go by a plain UNLINK. Otherwise it
+// uses a script, or WATCH and MULTI. If the server refuses one way it tries
 // the other, and keeps to the one that worked.
 func (c *Client) Evict(ctx context.Context, e Eviction) error {
 	if len(e.Victims) == 0 {
 		return nil
 	}
+	if c.evictor.mayGoPlain(e) {
+		return c.evictPlain(ctx, e)
+	}
+	defer c.evictor.noteOutcomes(e.Victims)
 	noScript := c.evictor.noScript.Load()
 	err := c.evictOneWay(ctx, e, noScript)
 	if fault := Classify(err); (fault == Denied || fault == Refused) && !errors.Is(err, ErrReplica) {
@@ -89,6 +97,8 @@ type evictor struct {
 	// oneSlot is set once a server has answered CROSSSLOT without claiming to be a
 	// cluster, as one behind a vendor's proxy does.
 	oneSlot atomic.Bool
+	// fullBatches counts the latest batches in a row whose victims were all there, and went.
+	fullBatches atomic.Int64
 }
 
 func (c *Client) evictOneWay(ctx context.Context, e Eviction, noScript bool) error {

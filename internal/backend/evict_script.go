@@ -94,7 +94,7 @@ func (e Eviction) scriptCall(batch []int) []any {
 			flags |= flagMayShareIdle
 		}
 		facts = append(facts, flags)
-		if !v.Volatile && v.KeepTypes == 0 && minIdle == 0 {
+		if !hasCondition(v) {
 			unconditional++
 		}
 		oneDatabase = oneDatabase && v.DB == 0

@@ -26,6 +26,8 @@ type Info struct {
 	Importing bool
 	// Forked reports a child process, such as that of BGSAVE.
 	Forked bool
+	// CanBless reports a server on which BLESS can keep a key from eviction.
+	CanBless bool
 	// EvictedKeys counts what Redis has evicted by itself.
 	EvictedKeys int64
 	// ExpiredFields counts the fields of hashes that have expired.
@@ -196,6 +198,8 @@ func (i *Info) set(name, value string) {
 		i.Forked = i.Forked || value == "1"
 	case "cluster_enabled":
 		i.Cluster = value == "1"
+	case "blessed_keys":
+		i.CanBless = true
 	case "evicted_keys":
 		i.EvictedKeys = number(value)
 	case "expired_subkeys", "expired_fields": // Redis's name, and Valkey's

@@ -41,7 +41,11 @@ type Peers struct {
 	Self func() (self Peer, evicts bool)
 
 	others atomic.Pointer[[]Peer]
+	alone  atomic.Bool
 }
+
+// Alone reports whether the latest look saw all clients, and no peer among them.
+func (p *Peers) Alone() bool { return p.alone.Load() }
 
 // Others returns those that the latest look found.
 func (p *Peers) Others() []Peer {
@@ -57,7 +61,8 @@ func (p *Peers) Run(ctx context.Context) {
 	defer func() { _ = p.Client.single(peerConnection).Close() }()
 	for first := true; ; first = false {
 		began := time.Now()
-		others, err := p.look(ctx, id)
+		others, looked, err := p.look(ctx, id)
+		p.alone.Store(looked && len(others) == 0)
 		if !first { // which in an upgrade would find the process that is being replaced
 			p.others.Store(&others)
 		}
@@ -75,7 +80,7 @@ func (p *Peers) Run(ctx context.Context) {
 	}
 }
 
-func (p *Peers) look(ctx context.Context, id string) (others []Peer, err error) {
+func (p *Peers) look(ctx context.Context, id string) (others []Peer, looked bool, err error) {
 	self, evicts := p.Self()
 	name := peerPrefix
 	if evicts {
@@ -84,7 +89,7 @@ func (p *Peers) look(ctx context.Context, id string) (others []Peer, err error) 
 	conn := p.Client.single(peerConnection)
 	// Unlike CLIENT SETNAME, HELLO needs no right.
 	if err := conn.Process(ctx, redis.NewCmd(ctx, "hello", 2, "setname", name)); err != nil || self.Rules == "" {
-		return nil, err
+		return nil, false, err
 	}
 	list, err := conn.ClientList(ctx).Result()
 	for line := range strings.Lines(list) {
@@ -96,7 +101,7 @@ func (p *Peers) look(ctx context.Context, id string) (others []Peer, err error) 
 			others = append(others, Peer{Rules: parts[2], Quotas: quotas, Address: clientField(line, "addr")})
 		}
 	}
-	return others, err
+	return others, err == nil, err
 }
 
 // clientField returns one field of a line of CLIENT LIST.

@@ -177,6 +177,9 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 		level -= in.keys.WouldEvictBytes
 	}
 	n := c.budget.measure(now, l, level, unconfirmed)
+	if n.excess > 0 {
+		n.excess += c.growth.lead(l)
+	}
 	n.victims, n.complete = in.keys.EvictableKeys > 0, in.complete(in.keys.Volatile) || in.Policy == "noeviction"
 	n.passed = n.passed && !c.awaitsFrees(now, in)
 	p.budget = c.budget.step(now, n, in)

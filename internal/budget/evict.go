@@ -25,10 +25,11 @@ func batchSize(roundTrip time.Duration) int {
 
 // A batch is what became of some victims.
 type batch struct {
-	order *order
-	freed int64
-	// reached counts the victims that Redis looked at, of size.
-	reached, size int
+	order   *order
+	victims []keyspace.Victim
+	freed   int64
+	// reached counts the victims that Redis looked at.
+	reached int
 	// short reports that some victims stayed.
 	short bool
 	err   error
@@ -51,13 +52,14 @@ type eviction struct {
 }
 
 // evict carries out a plan's orders, and returns the longest time to the next round.
-func (r *runner) evict(ctx context.Context, p *plan, in *input, cluster bool) time.Duration {
+func (r *runner) evict(ctx context.Context, p *plan, in *input, server *backend.Info) time.Duration {
 	if !p.evicts() {
 		return idlePause
 	}
 	e := eviction{runner: r, plan: p, in: in, results: make(chan batch, batchesInFlight)}
-	how := backend.Eviction{Blocking: in.Blocking, Notify: in.Notify, Cluster: cluster}
+	how := backend.Eviction{Blocking: in.Blocking, Notify: in.Notify, Cluster: server.Cluster}
 	overall := max(p.budget.evict, p.redis.evict)
+	how.Routine = overall <= r.controller.scale.slack() && in.reading.PendingFrees == 0 && !server.CanBless && r.Unshared()
 	for i := range p.quotas {
 		overall -= e.send(ctx, &p.quotas[i], p.quotas[i].evict, how)
 	}
@@ -65,7 +67,7 @@ func (r *runner) evict(ctx context.Context, p *plan, in *input, cluster bool) ti
 	how.Floor, how.AwaitFrees = p.floor, p.awaitFrees
 	e.send(ctx, &p.budget, overall, how)
 	for e.inFlight > 0 {
-		e.collect()
+		e.collect(<-e.results)
 	}
 
 	switch {
@@ -81,7 +83,7 @@ func (r *runner) evict(ctx context.Context, p *plan, in *input, cluster bool) ti
 func (e *eviction) send(ctx context.Context, o *order, bytes int64, how backend.Eviction) (chosen int64) {
 	size := batchSize(e.roundTrip)
 	for n := 0; n < roundBatches && chosen < bytes && !e.stopped; n++ {
-		victims := e.Keys.Victims(o.scope, bytes-chosen, size)
+		victims := e.Keys.Victims(e.takeSpare(), o.scope, bytes-chosen, size)
 		if len(victims) == 0 {
 			break
 		}
@@ -89,19 +91,30 @@ func (e *eviction) send(ctx context.Context, o *order, bytes int64, how backend.
 			chosen += victims[i].Size
 		}
 		for e.inFlight == batchesInFlight || len(e.results) > 0 {
-			e.collect()
+			e.collect(<-e.results)
 		}
 		e.inFlight++
+		if chosen >= bytes && o.scope == keyspace.Overall {
+			e.collect(e.run(ctx, o, victims, how)) // Nothing is left to choose meanwhile.
+			break
+		}
 		go func() { e.results <- e.run(ctx, o, victims, how) }()
 	}
 	e.undone = e.undone || chosen < bytes
 	return chosen
 }
 
+func (r *runner) takeSpare() (spare []keyspace.Victim) {
+	if last := len(r.spares) - 1; last >= 0 {
+		spare, r.spares = r.spares[last], r.spares[:last]
+	}
+	return spare
+}
+
 // run has Redis remove the victims that still deserve it, and tells the keyspace.
 func (e *eviction) run(ctx context.Context, o *order, victims []keyspace.Victim, how backend.Eviction) batch {
 	defer e.Keys.Settle(victims)
-	b := batch{order: o, size: len(victims)}
+	b := batch{order: o, victims: victims}
 	if how.Victims = victims; !e.in.DryRun {
 		b.err = e.Backend.Evict(ctx, how)
 	}
@@ -122,12 +135,12 @@ func (e *eviction) run(ctx context.Context, o *order, victims []keyspace.Victim,
 	return b
 }
 
-// collect waits for a batch, and gives writers credit for what it freed.
-func (e *eviction) collect() {
-	b := <-e.results
+// collect gives writers credit for what a batch has freed.
+func (e *eviction) collect(b batch) {
 	e.inFlight--
+	e.spares = append(e.spares, b.victims)
 	e.reached += b.reached
-	e.stopped = e.stopped || b.err != nil || b.reached < b.size
+	e.stopped = e.stopped || b.err != nil || b.reached < len(b.victims)
 	if e.failed = cmp.Or(e.failed, b.err); b.err != nil {
 		return
 	}

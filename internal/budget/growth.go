@@ -135,6 +135,13 @@ func (g *growth) forecast(now time.Time) forecast {
 	return f
 }
 
+// lead is how much further to evict while Redis grows so fast that rounds would else
+// follow each other without a pause. A round costs as much as a hundred victims.
+func (g *growth) lead(l limit) int64 {
+	const roundSpacing = 2 * time.Millisecond
+	return max(min(int64(g.rate*roundSpacing.Seconds()), l.slack()/2)-l.margin(), 0)
+}
+
 // timeToFill is how long some room will last at the recent rate, up to idlePause.
 func (g *growth) timeToFill(room int64) time.Duration {
 	seconds := min(float64(room)/max(g.rate, 1), idlePause.Seconds())

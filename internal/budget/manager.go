@@ -27,7 +27,7 @@ type Keys interface {
 	Totals() keyspace.Totals
 	Quota(index int) (keyspace.Quota, bool)
 	QuotasAbove(dst []int, percent int64) []int
-	Victims(quota int, bytes int64, maxKeys int) []keyspace.Victim
+	Victims(spare []keyspace.Victim, quota int, bytes int64, maxKeys int) []keyspace.Victim
 	Settle(victims []keyspace.Victim)
 	EndDryRun()
 	StringSize(name int, value int64) int64
@@ -65,7 +65,10 @@ type Options struct {
 	Keys    Keys
 	Backend Backend
 	// View returns the latest view of the server, or nil before the first.
-	View     func() *backend.View
+	View func() *backend.View
+	// Unshared reports that no other ebb evicts from the server, and that it would
+	// refuse an eviction as a replica.
+	Unshared func() bool
 	Scanner  Scanner
 	Settings Settings
 }

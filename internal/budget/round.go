@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/keyspace"
 )
 
 // nearPercent is the share of its size from which a quota is looked at in every round.
@@ -23,6 +24,8 @@ type runner struct {
 	failed error
 	// roundTrip is the shortest time that a reading has taken.
 	roundTrip time.Duration
+	// spares are the memory of batches that are over.
+	spares [][]keyspace.Victim
 
 	// These are for a server that does not report the tables it is replacing.
 	counted, rehashing int64
@@ -64,7 +67,7 @@ func (r *runner) round(ctx context.Context, in *input, view *backend.View) (time
 	if errors.Is(state.Err, backend.ErrReplica) || ctx.Err() != nil {
 		state.Err = nil // The next view tells of the one, and nobody cares for the other.
 	}
-	wait := min(p.wait, r.evict(ctx, &p, in, view.Info.Cluster))
+	wait := min(p.wait, r.evict(ctx, &p, in, &view.Info))
 	if r.failed != nil || r.gate.due() {
 		wait = 0
 	}

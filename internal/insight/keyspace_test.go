@@ -64,7 +64,7 @@ func (w *watched) del(name string) {
 
 // evictAll gives every key the outcome.
 func (w *watched) evictAll(outcome keyspace.Outcome) {
-	victims := w.Victims(keyspace.Overall, 1<<40, 100)
+	victims := w.Victims(nil, keyspace.Overall, 1<<40, 100)
 	for i := range victims {
 		victims[i].Outcome = outcome
 	}

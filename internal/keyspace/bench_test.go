@@ -27,6 +27,7 @@ func BenchmarkEvictionRound(b *testing.B) {
 				b.Fatal(err)
 			}
 			defer ks.Close()
+			var victims []Victim
 			var writing, choosing, settling time.Duration
 			calls, next := make([]*proxy.Call, batchKeys), 0
 			write := func() {
@@ -46,7 +47,7 @@ func BenchmarkEvictionRound(b *testing.B) {
 				began := time.Now()
 				ks.Totals()
 				ks.QuotasAbove(nil, 90)
-				victims := ks.Victims(Overall, 1<<40, batchKeys)
+				victims = ks.Victims(victims, Overall, 1<<40, batchKeys)
 				chosen := time.Now()
 				for i := range victims {
 					victims[i].Outcome = Evicted

@@ -145,7 +145,7 @@ func TestReconfigureProtectsAtOnceAndKeepsGoodSettings(t *testing.T) {
 		t.Fatal("a bad policy was accepted")
 	}
 
-	if got := keysOf(r.Victims(Overall, 1<<20, 10)); got != "cache:1" {
+	if got := keysOf(r.Victims(nil, Overall, 1<<20, 10)); got != "cache:1" {
 		t.Errorf("victims are %q", got)
 	}
 	for key, want := range map[string]string{"queue:1": "protect queue:*", "cache:1": "quota cache:*", "other": ""} {
@@ -181,7 +181,7 @@ func TestAFullTableStillCountsTraffic(t *testing.T) {
 func TestAStoppedKeyspaceTracksNothingAndStillReports(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysAdaptive))
 	r.do("SET !a v", "+")
-	victims := r.Victims(Overall, 1, 1)
+	victims := r.Victims(nil, Overall, 1, 1)
 	r.StopTracking()
 	r.Settle(victims)
 	r.do("SET !b v", "+")

@@ -26,7 +26,7 @@ func readsAfterRefill(t *testing.T, p policy.Policy, refill func(r *rig)) uint8 
 	for range 20 {
 		r.do("GET ?k", "$1")
 	}
-	victims := r.Victims(Overall, 1, 1)
+	victims := r.Victims(nil, Overall, 1, 1)
 	if len(victims) != 1 {
 		t.Fatalf("the victims are %v", victims)
 	}

@@ -41,6 +41,7 @@ func (ks *Keyspace) prefetch(calls []*proxy.Call) {
 		ks.table.Prefetch(ks.probes)
 		if writes {
 			ks.changes.prefetch(ks.probes)
+			ks.engine.Prefetch(ks.probes)
 		}
 	}
 }

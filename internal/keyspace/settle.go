@@ -15,6 +15,7 @@ func (ks *Keyspace) Settle(victims []Victim) {
 		}
 		ks.table.Prefetch(ks.probes)
 		ks.changes.prefetch(ks.probes)
+		ks.engine.Prefetch(ks.probes)
 		for i, p := range ks.probes {
 			ks.settle(&slice[i], p.DB, p.Hash)
 		}

@@ -32,11 +32,11 @@ func TestOldKeysGoFirstDuringTheFirstScan(t *testing.T) {
 		r.do("SET !new "+strings.Repeat("v", 1000), "+")
 		r.Found(0, []string{"old"}, r.wait(time.Millisecond))
 		r.probe(Answer{Size: 60, HasIdle: true})
-		if got := keysOf(r.Victims(Overall, 1<<20, 10)); got != "old" || !r.Totals().Unsettled {
+		if got := keysOf(r.Victims(nil, Overall, 1<<20, 10)); got != "old" || !r.Totals().Unsettled {
 			t.Errorf("%s: victims are %q", p, got)
 		}
 		r.wait(supplyMilliseconds * time.Millisecond)
-		if got := keysOf(r.Victims(Overall, 1<<20, 10)); got != "new" {
+		if got := keysOf(r.Victims(nil, Overall, 1<<20, 10)); got != "new" {
 			t.Errorf("%s: once the scan has supplied nothing for long, victims are %q", p, got)
 		}
 	}
@@ -132,7 +132,7 @@ func TestAStepOfTheWallClockChangesNoOrder(t *testing.T) {
 	r.wait(time.Millisecond)
 	r.Observe([]*proxy.Call{call})
 	r.expect("a 1m0s, before")
-	if got := keysOf(r.Victims(Overall, 1<<20, 10)); got != "before a" {
+	if got := keysOf(r.Victims(nil, Overall, 1<<20, 10)); got != "before a" {
 		t.Errorf("victims are %q", got)
 	}
 }
@@ -145,14 +145,14 @@ func TestAKeyInUseAroundEbbStaysWhileIdleTimesAreFrozen(t *testing.T) {
 	frozen := r.time
 	for range 3 {
 		r.wait(time.Minute)
-		victims := r.Victims(Overall, 1, 1)
+		victims := r.Victims(nil, Overall, 1, 1)
 		if victims[0].RedisIdle = r.time.Sub(frozen); victims[0].Idle < victims[0].RedisIdle+2*time.Second {
 			t.Fatalf("%v into the save, the key must be idle for only %v", victims[0].RedisIdle, victims[0].Idle)
 		}
 		r.settleAs(victims, InUse)
 	}
 	r.SetIdleTimes(IdleNone)
-	if idle := r.Victims(Overall, 1, 1)[0].Idle; idle != 0 {
+	if idle := r.Victims(nil, Overall, 1, 1)[0].Idle; idle != 0 {
 		t.Errorf("a server without idle times is to confirm %v", idle)
 	}
 }
@@ -160,12 +160,12 @@ func TestAKeyInUseAroundEbbStaysWhileIdleTimesAreFrozen(t *testing.T) {
 func TestAnExemptKeyIsNoVictimUntilItIsSeenAgain(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysLRU))
 	r.do("SET !a v", "+")
-	r.settleAs(r.Victims(Overall, 1, 1), Exempt)
+	r.settleAs(r.Victims(nil, Overall, 1, 1), Exempt)
 	if s := r.Totals(); s.EvictableKeys != 0 || s.Unsettled {
 		t.Errorf("totals are %+v", s)
 	}
 	r.Found(0, []string{"a"}, r.time)
-	if got := keysOf(r.Victims(Overall, 1, 1)); got != "a" {
+	if got := keysOf(r.Victims(nil, Overall, 1, 1)); got != "a" {
 		t.Errorf("after a scan, victims are %q", got)
 	}
 }

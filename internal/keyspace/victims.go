@@ -2,7 +2,6 @@ package keyspace
 
 import (
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
@@ -105,9 +104,9 @@ func (ev *eviction) takeBack(v *Victim) (db int) {
 
 // Victims picks distinct keys in a quota, or Overall, until they add up to bytes
 // or number maxKeys. Each must be passed to Settle, once, and is not picked again
-// until then.
-func (ks *Keyspace) Victims(quota int, bytes int64, maxKeys int) []Victim {
-	b := batch{quota: quota, bytes: bytes, maxKeys: maxKeys}
+// until then. They replace what spare holds, whose memory is used again.
+func (ks *Keyspace) Victims(spare []Victim, quota int, bytes int64, maxKeys int) []Victim {
+	b := batch{quota: quota, bytes: bytes, maxKeys: maxKeys, victims: spare[:0]}
 	for b.wantsMore() && ks.choose(&b) {
 		if b.wantsMore() {
 			runtime.Gosched() // Let the data path have the lock.
@@ -119,9 +118,9 @@ func (ks *Keyspace) Victims(quota int, bytes int64, maxKeys int) []Victim {
 // A batch is a call of Victims under way.
 type batch struct {
 	quota, maxKeys int
-	// bytes is what is still wanted, and chosen what the victims add up to.
-	bytes, chosen int64
-	victims       []Victim
+	// bytes is what is still wanted.
+	bytes   int64
+	victims []Victim
 	// names holds the victims' keys, which spares an allocation for each.
 	names strings.Builder
 }
@@ -129,24 +128,15 @@ type batch struct {
 func (b *batch) wantsMore() bool { return b.bytes > 0 && len(b.victims) < b.maxKeys }
 
 func (b *batch) add(v *Victim, name []byte) {
-	const maxGrowthBytes, maxExpected = 16 << 10, 1024
-	// Room for a few too many is cheaper than growing twice.
-	guess := b.bytes / max(b.meanSize(v), 1)
-	expected := int(min(min(guess, maxExpected)*9/8+1, int64(b.maxKeys-len(b.victims))))
-	if len(b.victims) == cap(b.victims) {
-		b.victims = slices.Grow(b.victims, expected)
-	}
+	const namesBytes = 4 << 10
 	if b.names.Cap()-b.names.Len() < len(name) {
 		b.names.Reset()
-		b.names.Grow(max(min(expected*len(name), maxGrowthBytes), len(name)))
+		b.names.Grow(max(min(b.maxKeys*len(name), namesBytes), len(name)))
 	}
 	b.names.Write(name)
 	v.Key = b.names.String()[b.names.Len()-len(name):]
-	b.victims, b.bytes, b.chosen = append(b.victims, *v), b.bytes-v.Size, b.chosen+v.Size
+	b.victims, b.bytes = append(b.victims, *v), b.bytes-v.Size
 }
-
-// meanSize is that of the victims so far and the next.
-func (b *batch) meanSize(next *Victim) int64 { return (b.chosen + next.Size) / int64(len(b.victims)+1) }
 
 // lruAge is how long exact LRU would keep an idle key in a quota, or Overall. It is
 // zero until that has needed a victim.

@@ -31,10 +31,10 @@ func TestVictimsAreDistinctAndJustEnough(t *testing.T) {
 	for i := range 300 {
 		r.do(fmt.Sprintf("SET !k%03d v", i), "+")
 	}
-	size := r.Victims(Overall, 1, 300)[0].Size
+	size := r.Victims(nil, Overall, 1, 300)[0].Size
 	seen := map[string]bool{}
 	for _, c := range []struct{ bytes, maxKeys, want int }{{100 * int(size), 300, 100}, {1 << 20, 70, 70}, {1 << 20, 300, 129}} {
-		victims := r.Victims(Overall, int64(c.bytes), c.maxKeys)
+		victims := r.Victims(nil, Overall, int64(c.bytes), c.maxKeys)
 		if len(victims) != c.want {
 			t.Errorf("%+v: got %d victims", c, len(victims))
 		}
@@ -42,7 +42,7 @@ func TestVictimsAreDistinctAndJustEnough(t *testing.T) {
 			seen[v.Key] = true
 		}
 	}
-	if len(seen) != 299 || len(r.Victims(7, 1, 1)) != 0 {
+	if len(seen) != 299 || len(r.Victims(nil, 7, 1, 1)) != 0 {
 		t.Errorf("%d distinct victims", len(seen))
 	}
 }
@@ -65,7 +65,7 @@ func TestOutcomes(t *testing.T) {
 			r := newRig(t, under(policy.VolatileLRU))
 			r.do("SET !a v EX 120", "+")
 			r.wait(time.Minute)
-			victims := r.Victims(Overall, 1, 1)
+			victims := r.Victims(nil, Overall, 1, 1)
 			if v := victims[0]; !v.Volatile || v.Idle != time.Minute {
 				t.Errorf("victim is %+v", v)
 			}
@@ -87,7 +87,7 @@ func TestAWriteThatCrossesAnEvictionIsProbed(t *testing.T) {
 	for _, heardFirst := range []bool{true, false} {
 		r := newRig(t, under(policy.AllKeysLRU))
 		r.do("SET !a v", "+")
-		victims := r.Victims(Overall, 1, 1)
+		victims := r.Victims(nil, Overall, 1, 1)
 		write := []*proxy.Call{r.call("SET !a w", "+")}
 		if heardFirst {
 			r.Observe(write)
@@ -106,7 +106,7 @@ func TestAWriteThatCrossesAnEvictionIsProbed(t *testing.T) {
 func TestAMissDuringAnEvictionIsNotAnotherRemoval(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysLRU))
 	r.do("SET !a v", "+")
-	victims := r.Victims(Overall, 1, 1)
+	victims := r.Victims(nil, Overall, 1, 1)
 	r.do("GET ?a", "_")
 	r.settleAs(victims, Evicted)
 	r.expect("")
@@ -116,11 +116,11 @@ func TestAMissDuringAnEvictionIsNotAnotherRemoval(t *testing.T) {
 func TestAVictimIsFoundAgainAfterASwap(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysLRU))
 	r.do("SET !a v", "+")
-	victims := r.Victims(Overall, 1, 1)
+	victims := r.Victims(nil, Overall, 1, 1)
 	r.do("SWAPDB 0 1", "+")
 	r.settleAs(victims, Missing)
 	r.expect("1/a ?")
-	if got := keysOf(r.Victims(Overall, 1, 1)); got != "a" {
+	if got := keysOf(r.Victims(nil, Overall, 1, 1)); got != "a" {
 		t.Errorf("victims are %q", got)
 	}
 }
@@ -129,7 +129,7 @@ func TestADryRunListsEachKeyOnce(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysLRU))
 	r.do("SET !a v", "+")
 	for range 2 {
-		victims := r.Victims(Overall, 1, 1)
+		victims := r.Victims(nil, Overall, 1, 1)
 		r.settleAs(victims, WouldEvict)
 		if s := r.Stats(); s.WouldEvictBytes != victims[0].Size || s.WouldEvictKeys != 1 || !r.info("a").WouldEvict {
 			t.Fatalf("once written off: %+v", s)
@@ -141,9 +141,9 @@ func TestADryRunListsEachKeyOnce(t *testing.T) {
 	}
 	r.expectRemoved("a would-evict")
 
-	r.settleAs(r.Victims(Overall, 1, 1), WouldEvict)
+	r.settleAs(r.Victims(nil, Overall, 1, 1), WouldEvict)
 	r.EndDryRun()
-	if got := keysOf(r.Victims(Overall, 1, 1)); got != "a" {
+	if got := keysOf(r.Victims(nil, Overall, 1, 1)); got != "a" {
 		t.Errorf("after the dry run, victims are %q", got)
 	}
 }
@@ -152,7 +152,7 @@ func TestAKeyOnceInUseMustProveIdleUnlessNothingElseCanGo(t *testing.T) {
 	r := newRig(t, under(policy.AllKeysAdaptive))
 	r.do("SET !a v", "+")
 	for streak := range maxInUseStreak + 1 {
-		victims := r.Victims(Overall, 1, 1)
+		victims := r.Victims(nil, Overall, 1, 1)
 		if guarded := victims[0].Idle >= retryIdle; guarded != (streak > 0 && streak < maxInUseStreak) {
 			t.Fatalf("after %d in use, the key must be idle for %v", streak, victims[0].Idle)
 		}

@@ -217,7 +217,7 @@ func clueInPart(part []byte, key Key) (kind Kind, start, end int) {
 
 func clueOf(word []byte, key Key) Kind {
 	var lower [longestClue]byte
-	if len(word) > longestClue {
+	if len(word) == 0 || len(word) > longestClue || word[0] <= '9' {
 		return ""
 	}
 	for i, c := range word {

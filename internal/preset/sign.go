@@ -13,7 +13,9 @@ import (
 type matcher struct {
 	// literal is in every name that matches, and is much quicker to look for.
 	literal []byte
-	glob    *policy.Glob
+	// pairs is quicker still.
+	pairs pairSet
+	glob  *policy.Glob
 	// keyType is TypeUnknown for any type.
 	keyType shadow.Type
 }
@@ -27,7 +29,20 @@ func newMatcher(rule Rule) matcher {
 			m.literal = []byte(run)
 		}
 	}
+	m.pairs = pairsOf(m.literal)
 	return m
+}
+
+// A pairSet is a Bloom filter of the pairs of neighbouring bytes in a text.
+type pairSet uint64
+
+func pairsOf(text []byte) (set pairSet) {
+	const spread = 0x9e3779b1 // Fibonacci hashing
+	for i := 1; i < len(text); i++ {
+		pair := uint32(text[i-1])<<8 | uint32(text[i])
+		set |= 1 << (pair * spread >> 26)
+	}
+	return set
 }
 
 func (m *matcher) match(name []byte, keyType shadow.Type) bool {
@@ -58,8 +73,9 @@ var signs = sync.OnceValue(func() (all []*sign) {
 
 // findSign returns the first sign that fits a key, or nil, and the key's prefix.
 func findSign(key Key) (*sign, []byte) {
+	pairs := pairsOf(key.Name)
 	for _, s := range signs() {
-		if !s.match(key.Name, key.Type) {
+		if s.pairs&^pairs != 0 || !s.match(key.Name, key.Type) {
 			continue
 		}
 		if s.prefix == nil {
