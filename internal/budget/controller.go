@@ -177,9 +177,6 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 		level -= in.keys.WouldEvictBytes
 	}
 	n := c.budget.measure(now, l, level, unconfirmed)
-	if n.excess > 0 {
-		n.excess += c.growth.lead(l)
-	}
 	n.victims, n.complete = in.keys.EvictableKeys > 0, in.complete(in.keys.Volatile) || in.Policy == "noeviction"
 	n.passed = n.passed && !c.awaitsFrees(now, in)
 	p.budget = c.budget.step(now, n, in)
@@ -194,7 +191,7 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 		p.wait = min(p.wait, max(m.listAt(c.scale).Sub(now), busyPause))
 	}
 	if !c.budget.outOfVictims() {
-		p.wakeAfter = max(int64(l)-level, l.margin()/2, 1)
+		p.wakeAfter = max(int64(l)-level, l.margin()/2, c.growth.perRound(l), 1)
 	}
 	p.wait = min(p.wait, c.growth.timeToFill(max(int64(l)-m.use, l.slack())/roomShares))
 }

@@ -135,11 +135,11 @@ func (g *growth) forecast(now time.Time) forecast {
 	return f
 }
 
-// lead is how much further to evict while Redis grows so fast that rounds would else
-// follow each other without a pause. A round costs as much as a hundred victims.
-func (g *growth) lead(l limit) int64 {
-	const roundSpacing = 2 * time.Millisecond
-	return max(min(int64(g.rate*roundSpacing.Seconds()), l.slack()/2)-l.margin(), 0)
+// perRound is the growth to let gather for one round while Redis grows so fast that rounds
+// would else follow each other without a pause. A round costs as much as a hundred victims.
+func (g *growth) perRound(l limit) int64 {
+	const roundSpacing = 4 * time.Millisecond
+	return min(int64(g.rate*roundSpacing.Seconds()), l.slack()/roomShares)
 }
 
 // timeToFill is how long some room will last at the recent rate, up to idlePause.
