@@ -35,6 +35,8 @@ var parts = []part{
 	{"connections", measureConnections},
 	{"memory", measureMemory},
 	{"shield", measureShield},
+	{"quotas", measureQuotas},
+	{"start", measureStart},
 }
 
 type settings struct {
