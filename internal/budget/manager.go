@@ -26,7 +26,7 @@ type Keys interface {
 	ruleSet
 	Totals() keyspace.Totals
 	Quota(index int) (keyspace.Quota, bool)
-	QuotasAbove(dst []int, percent int64) []int
+	QuotasAbove(dst []int, percent float64) []int
 	Victims(spare []keyspace.Victim, quota int, bytes int64, maxKeys int) []keyspace.Victim
 	Settle(victims []keyspace.Victim)
 	EndDryRun()

@@ -8,11 +8,12 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
-	"example.com/ebb/internal/keyspace"
 )
 
 // nearPercent is the share of its size from which a quota is looked at in every round.
-const nearPercent = 99
+// It lies between a limit's target and its trigger, so that a quota which has been
+// evicted from costs nothing until it grows again.
+const nearPercent = 99.8
 
 // A runner carries out the controller's plans. It is for one goroutine at a time.
 type runner struct {
@@ -25,7 +26,7 @@ type runner struct {
 	// roundTrip is the shortest time that a reading has taken.
 	roundTrip time.Duration
 	// spares are the memory of batches that are over.
-	spares [][]keyspace.Victim
+	spares []batch
 
 	// These are for a server that does not report the tables it is replacing.
 	counted, rehashing int64

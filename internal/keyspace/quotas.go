@@ -47,7 +47,7 @@ func (ks *Keyspace) quota(i int) Quota {
 // A watchList has the quotas that may be at or above a share of their limits: those
 // that were at the last look, and those that have grown since.
 type watchList struct {
-	percent int64
+	percent float64
 	quotas  []int
 	listed  []bool // by quota
 	// complete is false until every quota has been looked at under the present rules.
@@ -63,7 +63,7 @@ func (w *watchList) add(quota int) {
 // QuotasAbove appends, in order, the index of each quota whose Bytes are at least
 // the given percentage of its Limit. While callers keep to one percentage, it
 // visits only those, and the quotas that have grown since the last call.
-func (ks *Keyspace) QuotasAbove(dst []int, percent int64) []int {
+func (ks *Keyspace) QuotasAbove(dst []int, percent float64) []int {
 	ks.lock()
 	defer ks.unlock()
 	w, rules := &ks.watched, ks.engine.Config().Rules.Quotas()
@@ -74,7 +74,7 @@ func (ks *Keyspace) QuotasAbove(dst []int, percent int64) []int {
 		}
 	}
 	w.quotas = slices.DeleteFunc(w.quotas, func(i int) bool {
-		w.listed[i] = float64(ks.engine.Usage(i).All.Bytes)*100 >= float64(rules[i].Bytes)*float64(percent)
+		w.listed[i] = float64(ks.engine.Usage(i).All.Bytes)*100 >= float64(rules[i].Bytes)*percent
 		return !w.listed[i]
 	})
 	// Regrouping adds keys to quotas without any change of size.

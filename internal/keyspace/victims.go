@@ -131,7 +131,8 @@ func (b *batch) add(v *Victim, name []byte) {
 	const namesBytes = 4 << 10
 	if b.names.Cap()-b.names.Len() < len(name) {
 		b.names.Reset()
-		b.names.Grow(max(min(b.maxKeys*len(name), namesBytes), len(name)))
+		expected := int(min(b.bytes/max(v.Size, 1)+1, int64(b.maxKeys)))
+		b.names.Grow(max(min(expected*len(name), namesBytes), len(name)))
 	}
 	b.names.Write(name)
 	v.Key = b.names.String()[b.names.Len()-len(name):]
