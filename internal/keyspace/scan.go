@@ -32,6 +32,9 @@ type Backlog struct {
 	Crowded bool
 	// Awaited reports that victims are being chosen while the first scan runs.
 	Awaited bool
+	// Unhurried reports a first scan that no limit depends on yet: no victims are being
+	// chosen, and there is no quota, whose use is known only from the table.
+	Unhurried bool
 }
 
 // Backlog returns the work that awaits the prober.
@@ -43,11 +46,13 @@ func (ks *Keyspace) Backlog() Backlog {
 
 func (ks *Keyspace) backlog() Backlog {
 	p := ks.allPending()
-	return Backlog{
+	b := Backlog{
 		Stale: int64(ks.table.StaleKeys()), Unconfirmed: p.unconfirmed, Unmeasured: p.unmeasured,
 		Crowded: ks.nearlyFull() && p.unmeasured > int64(ks.maxKeys/4),
 		Awaited: ks.startup.partial && ks.now-ks.startup.chosenAt < supplyMilliseconds,
 	}
+	b.Unhurried = ks.startup.partial && !b.Awaited && len(ks.rules.Load().Quotas()) == 0
+	return b
 }
 
 // Counts counts the keys, but for the unconfirmed.

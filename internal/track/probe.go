@@ -90,6 +90,8 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	switch {
 	case p.cursor == 0 && (urgent || p.awaited.Load()):
 		return urgentPeriod
+	case urgent && p.t.yields():
+		return pace(began, len(p.questions), yieldingRate)
 	case urgent:
 		return 0
 	case p.cursor == 0:

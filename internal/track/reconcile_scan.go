@@ -16,7 +16,7 @@ const (
 	scanCount = 500
 	// A scan lists scanRatePerKey keys a second for each key of the gap that it is
 	// after, within these bounds. The first, and one that victims wait for, runs
-	// one round trip at a time.
+	// one round trip at a time, unless it yields to clients.
 	scanRatePerKey           = 100
 	minScanRate, maxScanRate = 10_000, 200_000
 	// replicaScanRate is the bound on a replica, where gaps never end.
@@ -127,6 +127,9 @@ func (r *reconciler) awaitProbes(ctx context.Context) {
 }
 
 func (r *reconciler) pause(p *pass, v *backend.View, asked time.Time) time.Duration {
+	if r.t.yields() {
+		return pace(asked, scanCount, yieldingRate)
+	}
 	if !r.complete() || r.t.urgent() && r.searching.Load() {
 		return 0
 	}

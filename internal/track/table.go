@@ -14,6 +14,7 @@ type Table interface {
 	SetServer(keyspace.Server)
 	SetIdleTimes(keyspace.IdleTimes)
 	SetPartial(bool)
+	Counters() (now, atResetStat keyspace.Counters)
 	Reset()
 	Maintain() (more bool)
 }

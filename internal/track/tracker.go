@@ -51,6 +51,7 @@ type Tracker struct {
 	// deniedDatabases has the numbers of those that ebb was last refused.
 	deniedDatabases databaseSet
 
+	clients    clientMeter
 	upkeep     wakeup
 	querier    querier
 	sweeper    sweeper
