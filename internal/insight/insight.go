@@ -3,7 +3,7 @@
 //
 // It listens to the keyspace on the data path, where it does a fixed, small
 // amount of work for each key. All else happens in Run or on request. Its locks
-// are taken with the keyspace locked, so it never calls the keyspace with one held.
+// are taken under one of the keyspace's, so it never calls the keyspace with one held.
 package insight
 
 import (

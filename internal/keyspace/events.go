@@ -1,72 +1,143 @@
 package keyspace
 
 import (
+	"sync"
 	"time"
 )
 
-// events batches what listeners are told, and keeps it in order: at most one of
-// its two batches is ever waiting.
-type events struct {
-	listeners []Listener
-	now       time.Time
+// Events are gathered with the table locked, and told to the listeners once it is free
+// again. The listeners' lock is taken before the table's is released, so they hear of
+// events in the order in which those happened.
 
+// maxEvents is the most accesses, or removals, that are gathered. More are told at once.
+const maxEvents = 1024
+
+// events is what the listeners have yet to hear. The keyspace's lock guards now and pending.
+type events struct {
+	now     time.Time
+	pending *eventQueue
+
+	// mu is taken after the keyspace's lock.
+	mu        sync.Mutex
+	listeners []Listener
+	spare     *eventQueue
+}
+
+// An eventQueue has accesses and removals in order.
+type eventQueue struct {
 	accesses []Access
 	removals []Removal
+	// turns has a turn for each access that follows a removal.
+	turns []turn
 	// names holds the keys of removals, which have left the table.
 	names []byte
 }
 
+// A turn is the numbers of accesses and removals before some point in a queue. From one
+// turn to the next, the accesses come first.
+type turn struct{ accesses, removals int }
+
 // Listen adds a listener, which hears of everything from then on.
 func (ks *Keyspace) Listen(l Listener) {
-	ks.lock()
-	defer ks.unlock()
+	ks.events.mu.Lock()
+	defer ks.events.mu.Unlock()
 	ks.events.listeners = append(ks.events.listeners, l)
 }
 
 // access makes room for an access, all of whose fields the caller must set.
 func (ev *events) access() *Access {
-	if len(ev.removals) > 0 || len(ev.accesses) == sliceKeys {
-		ev.deliver()
+	q := ev.pending
+	if len(q.accesses) == maxEvents {
+		ev.tellPending()
 	}
-	if ev.accesses == nil {
-		ev.accesses = make([]Access, 0, sliceKeys)
+	if len(q.removals) > q.lastTurn().removals {
+		q.turns = append(q.turns, q.end())
 	}
-	ev.accesses = ev.accesses[:len(ev.accesses)+1]
-	return &ev.accesses[len(ev.accesses)-1]
+	if q.accesses == nil {
+		q.accesses = make([]Access, 0, maxEvents)
+	}
+	q.accesses = q.accesses[:len(q.accesses)+1]
+	return &q.accesses[len(q.accesses)-1]
 }
 
 func (ev *events) removed(r Removal) {
-	if len(ev.accesses) > 0 || len(ev.removals) == sliceKeys {
-		ev.deliver()
+	const maxNameBytes = 32 << 10
+	q := ev.pending
+	if len(q.removals) == maxEvents || len(q.names) > maxNameBytes {
+		ev.tellPending()
 	}
-	start := len(ev.names)
-	ev.names = append(ev.names, r.Key...)
-	r.Key = ev.names[start:len(ev.names):len(ev.names)]
-	ev.removals = append(ev.removals, r)
+	start := len(q.names)
+	q.names = append(q.names, r.Key...)
+	r.Key = q.names[start:len(q.names):len(q.names)]
+	q.removals = append(q.removals, r)
 }
 
 func (ev *events) flushed(db int) {
-	ev.deliver()
+	ev.mu.Lock()
+	defer ev.mu.Unlock()
+	ev.pending.tell(ev.listeners, ev.now)
 	for _, l := range ev.listeners {
 		l.Flushed(ev.now, db)
 	}
 }
 
-func (ev *events) deliver() {
-	const maxKeptNameBytes = 64 << 10
-	if len(ev.accesses) > 0 {
-		for _, l := range ev.listeners {
-			l.Accessed(ev.now, ev.accesses)
-		}
-		ev.accesses = ev.accesses[:0]
+// tellPending tells the listeners while the table stays locked.
+func (ev *events) tellPending() {
+	ev.mu.Lock()
+	defer ev.mu.Unlock()
+	ev.pending.tell(ev.listeners, ev.now)
+}
+
+// unlockAndTell releases the table's lock. It returns once the listeners have heard of
+// all that happened before, so that no caller sees a change which a report still lacks.
+func (ev *events) unlockAndTell(table *sync.Mutex) {
+	q, now := ev.pending, ev.now
+	if q.end() == (turn{}) {
+		table.Unlock()
+		ev.mu.Lock()
+		defer ev.mu.Unlock()
+		return
 	}
-	if len(ev.removals) > 0 {
-		for _, l := range ev.listeners {
-			l.Removed(ev.now, ev.removals)
+	ev.mu.Lock()
+	defer ev.mu.Unlock()
+	ev.pending, ev.spare = ev.spare, q
+	table.Unlock()
+	q.tell(ev.listeners, now)
+}
+
+func (q *eventQueue) end() turn { return turn{len(q.accesses), len(q.removals)} }
+
+func (q *eventQueue) lastTurn() turn {
+	if len(q.turns) == 0 {
+		return turn{}
+	}
+	return q.turns[len(q.turns)-1]
+}
+
+// tell empties the queue.
+func (q *eventQueue) tell(listeners []Listener, now time.Time) {
+	const maxKeptNameBytes = 64 << 10
+	var from turn
+	for _, to := range q.turns {
+		q.tellBetween(from, to, listeners, now)
+		from = to
+	}
+	q.tellBetween(from, q.end(), listeners, now)
+	q.accesses, q.removals, q.turns, q.names = q.accesses[:0], q.removals[:0], q.turns[:0], q.names[:0]
+	if cap(q.names) > maxKeptNameBytes {
+		q.names = nil
+	}
+}
+
+func (q *eventQueue) tellBetween(from, to turn, listeners []Listener, now time.Time) {
+	if to.accesses > from.accesses {
+		for _, l := range listeners {
+			l.Accessed(now, q.accesses[from.accesses:to.accesses])
 		}
-		ev.removals, ev.names = ev.removals[:0], ev.names[:0]
-		if cap(ev.names) > maxKeptNameBytes {
-			ev.names = nil
+	}
+	if to.removals > from.removals {
+		for _, l := range listeners {
+			l.Removed(now, q.removals[from.removals:to.removals])
 		}
 	}
 }

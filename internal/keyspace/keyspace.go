@@ -114,6 +114,7 @@ func New(opts Options) (*Keyspace, error) {
 		clock: newSteadyClock(opts.Now), table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
 		cost: newCostModel(Server{}), pending: map[int]*pending{}, growth: newGrowth(),
 	}
+	ks.events.pending, ks.events.spare = &eventQueue{}, &eventQueue{}
 	ks.startup.began = ks.clock.steady.UnixMilli()
 	ks.rules.Store(opts.Policy.Rules)
 	ks.hard.Store(&opts.HardQuotas)
@@ -183,10 +184,7 @@ func (ks *Keyspace) lock() {
 	ks.now = ks.nowNanoseconds / int64(time.Millisecond)
 }
 
-func (ks *Keyspace) unlock() {
-	ks.events.deliver()
-	ks.mu.Unlock()
-}
+func (ks *Keyspace) unlock() { ks.events.unlockAndTell(&ks.mu) }
 
 // ownSpan dates a change that ebb's own connection has just made or found.
 func (ks *Keyspace) ownSpan() span { return span{ownLink, ks.nowNanoseconds, ks.nowNanoseconds} }

@@ -8,7 +8,7 @@ import (
 )
 
 // A Listener is told what happens to keys. Its methods are called one at a
-// time with the keyspace locked, often on the data path, so they must be
+// time and in order, often on the data path, which waits for them. So they must be
 // quick, must not call the keyspace, and must copy any key that they keep.
 type Listener interface {
 	// Accessed reports a batch of client commands, one Access per key named.
