@@ -28,8 +28,9 @@ type Engine struct {
 	unusedSince int64
 	missCost    func(name []byte) float64 // nil if all misses cost the same
 	isState     func(name []byte, t shadow.Type) bool
-	// hasLast is set if any rule gives RankLast.
-	hasLast bool
+	spills      func(shadow.Entry) bool
+	// hasLast is set if any rule gives RankLast, and hasStubs once any key has been spilled.
+	hasLast, hasStubs bool
 	// earlyVictims are by hash, and bins are where a scope's LRU age is worked out.
 	earlyVictims map[uint64]earlyVictim
 	bins         *[idleBins]idleBin

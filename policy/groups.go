@@ -29,7 +29,13 @@ const (
 	// declaredCache keys are of RankCache, and evictedLast ones of RankLast.
 	declaredCache
 	evictedLast
+	// stub keys have been spilled.
+	stub
+	// spillable keys would be. They are in the sets that provedCache is in.
+	spillable = provedCache | 0b1000
 )
+
+var allClasses = [...]class{unproved, filled, provedCache, declaredCache, evictedLast, stub, spillable}
 
 // A classSet is the classes whose bits under a mask match.
 type classSet struct{ mask, match class }
@@ -40,7 +46,8 @@ var (
 	cacheClasses    = classSet{0b110, provedCache}
 	filledClass     = classSet{0b111, filled}
 	allButLast      = classSet{0b100, unproved}
-	lastClass       = classSet{0b100, evictedLast}
+	lastClass       = classSet{0b111, evictedLast}
+	stubClass       = classSet{0b111, stub}
 )
 
 func (s classSet) has(c class) bool { return c&s.mask == s.match }
@@ -52,9 +59,9 @@ func (s classSet) has(c class) bool { return c&s.mask == s.match }
 // move there in the background.
 const (
 	classShift      = 2
-	quotaShift      = 5
-	dryRunShift     = 24
-	generationShift = 40
+	quotaShift      = 6
+	dryRunShift     = 25
+	generationShift = 41
 
 	classBits = 1<<quotaShift - 1<<classShift
 	quotaBits = 1<<dryRunShift - 1<<quotaShift
@@ -89,7 +96,7 @@ func (gr *grouping) all(quota int, s state, classes classSet) shadow.Selection {
 		return shadow.Selection{Mask: mask, Match: gr.group(Overall, s, classes.match)}
 	}
 	var groups []shadow.Group
-	for c := range evictedLast + 1 {
+	for _, c := range allClasses {
 		if classes.has(c) {
 			groups = append(groups, gr.group(quota, s, c))
 		}
@@ -129,6 +136,16 @@ func (en *Engine) match(e shadow.Entry) Match {
 	return en.config.Rules.Match(en.table.DB(e), e.Name(), e.Type())
 }
 
+// groupFor is forMatch for a key in the table.
+func (en *Engine) groupFor(e shadow.Entry, old shadow.Group) shadow.Group {
+	g := en.groups.forMatch(en.match(e), old)
+	if !e.Spilled() {
+		return g
+	}
+	en.hasStubs = true
+	return en.groups.group(quotaOf(g), stateOf(g), stub)
+}
+
 // SetType sets a key's type, by which it may gain or lose its protection or rank. Under
 // rules that name a type, use it in place of the entry's own SetType.
 func (en *Engine) SetType(e shadow.Entry, t shadow.Type) {
@@ -138,7 +155,7 @@ func (en *Engine) SetType(e shadow.Entry, t shadow.Type) {
 		return
 	}
 	if rules.dependOn(old) || rules.dependOn(t) {
-		en.table.SetGroup(e, en.groups.forMatch(en.match(e), en.table.Group(e)))
+		en.table.SetGroup(e, en.groupFor(e, en.table.Group(e)))
 	}
 }
 
@@ -148,7 +165,7 @@ func (en *Engine) currentGroup(e shadow.Entry) shadow.Group {
 	if len(en.groups.obsolete) == 0 || en.groups.isCurrent(old) {
 		return old
 	}
-	g := en.groups.forMatch(en.match(e), old)
+	g := en.groupFor(e, old)
 	en.table.SetGroup(e, g)
 	return g
 }
@@ -199,7 +216,7 @@ func (en *Engine) WrittenOff(e shadow.Entry) bool { return stateOf(en.currentGro
 // Release undoes Reserve or WriteOff.
 func (en *Engine) Release(e shadow.Entry) {
 	en.setState(e, candidate)
-	if len(en.earlyVictims) > 0 {
+	if len(en.earlyVictims) > 0 && !e.Spilled() {
 		en.Forget(en.table.HashOf(e))
 	}
 }
@@ -217,7 +234,7 @@ func (en *Engine) SetExempt(e shadow.Entry, exempt bool) {
 	if exempt {
 		en.setState(e, protected)
 	} else if en.Protected(e) {
-		en.table.SetGroup(e, en.groups.forMatch(en.match(e), 0))
+		en.table.SetGroup(e, en.groupFor(e, 0))
 	}
 }
 
@@ -268,7 +285,7 @@ func (en *Engine) Usage(quota int) Usage {
 		if s == protected {
 			return en.table.GroupTotals(en.groups.group(quota, s, unproved))
 		}
-		for c := range evictedLast + 1 {
+		for _, c := range allClasses {
 			total = total.Plus(en.table.GroupTotals(en.groups.group(quota, s, c)))
 		}
 		return total

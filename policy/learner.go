@@ -49,6 +49,8 @@ type learner struct {
 	proof    proof
 	sample   []shadow.Entry
 	turnover turnover
+	// anySpillable is set once a key has had that class.
+	anySpillable bool
 
 	// novelty is the share of the latest uses that were of unknown keys.
 	novelty   float32
@@ -199,6 +201,9 @@ func (l *learner) worth(e shadow.Entry, now int64) int64 {
 	if deadline := e.Deadline(); deadline != 0 {
 		hitsLeft := value * float64(max(deadline-now, 0)) * l.ticksPerMilli
 		value *= hitsLeft / (hitsLeft + expiringHits)
+	}
+	if l.anySpillable && classOf(l.table.Group(e)) == spillable {
+		weight *= diskReadWeight
 	}
 	value = value * weight * c.activity / float64(max(e.Size(), 1))
 	// The bits of a float that is not negative are in the order of its value.

@@ -41,6 +41,9 @@ type lruAge struct {
 	overdueUnproved int64
 	// hasCache reports that enough cache is old enough to go in their place.
 	hasCache bool
+	// beyondOldest reports that stubs have crowded out keys which LRU would still have,
+	// so that the age is only known to be longer than any key's.
+	beyondOldest bool
 	// bytes is what the scope could evict, and chosen what has left its tier since.
 	bytes, chosen int64
 }
@@ -80,9 +83,13 @@ func (en *Engine) LRUAge(quota int, now int64) (age int64, known bool) {
 func (en *Engine) measure(sc *scope, now int64) {
 	bins, total := en.fillBins(sc, now)
 	defer clear(bins)
-	age := exactAge(bins, total.early)
+	beyondRoom := total.early - en.stubBytes(sc)
+	age := exactAge(bins, beyondRoom)
+	if beyondRoom < 0 {
+		age++
+	}
 	a := &sc.lru
-	*a = lruAge{measuredAt: now, cutoff: now - age, bytes: total.held}
+	*a = lruAge{measuredAt: now, cutoff: now - age, bytes: total.held, beyondOldest: beyondRoom < 0}
 	a.sampledCutoff = now - sampledAge(bins, total.held, age)
 
 	var overdue, oldCache int64

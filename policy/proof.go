@@ -94,7 +94,8 @@ func (en *Engine) IsCache(e shadow.Entry) bool {
 // RanksAsCache is IsCache as the policy last judged it. That is cheaper to ask, and
 // up to date for a key that Victim has just named.
 func (en *Engine) RanksAsCache(e shadow.Entry) bool {
-	return cacheClasses.has(classOf(en.currentGroup(e)))
+	class := classOf(en.currentGroup(e))
+	return class == provedCache || class == declaredCache
 }
 
 func (en *Engine) hasProof(e shadow.Entry) bool {
@@ -104,9 +105,13 @@ func (en *Engine) hasProof(e shadow.Entry) bool {
 	return en.isState == nil || !en.isState(e.Name(), e.Type())
 }
 
-// reclassify brings a filled key's class in line with the present proof, and reports a change.
+// reclassify brings a key's class in line with the present proof and spill test, and reports a change.
 func (en *Engine) reclassify(e shadow.Entry) (changed bool) {
 	old := classOf(en.table.Group(e))
+	if old == spillable && !en.goesToDisk(e) {
+		en.regroupAfresh(e)
+		return true
+	}
 	if old != filled && old != provedCache {
 		return false
 	}

@@ -11,8 +11,8 @@ import (
 type scope struct {
 	quota int
 	order order
-	// last has the keys of RankLast, and usual all others.
-	usual, last tier
+	// last has the keys of RankLast, stubs those that are spilled, and usual all others.
+	usual, last, stubs tier
 	// An adaptive policy divides usual into the keys that are known to be cache, and the rest.
 	cache, unproved tier
 	// filled selects the keys that await their prefix's proof. They are next sampled in promoteIn victims.
@@ -35,7 +35,7 @@ type tier struct {
 	pool     *pool
 	scored   moment
 	arrivals arrivals
-	// oldest is used by the adaptive policies, in their tiers that go by recency.
+	// oldest is used for stubs, and by the adaptive policies in their tiers that go by recency.
 	oldest oldestQueue
 }
 
@@ -83,6 +83,7 @@ func (en *Engine) newScope(quota int, p Policy) scope {
 	}
 	sc := scope{quota: quota, order: p.order()}
 	sc.usual, sc.last = newTier(allButLast, p.order()), newTier(lastClass, byRecency)
+	sc.stubs = newTier(stubClass, byRecency)
 	if p.Adaptive() {
 		sc.usual.order = byRecency
 		sc.filled = newTier(filledClass, byNothing).keys

@@ -22,7 +22,15 @@ func (en *Engine) Victim(quota int, now int64) (shadow.Entry, bool) {
 	if sc.lru.outdated() {
 		en.measure(sc, now)
 	}
+	if stub, ok := en.surplusStub(sc, now); ok {
+		sc.take(&sc.stubs, stub)
+		return stub, true
+	}
 	e, from := en.policyVictim(sc, now)
+	if stub, ok := en.stubInstead(sc, e, from, now); ok {
+		sc.take(&sc.stubs, stub)
+		return stub, true
+	}
 	if last, ok := en.lastVictim(sc, e, from, now); ok {
 		sc.take(&sc.last, last)
 		return last, true

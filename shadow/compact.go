@@ -61,6 +61,7 @@ func (t *Table) relocate(from Entry) {
 	if deadline := to.Deadline(); deadline != 0 {
 		t.store.noteDeadline(to.id, deadline)
 	}
+	t.SetNote(to, t.Note(from))
 	t.SetStale(to, t.Stale(from))
 	t.SetStale(from, false)
 	t.store.free(from.id)

@@ -26,10 +26,10 @@ func (t *Table) StaleKeys() int { return t.stale }
 // marked what it found, the keys still unseen are those that Redis has lost.
 // Scans are counted modulo 16, so a key that sixteen in a row have not seen
 // passes for seen until the next.
-func (t *Table) BeginScan() { t.scan += 1 << typeBits }
+func (t *Table) BeginScan() { t.scan += 1 << scanShift }
 
 // MarkSeen records that the key exists as of the current scan.
-func (t *Table) MarkSeen(e Entry) { e.rec.typeScan = e.rec.typeScan&typeMask | t.scan }
+func (t *Table) MarkSeen(e Entry) { e.rec.typeScan = e.rec.typeScan&belowScan | t.scan }
 
 // Seen reports whether the key was inserted or marked since BeginScan.
-func (t *Table) Seen(e Entry) bool { return e.rec.typeScan&^typeMask == t.scan }
+func (t *Table) Seen(e Entry) bool { return e.rec.typeScan&^belowScan == t.scan }

@@ -19,7 +19,7 @@ type record struct {
 	reads, gap   uint8
 	counter      uint8
 	flags        uint8
-	typeScan     uint8 // the Type, below the last scan that saw the key
+	typeScan     uint8 // the Type and the spilledBit, below the last scan that saw the key
 	nameLen      uint8 // or longName, and the length precedes the name
 }
 
@@ -31,8 +31,11 @@ const (
 	listBits  = 24
 	listMask  = 1<<listBits - 1
 	clockBits = 40
-	typeBits  = 4
-	typeMask  = 1<<typeBits - 1
+
+	typeMask   = 1<<3 - 1
+	spilledBit = 1 << 3
+	scanShift  = 4
+	belowScan  = 1<<scanShift - 1
 
 	coarseSize  = 1 << 31
 	coarseShift = 10

@@ -50,7 +50,9 @@ type place struct {
 type page struct {
 	words  []uint32
 	blocks []block
-	class  *class
+	// notes is nil, or has one for each slot.
+	notes []Note
+	class *class
 	// vacant has a bit for each block with a free slot.
 	vacant      uint64
 	earliest    int64 // no deadline in the page is before it
@@ -198,7 +200,7 @@ func (s *store) dropPage(number int) {
 	c.open = slices.Delete(c.open, i, i+1)
 	c.slots -= p.slots
 	s.bytes, s.ends = s.bytes-p.bytes(), s.ends[:0]
-	offheap.Free(p.words)
+	p.free()
 	s.pages[number], s.places[number] = page{}, place{}
 	s.freePages = append(s.freePages, number)
 }
@@ -215,11 +217,18 @@ func (s *store) slotEnds() []int {
 	return s.ends
 }
 
-func (p *page) bytes() int64 { return offheap.Bytes(p.words) + offheap.Bytes(p.blocks) }
+func (p *page) bytes() int64 {
+	return offheap.Bytes(p.words) + offheap.Bytes(p.blocks) + offheap.Bytes(p.notes)
+}
+
+func (p *page) free() {
+	offheap.Free(p.words)
+	offheap.Free(p.notes)
+}
 
 func (s *store) release() {
 	for i := range s.pages {
-		offheap.Free(s.pages[i].words)
+		s.pages[i].free()
 	}
 	*s = store{}
 }

@@ -180,6 +180,7 @@ func (t *Table) Insert(db int, name []byte, hash uint64, group Group) (Entry, er
 	}
 	*e.rec = record{}
 	e.rec.setName(name)
+	t.SetNote(e, Note{})
 	d := t.databases.open(db)
 	t.link(e, t.openList(d, group, false))
 	t.Bump(e)

@@ -15,19 +15,24 @@ import (
 	"example.com/ebb/shadow"
 )
 
-//go:embed evict.lua
-var evictSource string
+var (
+	//go:embed victims.lua
+	victimsSource string
+	//go:embed evict.lua
+	evictSource string
 
-var evictScript = redis.NewScript(evictSource)
+	evictScript = redis.NewScript(victimsSource + evictSource)
+)
 
 // scriptLimit bounds the keys of one call, well within what Lua can unpack.
 const scriptLimit = 2048
 
-// The script's codes, and the flags of a key. evict.lua describes its arguments.
+// The script's codes, and the flags of a key. victims.lua describes its arguments.
 const (
 	codeMissing    = -2
 	codePersistent = -3
 	codeExempt     = -4
+	codeChanged    = -5
 	codeKeptType   = -8
 
 	flagVolatile     = 1
@@ -66,16 +71,16 @@ func runScripts(ctx context.Context, client *redis.Client, e Eviction, batches [
 	calls := make([]*redis.IntSliceCmd, len(batches))
 	pipe := client.Pipeline()
 	for n, batch := range batches {
-		calls[n] = redis.NewIntSliceCmd(ctx, e.scriptCall(batch)...)
+		calls[n] = redis.NewIntSliceCmd(ctx, e.scriptCall(evictScript, batch)...)
 		_ = pipe.Process(ctx, calls[n]) // only queues
 	}
 	_, _ = pipe.Exec(ctx) // each call holds its own error
 	return calls
 }
 
-func (e Eviction) scriptCall(batch []int) []any {
+func (e Eviction) scriptCall(script *redis.Script, batch []int) []any {
 	args := make([]any, 0, len(batch)+8)
-	args = append(args, "evalsha", evictScript.Hash(), len(batch))
+	args = append(args, "evalsha", script.Hash(), len(batch))
 	facts := make([]byte, 0, factsBytes*len(batch))
 	unconditional, oneDatabase := 0, true
 	var total, last int64
@@ -134,6 +139,8 @@ func (e Eviction) recordReply(reply []int64, batch []int) {
 			v.Outcome = keyspace.Missing
 		case code == codePersistent:
 			v.Outcome = keyspace.Persistent
+		case code == codeChanged:
+			v.Outcome = keyspace.Changed
 		case code == codeExempt:
 			v.Outcome = keyspace.Exempt
 		default:

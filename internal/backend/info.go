@@ -30,6 +30,8 @@ type Info struct {
 	CanBless bool
 	// EvictedKeys counts what Redis has evicted by itself.
 	EvictedKeys int64
+	// WrongTypes counts the WRONGTYPE errors that it has given.
+	WrongTypes int64
 	// ExpiredFields counts the fields of hashes that have expired.
 	ExpiredFields int64
 	Memory        Memory
@@ -198,6 +200,8 @@ func (i *Info) set(name, value string) {
 		i.Forked = i.Forked || value == "1"
 	case "cluster_enabled":
 		i.Cluster = value == "1"
+	case "errorstat_WRONGTYPE":
+		i.WrongTypes, _ = statField(value, "count=")
 	case "blessed_keys":
 		i.CanBless = true
 	case "evicted_keys":

@@ -13,7 +13,8 @@ import (
 )
 
 // ebb writes no key, so those that share a Redis find each other by the names of
-// their connections: each that evicts keeps one called "ebb:ID:RULES:QUOTAS".
+// their connections: each that evicts keeps one called "ebb:ID:RULES:QUOTAS", and each
+// other one called "ebb:ID".
 
 const (
 	peerPrefix = "ebb"
@@ -41,11 +42,27 @@ type Peers struct {
 	Self func() (self Peer, evicts bool)
 
 	others atomic.Pointer[[]Peer]
-	alone  atomic.Bool
+	company atomic.Int32
 }
 
-// Alone reports whether the latest look saw all clients, and no peer among them.
-func (p *Peers) Alone() bool { return p.alone.Load() }
+// Company is which other ebbs a look has found.
+type Company int32
+
+// The kinds of Company.
+const (
+	// CompanyUnknown means that there has been no look, and CompanyHidden that Redis denies it.
+	CompanyUnknown Company = iota
+	CompanyHidden
+	// NoCompany means that there is no other ebb.
+	NoCompany
+	// IdleCompany means that there are some, of which none evicts.
+	IdleCompany
+	// EvictingCompany means that there is a Peer.
+	EvictingCompany
+)
+
+// Company returns what the latest look found.
+func (p *Peers) Company() Company { return Company(p.company.Load()) }
 
 // Others returns those that the latest look found.
 func (p *Peers) Others() []Peer {
@@ -61,8 +78,11 @@ func (p *Peers) Run(ctx context.Context) {
 	defer func() { _ = p.Client.single(peerConnection).Close() }()
 	for first := true; ; first = false {
 		began := time.Now()
-		others, looked, err := p.look(ctx, id)
-		p.alone.Store(looked && len(others) == 0)
+		others, company, err := p.look(ctx, id)
+		mayBePredecessor := first && company > NoCompany
+		if !mayBePredecessor && (err == nil || Unavailable(err)) {
+			p.company.Store(int32(company))
+		}
 		if !first { // which in an upgrade would find the process that is being replaced
 			p.others.Store(&others)
 		}
@@ -80,28 +100,36 @@ func (p *Peers) Run(ctx context.Context) {
 	}
 }
 
-func (p *Peers) look(ctx context.Context, id string) (others []Peer, looked bool, err error) {
+func (p *Peers) look(ctx context.Context, id string) (others []Peer, company Company, err error) {
 	self, evicts := p.Self()
-	name := peerPrefix
+	name := peerPrefix + ":" + id
 	if evicts {
 		name = fmt.Sprintf("%s:%s:%s:%t", peerPrefix, id, self.Rules, self.Quotas)
 	}
 	conn := p.Client.single(peerConnection)
 	// Unlike CLIENT SETNAME, HELLO needs no right.
 	if err := conn.Process(ctx, redis.NewCmd(ctx, "hello", 2, "setname", name)); err != nil || self.Rules == "" {
-		return nil, false, err
+		return nil, CompanyUnknown, err
 	}
 	list, err := conn.ClientList(ctx).Result()
+	if err != nil {
+		return nil, CompanyHidden, err
+	}
+	company = NoCompany
 	for line := range strings.Lines(list) {
 		parts := strings.Split(clientField(line, "name"), ":")
-		if len(parts) != 4 || parts[0] != peerPrefix || parts[1] == id {
+		if len(parts) < 2 || parts[0] != peerPrefix || len(parts[1]) != len(id) || parts[1] == id {
 			continue
 		}
+		if company = max(company, IdleCompany); len(parts) != 4 {
+			continue
+		}
+		company = EvictingCompany
 		if quotas, err := strconv.ParseBool(parts[3]); err == nil {
 			others = append(others, Peer{Rules: parts[2], Quotas: quotas, Address: clientField(line, "addr")})
 		}
 	}
-	return others, err == nil, err
+	return others, company, nil
 }
 
 // clientField returns one field of a line of CLIENT LIST.

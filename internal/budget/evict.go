@@ -156,7 +156,7 @@ func (r *runner) takeSpare() batch {
 
 // run has Redis remove the victims that still deserve it, and tells the keyspace.
 func (e *eviction) run(ctx context.Context, b batch, how backend.Eviction) batch {
-	defer e.Keys.Settle(b.victims)
+	defer e.Evictor.Settle(b.victims)
 	if e.in.DryRun {
 		for i := range b.victims {
 			b.victims[i].Outcome = keyspace.WouldEvict
@@ -164,7 +164,7 @@ func (e *eviction) run(ctx context.Context, b batch, how backend.Eviction) batch
 		return b
 	}
 	how.Victims = b.victims
-	b.err = e.Backend.Evict(ctx, how)
+	b.err = e.Evictor.Evict(ctx, how)
 	return b
 }
 
@@ -183,7 +183,7 @@ func tallyOf(victims []keyspace.Victim) (t tally) {
 		if v.Outcome != keyspace.Skipped {
 			t.reached++
 		}
-		if v.Outcome == keyspace.Evicted {
+		if v.Outcome == keyspace.Evicted || v.Outcome == keyspace.Spilled {
 			t.freed += v.Size
 		} else if v.Outcome != keyspace.WouldEvict {
 			t.short = true

@@ -28,7 +28,6 @@ type Keys interface {
 	Quota(index int) (keyspace.Quota, bool)
 	QuotasAbove(dst []int, percent float64) []int
 	Victims(spare []keyspace.Victim, quota int, bytes int64, maxKeys int) []keyspace.Victim
-	Settle(victims []keyspace.Victim)
 	EndDryRun()
 	StringSize(name int, value int64) int64
 }
@@ -37,8 +36,14 @@ type Keys interface {
 type Backend interface {
 	Measure(ctx context.Context, q backend.Query) (backend.Reading, error)
 	Rehashing(ctx context.Context) (int64, error)
-	Evict(ctx context.Context, e backend.Eviction) error
 	AskForRoom(ctx context.Context, bytes int64) error
+}
+
+// An Evictor takes victims out of Redis's memory, as a backend.Client does, and then
+// tells the keyspace of their outcomes.
+type Evictor interface {
+	Evict(ctx context.Context, e backend.Eviction) error
+	Settle(victims []keyspace.Victim)
 }
 
 // A Scanner finds the keys that the keyspace lacks.
@@ -64,6 +69,7 @@ type State struct {
 type Options struct {
 	Keys    Keys
 	Backend Backend
+	Evictor Evictor
 	// View returns the latest view of the server, or nil before the first.
 	View func() *backend.View
 	// Unshared reports that no other ebb evicts from the server, and that it would

@@ -162,6 +162,7 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 	if known {
 		ks.use(s, true)
 	}
+	ks.engine.ConsiderSpill(s.entry)
 	if raced {
 		// Redis may have run either change last. Record this one until a probe tells.
 		ks.mark(s.entry, doubts, 0)
@@ -252,6 +253,9 @@ func (ks *Keyspace) revise(s *step) {
 // that it answers.
 func (ks *Keyspace) describe(s *step) {
 	e := s.entry
+	if s.Size != effect.SizeSame || s.Presence >= effect.Replaced {
+		ks.endStub(e)
+	}
 	if s.Presence == effect.Copied {
 		ks.inherit(s)
 		return

@@ -43,9 +43,9 @@ const (
 	deadlineBytes = 32 // its entry in the table of TTLs
 )
 
-// pending counts a database's entries with certain flags. It is kept by database
+// pending counts a database's entries with certain flags, and its stubs. It is kept by database
 // so that a flush, which visits no entry, can drop it.
-type pending struct{ unconfirmed, unmeasured int64 }
+type pending struct{ unconfirmed, unmeasured, stubs, spilledBytes int64 }
 
 func flagsOf(e shadow.Entry) flags { return flags(e.Flags()) }
 
@@ -74,20 +74,26 @@ func (ks *Keyspace) recount(e shadow.Entry, old, now flags) {
 	if (old^now)&(unconfirmed|unmeasured) == 0 {
 		return
 	}
-	db := ks.table.DB(e)
+	p := ks.pendingIn(ks.table.DB(e))
+	p.unconfirmed += int64(now&unconfirmed/unconfirmed) - int64(old&unconfirmed/unconfirmed)
+	p.unmeasured += int64(now&unmeasured/unmeasured) - int64(old&unmeasured/unmeasured)
+}
+
+func (ks *Keyspace) pendingIn(db int) *pending {
 	p := ks.pending[db]
 	if p == nil {
 		p = &pending{}
 		ks.pending[db] = p
 	}
-	p.unconfirmed += int64(now&unconfirmed/unconfirmed) - int64(old&unconfirmed/unconfirmed)
-	p.unmeasured += int64(now&unmeasured/unmeasured) - int64(old&unmeasured/unmeasured)
+	return p
 }
 
 func (ks *Keyspace) allPending() (all pending) {
 	for _, p := range ks.pending {
 		all.unconfirmed += p.unconfirmed
 		all.unmeasured += p.unmeasured
+		all.stubs += p.stubs
+		all.spilledBytes += p.spilledBytes
 	}
 	return all
 }
@@ -135,6 +141,7 @@ func (ks *Keyspace) remove(e shadow.Entry, hash uint64, by *proxy.Client, cause 
 // forget takes an entry that is about to leave the table out of every count.
 func (ks *Keyspace) forget(e shadow.Entry) {
 	ks.recount(e, flagsOf(e), 0)
+	ks.countStub(e, -1)
 	ks.settleGrowth(e)
 	ks.churn++
 }

@@ -82,6 +82,7 @@ type Keyspace struct {
 	idleTimes idleTimes
 	startup   startup
 	evidence  evidence
+	spill     Spill
 	// atResetStat is counters as of the last CONFIG RESETSTAT that a client sent.
 	counters, atResetStat Counters
 	// churn counts the keys that have entered or left the table.

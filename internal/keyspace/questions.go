@@ -226,11 +226,16 @@ func (ks *Keyspace) learnLate(e shadow.Entry, hash uint64, q *Question, asked in
 
 // adopt copies some facts of an answer into an entry.
 func (ks *Keyspace) adopt(e shadow.Entry, a *Answer, facts flags, asked int64) {
-	if facts&doubtType != 0 && a.Type != shadow.TypeUnknown {
+	stillStub := e.Spilled() && a.Type == shadow.TypeSet
+	if facts&doubtType != 0 && a.Type != shadow.TypeUnknown && !stillStub {
+		if e.Spilled() {
+			ks.endStub(e)
+		}
 		ks.setType(e, a.Type)
 	}
 	if facts&doubtSize != 0 && a.Size != 0 {
 		ks.setSize(e, a.Size)
+		ks.engine.ConsiderSpill(e)
 	}
 	if facts&doubtLife != 0 && a.HasTTL {
 		// Redis answered at some time since asked. A deadline that fits that is

@@ -69,7 +69,13 @@ func (ks *Keyspace) setType(e shadow.Entry, t shadow.Type) {
 	if e.Type() == t {
 		return
 	}
-	if ks.engine.SetType(e, t); flagsOf(e)&withheld != 0 {
-		ks.engine.Reserve(e) // It may have lost its protection.
+	ks.engine.SetType(e, t)
+	ks.reserveIfWithheld(e)
+}
+
+// reserveIfWithheld is for a key that may have lost its protection.
+func (ks *Keyspace) reserveIfWithheld(e shadow.Entry) {
+	if flagsOf(e)&withheld != 0 {
+		ks.engine.Reserve(e)
 	}
 }

@@ -30,7 +30,7 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 		ks.countEviction(v, name)
 	}
 	e, ok := ks.table.Lookup(db, name, hash)
-	if !ok {
+	if !ok || v.Way == ToDisk && ks.settleSpill(v, e) {
 		return
 	}
 	unchanged := e.Version() == v.version && db == v.DB
@@ -59,6 +59,8 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 	case v.Outcome == Missing && unchanged:
 		ks.changes.record(hash, ks.ownSpan())
 		ks.lose(e, hash)
+	case v.Outcome == Changed:
+		ks.foundNoStub(e)
 	case v.Outcome == Persistent && unchanged:
 		ks.table.SetDeadline(e, 0)
 	default:

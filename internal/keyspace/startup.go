@@ -19,6 +19,8 @@ type startup struct {
 	// began is when tracking did. A key is old if it has not been used since.
 	began   int64
 	partial bool
+	// scanned reports that the first scan is known to be over.
+	scanned bool
 	// chosenAt is when the policy last chose a key.
 	chosenAt int64
 	// shortSince is when old victims ran out, or zero, and supplied counts them since.
@@ -30,6 +32,7 @@ type startup struct {
 func (ks *Keyspace) SetPartial(partial bool) {
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
+	ks.startup.scanned = !partial
 	if partial == ks.startup.partial {
 		return
 	}

@@ -28,12 +28,18 @@ type Victim struct {
 	KeepTypes policy.Types
 	// MayShareIdle marks a key whose idle time in Redis may be that of other keys too.
 	MayShareIdle bool
+	// Way is how it is to leave. Note is that of a stub, or of a key whose value may be on the
+	// disk already. Whoever spills the key sets its Place.
+	Way  Way
+	Note shadow.Note
 
 	// Outcome is for whoever evicts to fill in, with RedisIdle if it is InUse and
 	// RedisType if it is KeptType.
 	Outcome   Outcome
 	RedisIdle time.Duration
 	RedisType shadow.Type
+	// RedisLength is that of a value which has Changed so as not to fit, and RedisRoom what it needs.
+	RedisLength, RedisRoom int64
 
 	policy, quota string
 	// recorded and idle are the key's size and idle time in the table.
@@ -46,6 +52,9 @@ type Victim struct {
 	// swaps is the length of eviction.swaps when the key was chosen.
 	swaps int
 }
+
+// Recorded is the key's size in the table.
+func (v *Victim) Recorded() int64 { return v.recorded }
 
 // Outcome is what became of a Victim.
 type Outcome uint8
@@ -71,6 +80,10 @@ const (
 	Exempt
 	// KeptType means that the key stayed because of its type.
 	KeptType
+	// Spilled means that a stub has taken the place of the key's value.
+	Spilled
+	// Changed means that the key stayed because its value is not what the table took it for.
+	Changed
 )
 
 // eviction follows the victims that are out, so that each is found again even if
@@ -175,9 +188,8 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 		if b.quota != Overall {
 			v.Size, v.quota = e.Size(), config.Rules.Quotas()[b.quota].Glob
 		}
-		if flagsOf(e)&withheld != 0 {
-			ks.engine.Reserve(e) // It became a candidate by losing its protection.
-		}
+		ks.chooseWay(&v, e)
+		ks.reserveIfWithheld(e)
 		ks.mark(e, evicting, 0)
 		ks.eviction.out++
 		b.add(&v, e.Name())

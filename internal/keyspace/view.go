@@ -24,7 +24,7 @@ type Usage struct {
 type Counters struct {
 	Commands, Hits, Misses                      uint64
 	EvictedKeys, QuotaEvictedKeys, EvictedBytes uint64
-	WouldEvictKeys, ExpiredKeys                 uint64
+	WouldEvictKeys, ExpiredKeys, SpilledKeys    uint64
 }
 
 // Stats is a snapshot of all gauges and counters.
@@ -43,6 +43,8 @@ type Totals struct {
 	VolatileKeys int64
 	// WrittenOffBytes is the part of Bytes that a dry run would have evicted.
 	WrittenOffBytes int64
+	// Stubs counts the keys that are spilled, and SpilledBytes is what they would take in Redis.
+	Stubs, SpilledBytes int64
 	// StaleKeys counts the keys that wait for a probe.
 	StaleKeys int64
 	// Unsettled reports that some keys are not evictable yet but soon may be: they
@@ -100,7 +102,9 @@ func (ks *Keyspace) totals() Totals {
 		Flow:         ks.flow,
 		Counters:     ks.counters,
 	}
-	s.Keys, s.Bytes = int64(totals.Keys)-ks.allPending().unconfirmed, totals.Bytes
+	counted := ks.allPending()
+	s.Keys, s.Bytes = int64(totals.Keys)-counted.unconfirmed, totals.Bytes
+	s.Stubs, s.SpilledBytes = counted.stubs, counted.spilledBytes
 	s.WouldEvictBytes, s.WrittenOffBytes = footprintOf(overall.WrittenOff), overall.WrittenOff.Bytes
 	return s
 }
@@ -133,6 +137,8 @@ type Info struct {
 	Protected bool
 	// IsCache reports that the key is known to be cache, and may be evicted early.
 	IsCache bool
+	// SpilledBytes is zero unless the key is a stub, and then what it would take with its value.
+	SpilledBytes int64
 }
 
 func (ks *Keyspace) infoOf(e shadow.Entry) Info {
@@ -141,7 +147,7 @@ func (ks *Keyspace) infoOf(e shadow.Entry) Info {
 		Size: e.Size(), Idle: ks.idle(e), Frequency: ks.engine.Frequency(e, ks.now),
 		Deadline: ks.clock.deadlineOut(e.Deadline()),
 		Stale:    flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&chosenBefore != 0 && ks.engine.WrittenOff(e),
-		Protected: ks.engine.Protected(e), IsCache: ks.engine.IsCache(e),
+		Protected: ks.engine.Protected(e), IsCache: ks.engine.IsCache(e), SpilledBytes: ks.spilledSize(e),
 	}
 }
 

@@ -25,7 +25,7 @@ type sabotage struct {
 
 var sabotages = map[string]sabotage{
 	"TTL check": {
-		file:      "internal/backend/evict.lua",
+		file:      "internal/backend/victims.lua",
 		safeguard: "if flags % 2 == 1 then", replacement: "if false then",
 		complaint: "a key without a TTL was lost",
 	},

@@ -1,0 +1,90 @@
+package policy
+
+import "example.com/ebb/shadow"
+
+// A victim's value may be spilled: it goes to a disk, and a small stub stays in its
+// place. The caller does that, and tells the engine, for which it changes three things.
+//
+// A key that would be spilled loses nothing by being chosen, so the adaptive policies
+// rank it with the cache, and below other cache, whose miss costs more than a disk's read.
+// Stubs are a tier of their own, whose oldest goes while they outweigh the other candidates.
+// And exact LRU would have no stubs, so their bytes count as room that it would have had.
+
+const (
+	// MinSpillBytes is the size, apart from its name, of the smallest key that is worth a
+	// stub. That is about three times what a stub takes, with its entry in the table.
+	MinSpillBytes = 640
+	// diskReadWeight is what a read from the disk costs, as a share of a miss.
+	diskReadWeight = 1.0 / 16
+)
+
+// SetSpillTest names the keys that would be spilled, and kept for longer than LRU would
+// have kept them, if they were chosen now. It is asked again of each victim. Nil names none.
+func (en *Engine) SetSpillTest(spills func(shadow.Entry) bool) {
+	en.spills = spills
+	en.uses++
+}
+
+// ConsiderSpill ranks a key by the spill test. Call it once the key's type or size has changed.
+func (en *Engine) ConsiderSpill(e shadow.Entry) {
+	if en.spills == nil || en.learner == nil {
+		return
+	}
+	g := en.currentGroup(e)
+	if class := classOf(g); class != spillable && allButLast.has(class) && stateOf(g) != protected && en.spills(e) {
+		en.setClass(e, spillable)
+		en.learner.anySpillable = true
+	}
+}
+
+// SetSpilled records that a key has become a stub, or has ceased to be one.
+func (en *Engine) SetSpilled(e shadow.Entry, spilled bool) {
+	e.SetSpilled(spilled)
+	en.regroupAfresh(e)
+	if !spilled && len(en.earlyVictims) > 0 {
+		en.Forget(en.table.HashOf(e))
+	}
+}
+
+// regroupAfresh gives a key the class that the rules alone give it.
+func (en *Engine) regroupAfresh(e shadow.Entry) {
+	en.table.SetGroup(e, en.groupFor(e, en.currentGroup(e)&^classBits))
+}
+
+// goesToDisk reports whether a key may go early because it would be spilled. What looks
+// like state may not, since a disk can fail.
+func (en *Engine) goesToDisk(e shadow.Entry) bool {
+	return en.spills != nil && en.spills(e) && (en.isState == nil || !en.isState(e.Name(), e.Type()))
+}
+
+// surplusStub returns the oldest stub, if stubs take more than their share.
+func (en *Engine) surplusStub(sc *scope, now int64) (shadow.Entry, bool) {
+	stubs := en.stubBytes(sc)
+	if stubs == 0 || stubs <= en.table.Sum(sc.usual.keys).Bytes {
+		return shadow.Entry{}, false
+	}
+	return en.search(&sc.stubs, sc.stubs.samples, 0, now)
+}
+
+// stubInstead returns the oldest stub if the policy has no victim, or one that would
+// have stayed but for the room that stubs take.
+func (en *Engine) stubInstead(sc *scope, victim shadow.Entry, from *tier, now int64) (shadow.Entry, bool) {
+	if en.stubBytes(sc) == 0 {
+		return shadow.Entry{}, false
+	}
+	if from != nil {
+		byPlainLRU := sc.order == byValue && from == &sc.usual
+		early := sc.lru.beyondOldest || float64(victim.Idle(now)) < leastAgeShare*float64(sc.lru.at(now))
+		if !byPlainLRU || !early || en.IsCache(victim) || en.goesToDisk(victim) {
+			return shadow.Entry{}, false
+		}
+	}
+	return en.search(&sc.stubs, sc.stubs.samples, 0, now)
+}
+
+func (en *Engine) stubBytes(sc *scope) int64 {
+	if !en.hasStubs {
+		return 0
+	}
+	return en.table.Sum(sc.stubs.keys).Bytes
+}
