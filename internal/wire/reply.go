@@ -181,6 +181,10 @@ func (r *Reply) Scan(buf []byte) (int, error) {
 			r.inLine = false
 			taken += end + 1
 		default:
+			if size := r.scanStrings(rest); size > 0 {
+				taken += size
+				continue
+			}
 			if err := h.Peek(rest); h.Size == 0 {
 				return taken, err
 			}
@@ -198,6 +202,23 @@ func (r *Reply) Scan(buf []byte) (int, error) {
 		}
 	}
 	return taken, nil
+}
+
+// scanStrings is the quick way past the whole bulk strings that start buf. It returns their size.
+func (r *Reply) scanStrings(buf []byte) (taken int) {
+	for r.values > 0 && taken < len(buf) && buf[taken] == '$' {
+		n, size := shortHeader(buf[taken:])
+		end := taken + size + int(n) + crlfSize
+		if size == 0 || end > len(buf) {
+			break
+		}
+		r.values--
+		r.Last, taken = n, end
+		if r.record {
+			r.Elements = append(r.Elements, n)
+		}
+	}
+	return taken
 }
 
 // Leaves yields the values in a whole reply that hold no others, with the text of bulk strings.

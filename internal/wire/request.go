@@ -3,6 +3,7 @@ package wire
 import (
 	"bytes"
 	"math"
+	"sync"
 )
 
 // maxLine is the longest inline request or header that Redis waits for, in bytes.
@@ -14,6 +15,9 @@ const (
 	keptWords = 128
 	keptText  = 1 << 10
 )
+
+// mostPooledWords bounds the requests whose room is passed on to others.
+const mostPooledWords = 16 << 10
 
 // Progress is how far a Request has got.
 type Progress uint8
@@ -52,14 +56,33 @@ type Request struct {
 
 	progress Progress
 	spans    []span
+	// borrowed is where spans came from, if from longSpans.
+	borrowed *[]span
 	inline   bool
 	text     []byte // an inline request's words, unquoted
 }
 
 type span struct{ start, end int }
 
+// longSpans has room for requests of more than keptWords, and up to mostPooledWords.
+var longSpans = sync.Pool{New: func() any { return new([]span) }}
+
+func (r *Request) borrow() {
+	r.borrowed, _ = longSpans.Get().(*[]span)
+	r.spans = *r.borrowed
+}
+
+func (r *Request) giveBack() {
+	*r.borrowed = r.spans[:0]
+	longSpans.Put(r.borrowed)
+	r.spans = nil
+}
+
 // Reset readies r for the next request.
 func (r *Request) Reset() {
+	if r.borrowed != nil {
+		r.giveBack()
+	}
 	spans, text := r.spans[:0], r.text[:0]
 	if cap(spans) > keptWords {
 		spans = nil
@@ -113,7 +136,11 @@ func (r *Request) scanMultibulk(buf []byte, limits Limits) (Progress, error) {
 			return Incomplete, err
 		}
 		r.Count, r.Size, r.Odd = int(max(h.n, 0)), h.size, h.odd
+		if keptWords < r.Count && r.Count <= mostPooledWords {
+			r.borrow()
+		}
 	}
+	r.scanUsualWords(buf, limits)
 	for len(r.spans) < r.Count {
 		h, err := wordHeader(buf[r.Size:], limits.Word)
 		if h.size == 0 {
@@ -134,6 +161,26 @@ func (r *Request) scanMultibulk(buf []byte, limits Limits) (Progress, error) {
 		r.Size, r.Pending = end+crlfSize, 0
 	}
 	return Complete, nil
+}
+
+// scanUsualWords is the quick way past words that are whole, within the limits and not odd.
+func (r *Request) scanUsualWords(buf []byte, limits Limits) {
+	buf = buf[:min(int64(len(buf)), limits.Whole)]
+	spans, at := r.spans, r.Size
+	for len(spans) < r.Count && at < len(buf) && buf[at] == '$' {
+		n, size := shortHeader(buf[at:])
+		start := at + size
+		end := start + int(n)
+		if size == 0 || n > limits.Word || end+crlfSize > len(buf) {
+			break
+		}
+		if buf[end] != '\r' || buf[end+1] != '\n' {
+			break
+		}
+		spans, at = append(spans, span{start, end}), end+crlfSize
+		r.Pending = 0
+	}
+	r.spans, r.Size = spans, at
 }
 
 // header is a request's "*n" or "$n" line. Its size is 0 until it is whole.

@@ -131,6 +131,31 @@ func TestRequestsAgreeWithRedcon(t *testing.T) {
 	}
 }
 
+// Long requests pass their room on to each other.
+func TestLongRequestsScannedInTurnKeepTheirOwnWords(t *testing.T) {
+	var requests [3]wire.Request
+	for _, count := range []int{1000, 129, 2, 20_000, 500} {
+		var words [len(requests)][]string
+		var inputs [len(requests)][]byte
+		for i := range requests {
+			for n := range count {
+				words[i] = append(words[i], strings.Repeat("w", (i+n)%7))
+			}
+			inputs[i] = wire.AppendCommand(nil, words[i]...)
+			requests[i].Reset()
+			_, _ = requests[i].Scan(inputs[i][:len(inputs[i])/2], roomy)
+		}
+		for i := range requests {
+			progress, err := requests[i].Scan(inputs[i], roomy)
+			got := requests[i].Words(nil, inputs[i])
+			same := slices.EqualFunc(got, words[i], func(a []byte, b string) bool { return string(a) == b })
+			if progress != wire.Complete || err != nil || !same {
+				t.Fatalf("request %d of %d words: progress %d, error %v, same words %v", i, count, progress, err, same)
+			}
+		}
+	}
+}
+
 func FuzzRequestSplits(f *testing.F) {
 	for input := range requestCases {
 		f.Add([]byte(input), uint64(len(input)))
