@@ -106,23 +106,29 @@ func (c *client) cutShort(o *op.Op, h *wire.Head) bool {
 func (c *client) Data(o *op.Op, part []byte, last bool) {
 	r := &c.reply
 	if !last && (r.edited || c.holdsBack(o, part)) {
-		r.text = append(r.text, part...)
+		r.text = c.loop.env.Chunks.Gather(r.text, part)
 		return
 	}
+	gathered := r.text
+	r.text = nil
 	if o.To == nil {
-		r.text = nil // It has been recalled.
-		return
-	}
-	if r.text != nil {
-		part, r.text = append(r.text, part...), nil
+		return // It has been recalled.
 	}
 	if r.edited {
+		if gathered != nil {
+			part, gathered = append(gathered, part...), nil
+		}
 		part = o.Edit(part)
 	}
-	if !r.hidden {
-		r.begun = true
-		c.deliver(part)
+	if r.hidden {
+		return
 	}
+	r.begun = true
+	if gathered != nil {
+		c.deliver(gathered)
+		c.loop.env.Chunks.Release(gathered)
+	}
+	c.deliver(part)
 }
 
 // holdsBack reports whether a long reply on a shared link is to wait for its next part. It may

@@ -288,7 +288,7 @@ func (c *client) dispatchSpecial(r *request) (dealtWith bool, reason wait.Reason
 
 func (c *client) newOp(r *request) *op.Op {
 	l := c.loop
-	o := l.env.Ops.New(c, r.Spec)
+	o := l.env.Ops.NewFor(c, r.Spec, len(r.Words))
 	r.Runs = r.Spec.KeyRuns(r.Runs[:0], r.Words, r.Count)
 	o.Record(r.Words, r.Count, r.size, r.Runs)
 	o.Call.DB, o.Replayed = c.session.Expected.DB, c.window.Replaying()

@@ -1,12 +1,33 @@
 package buffer
 
-// keptChunks bounds the chunks of each size that a Pool keeps for reuse.
-const keptChunks = 256
+const (
+	// keptChunks bounds the chunks of each size that a Pool keeps for reuse.
+	keptChunks = 256
+	// maxSpare bounds the bytes that it keeps for Gather.
+	maxSpare = 1 << 20
+)
 
 // A Pool recycles the chunks of one goroutine's queues. The zero value is ready.
 type Pool struct {
 	small, large freeList
 	queued       int64
+	// spare is what Release was last given.
+	spare []byte
+}
+
+// Gather appends part to text, which starts as nil. Unlike a queue, it does not count in Queued.
+func (p *Pool) Gather(text, part []byte) []byte {
+	if text == nil {
+		text, p.spare = p.spare, nil
+	}
+	return append(text, part...)
+}
+
+// Release takes back what Gather returned, if the caller has no more use for it.
+func (p *Pool) Release(text []byte) {
+	if cap(text) <= maxSpare {
+		p.spare = text[:0]
+	}
 }
 
 // Queued returns the bytes waiting in all of the pool's queues.
@@ -17,6 +38,7 @@ func (p *Pool) Queued() int64 { return p.queued }
 func (p *Pool) Trim() {
 	p.small.trim()
 	p.large.trim()
+	p.spare = nil
 }
 
 func (p *Pool) listOf(size int) *freeList {

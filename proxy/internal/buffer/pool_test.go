@@ -25,3 +25,16 @@ func TestTrimKeepsOnlyWhatWasUsedSinceTheLastCall(t *testing.T) {
 		}
 	}
 }
+
+func TestReleasedRoomGoesToOneGathererOnly(t *testing.T) {
+	var pool Pool
+	released := pool.Gather(nil, []byte("a long reply"))
+	pool.Release(released)
+	first, second := pool.Gather(nil, []byte("one")), pool.Gather(nil, []byte("two"))
+	if string(first) != "one" || string(second) != "two" {
+		t.Errorf("gathered %q and %q", first, second)
+	}
+	if &first[0] != &released[0] {
+		t.Error("the released room was not reused")
+	}
+}

@@ -46,11 +46,11 @@ func (w *Write) Describe(o *op.Op, keys int, pending int64) {
 		targets[i].Bytes += share
 		rest -= share
 	}
-	*w = Write{
-		Command: o.Spec.Name, Description: op.Description(o.Spec.Description),
-		Script: o.Spec.Script, Once: o.Spec.Script && o.Admission.Script == op.NoProof,
-		Targets: targets, Args: o.Args, Bytes: o.Call.RequestBytes, Keys: keys,
-	}
+	// A literal would be built aside and then copied, which stalls the processor.
+	*w = Write{}
+	w.Command, w.Description = o.Spec.Name, op.Description(o.Spec.Description)
+	w.Script, w.Once = o.Spec.Script, o.Spec.Script && o.Admission.Script == op.NoProof
+	w.Targets, w.Args, w.Bytes, w.Keys = targets, o.Args, o.Call.RequestBytes, keys
 }
 
 // A WriteSet sums up the writes of a transaction as its EXEC, with copies of their keys.

@@ -152,16 +152,42 @@ func (o *Op) Record(words [][]byte, count int, size int64, runs []command.KeyRun
 	if o.Spec.Role == command.ConfigSet {
 		o.Call.Parameters = evictionParameters(words)
 	}
-	// An op that is reused for another small command then has room for it.
-	o.Args, o.text = slices.Grow(o.Args, usualWords), slices.Grow(o.text, maxRecordedWord)
-	for _, word := range words {
-		if o.AddArg(len(word), runs) {
-			o.AddText(word)
-		}
-	}
+	o.recordWords(words, runs)
 	if visible {
 		o.Call.Args = o.Args
 	}
+}
+
+// recordWords is AddArg and AddText for all of a new op's words at once. It sets each field
+// in place, since copying a struct that was just written stalls the processor.
+func (o *Op) recordWords(words [][]byte, runs []command.KeyRun) {
+	// An op that is reused for another small command then has room for it.
+	args := slices.Grow(o.Args, max(len(words), usualWords))[:len(words)]
+	text := slices.Grow(o.text, maxRecordedWord)
+	clear(args)
+	for _, run := range runs {
+		for i := run.First; i <= min(run.Last, len(args)-1); i += run.Step {
+			args[i].Key = true
+			args[i].Written = args[i].Written || run.Written
+		}
+	}
+	for i, word := range words {
+		arg := &args[i]
+		arg.Len = len(word)
+		if o.wantsText(arg) {
+			start := len(text)
+			text = append(text, word...)
+			arg.Text = text[start:len(text):len(text)]
+		}
+	}
+	o.Args, o.text = args, text
+}
+
+func (o *Op) wantsText(arg *Arg) bool {
+	if arg.Key || o.Spec.Sharing == command.Handshake {
+		return arg.Len <= maxRecordedKey
+	}
+	return arg.Len <= maxRecordedWord
 }
 
 // AddArg records the next word, and reports whether its text is wanted.
@@ -174,10 +200,7 @@ func (o *Op) AddArg(length int, runs []command.KeyRun) bool {
 		}
 	}
 	o.Args = append(o.Args, arg)
-	if arg.Key || o.Spec.Sharing == command.Handshake {
-		return length <= maxRecordedKey
-	}
-	return length <= maxRecordedWord
+	return o.wantsText(&arg)
 }
 
 // AddText adds to the text of the latest word.

@@ -1,16 +1,6 @@
 package op
 
-import (
-	"iter"
-
-	"example.com/ebb/proxy/internal/command"
-)
-
-// A Pool keeps up to maxFree ops of up to maxFreeBytes for reuse.
-const (
-	maxFree      = 8192
-	maxFreeBytes = 16 << 10
-)
+import "iter"
 
 // A Queue is a list of ops. An op is in one at a time.
 type Queue struct {
@@ -73,49 +63,4 @@ func (q *Queue) All() iter.Seq[*Op] {
 			}
 		}
 	}
-}
-
-// A Pool recycles one goroutine's ops, so that no command allocates. The zero value is ready.
-type Pool struct {
-	free Queue
-	// unused is the fewest that were free since the last Trim.
-	unused int
-}
-
-// New returns an op for a command. To may be nil.
-func (p *Pool) New(to Receiver, spec *command.Spec) *Op {
-	o := p.free.Pop()
-	p.unused = min(p.unused, p.free.size)
-	if o == nil {
-		o = new(Op)
-	}
-	o.To, o.Spec = to, spec
-	return o
-}
-
-// Recycle takes back an op that nothing refers to any more.
-func (p *Pool) Recycle(o *Op) {
-	if p.free.size >= maxFree || cap(o.Args)*ArgBytes+cap(o.text) > maxFreeBytes {
-		return
-	}
-	clear(o.Args)
-	args, text, lengths := o.Args[:0], o.text[:0], o.Call.Reply.Lengths[:0]
-	*o = Op{}
-	o.Args, o.text, o.Call.Reply.Lengths = args, text, lengths
-	p.free.Prepend(Queue{o, o, 1})
-}
-
-// RecycleAll takes back all ops of a queue.
-func (p *Pool) RecycleAll(q *Queue) {
-	for o := q.Pop(); o != nil; o = q.Pop() {
-		p.Recycle(o)
-	}
-}
-
-// Trim frees the ops that have gone unused since the last call.
-func (p *Pool) Trim() {
-	for range p.unused {
-		p.free.Pop()
-	}
-	p.unused = p.free.size
 }
