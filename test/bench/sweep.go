@@ -111,18 +111,21 @@ func (l sweepLoad) compare(ctx context.Context, s *settings, fitsHAProxy bool, a
 		return fmt.Errorf("%s: %w", l.name, err)
 	}
 	l.dial = servers.dial
+	for _, t := range targets {
+		if err := l.alone(ctx, t.port, l.contents); err != nil {
+			return fmt.Errorf("%s: fill %s: %w", l.name, t.name, err)
+		}
+	}
 	return interleave(ctx, s, []sweepLoad{l}, targets, all)
 }
 
-// prepare starts each round with no keys.
+// prepare starts each round with no keys but the load's contents.
 func (l sweepLoad) prepare(ctx context.Context, port int) error {
-	c, err := l.connect(ctx, port)
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	if err := c.call(okReply, "FLUSHALL"); err != nil {
-		return err
+	if l.contents == nil {
+		flush := func(c *conn, _ int) error { return c.call(okReply, "FLUSHALL") }
+		if err := l.alone(ctx, port, flush); err != nil {
+			return err
+		}
 	}
 	return l.crowd.prepare(ctx, port)
 }

@@ -31,8 +31,11 @@ type crowd struct {
 	// units is how many commands, messages or requests all clients' work comes to.
 	units int
 	dial  dialer
-	// Only work is timed. setUp and check run on client 0, and join on all. Those three may be nil.
+	// Only work is timed. Before it, setUp runs once and join on each client. After it, check
+	// runs on client 0. Those three may be nil.
 	setUp, join, work, check task
+	// contents, if set, writes keys that the work leaves as they are. The sweep runs it once for each target.
+	contents task
 	// timesJoining makes connecting and joining part of the work.
 	timesJoining bool
 
@@ -62,15 +65,8 @@ func (l *crowd) title() string { return l.name }
 
 func (l *crowd) prepare(ctx context.Context, port int) error {
 	l.conns = make([]*conn, l.clients)
-	if l.setUp != nil {
-		c, err := l.connect(ctx, port)
-		if err != nil {
-			return err
-		}
-		defer c.Close()
-		if err := l.setUp(c, 0); err != nil {
-			return err
-		}
+	if err := l.alone(ctx, port, l.setUp); err != nil {
+		return err
 	}
 	if !l.timesJoining {
 		if err := l.gather(ctx, port); err != nil {
@@ -79,6 +75,20 @@ func (l *crowd) prepare(ctx context.Context, port int) error {
 	}
 	time.Sleep(pauseBeforeWork)
 	return nil
+}
+
+// alone runs a task, unless it is nil, on a connection of its own.
+func (l *crowd) alone(ctx context.Context, port int, do task) error {
+	if do == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	c, err := l.connect(ctx, port)
+	if err != nil {
+		return err
+	}
+	return do(c, 0)
 }
 
 func (l *crowd) connect(ctx context.Context, port int) (*conn, error) {
@@ -96,7 +106,7 @@ func (l *crowd) gather(ctx context.Context, port int) error {
 	if join == nil {
 		join = ping
 	}
-	turns := make(chan struct{}, dialsAtOnce)
+	conns, turns := l.conns, make(chan struct{}, dialsAtOnce)
 	return together(ctx, l.clients, func(client int) error {
 		turns <- struct{}{}
 		defer func() { <-turns }()
@@ -104,22 +114,23 @@ func (l *crowd) gather(ctx context.Context, port int) error {
 		if err != nil {
 			return err
 		}
-		l.conns[client] = c
+		conns[client] = c
 		return join(c, client)
 	})
 }
 
 func (l *crowd) run(ctx context.Context, port int) (sample, int, error) {
-	began := time.Now()
+	defer func() { l.conns = nil }()
+	conns, began := l.conns, time.Now()
 	if l.timesJoining {
 		if err := l.gather(ctx, port); err != nil {
 			return sample{}, 0, err
 		}
 	}
-	err := together(ctx, l.clients, func(client int) error { return l.work(l.conns[client], client) })
+	err := together(ctx, l.clients, func(client int) error { return l.work(conns[client], client) })
 	got := sample{perSecond: float64(l.units) / time.Since(began).Seconds()}
 	if err == nil && l.check != nil {
-		err = l.check(l.conns[0], 0)
+		err = l.check(conns[0], 0)
 	}
 	return got, l.units, err
 }

@@ -80,7 +80,7 @@ func largeGets(s *settings, kibibytes int) *crowd {
 	l := repeating(name, largeValueClients, s.scaled(300_000)/kibibytes, func(c *conn, client, _ int) error {
 		return c.call(reply, "GET", keyOf(client))
 	})
-	l.setUp = setKeys(largeValueClients, value)
+	l.contents = setKeys(largeValueClients, value)
 	return l
 }
 
@@ -116,7 +116,7 @@ func tinyPipelines(s *settings, depth int) *crowd {
 	}
 	name := fmt.Sprintf("tiny values: pipelines of %d", depth)
 	l := inBatches(name, depth, s.scaled(200_000), encode, strings.Repeat(okReply+bulk("1"), depth/2))
-	l.setUp = setKeys(keysInUse, "1")
+	l.contents = setKeys(keysInUse, "1")
 	return l
 }
 
@@ -124,22 +124,25 @@ func longMGets(s *settings, keys int) *crowd {
 	encode := func(keys []string) []byte { return wire.AppendCommand(nil, append([]string{"MGET"}, keys...)...) }
 	reply := fmt.Sprintf("*%d\r\n%s", keys, strings.Repeat(bulk(usualValue), keys))
 	l := inBatches(fmt.Sprintf("MGET: %d keys", keys), keys, s.scaled(500_000), encode, reply)
-	l.setUp = setKeys(keysInUse, usualValue)
+	l.contents = setKeys(keysInUse, usualValue)
 	return l
 }
 
 // bulkLoad is one client that writes new keys with its replies off, and then counts them.
+// The commands are queued beforehand, so that encoding them is not timed.
 func bulkLoad(s *settings, keys int) *crowd {
 	name := fmt.Sprintf("CLIENT REPLY OFF: %d keys", keys)
 	keys = s.scaled(keys)
-	var pipeline conn
-	pipeline.queue("CLIENT", "REPLY", "OFF")
-	for n := range keys {
-		pipeline.queue("SET", keyOf(n), usualValue)
+	l := repeating(name, 1, 1, func(c *conn, _, _ int) error { return c.call(fmt.Sprintf("+OK\r\n:%d\r\n", keys), "DBSIZE") })
+	l.join = func(c *conn, client int) error {
+		err := ping(c, client)
+		c.queue("CLIENT", "REPLY", "OFF")
+		for n := range keys {
+			c.queue("SET", keyOf(n), usualValue)
+		}
+		c.queue("CLIENT", "REPLY", "ON")
+		return err
 	}
-	pipeline.queue("CLIENT", "REPLY", "ON")
-	pipeline.queue("DBSIZE")
-	l := repeating(name, 1, 1, func(c *conn, _, _ int) error { return c.send(pipeline.out, fmt.Sprintf("+OK\r\n:%d\r\n", keys)) })
 	l.units = keys
 	return l
 }
