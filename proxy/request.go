@@ -208,7 +208,8 @@ func (c *client) classify(r *request, scan *wire.Request, data []byte, whole boo
 	words := scan.Words(r.Words[:0], data)
 	spec, exact := backend.table.Lookup(words)
 	r.Pending = scan.Pending
-	r.Request.Request = pool.Request{Spec: spec, Words: words, Count: scan.Count, Whole: whole, Need: spec.SharingFor(words)}
+	r.Spec, r.Words, r.Count, r.Whole = spec, words, scan.Count, whole
+	r.Need, r.Alone = spec.SharingFor(words), false
 	r.frame, r.size = data[:scan.Size], int64(scan.Size)+scan.Pending
 	if !exact || scan.Odd {
 		c.member.Pin(pool.PinOddRequest)

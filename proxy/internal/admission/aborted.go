@@ -15,7 +15,7 @@ type abortedTransaction struct {
 	watched bool
 	// verdict is the Gate's, once offered is set, and applies to the EXEC.
 	offered bool
-	verdict gate.Verdict
+	verdict ruling
 	// reply, if set, answers the EXEC, and the transaction is not sent.
 	reply []byte
 }
@@ -49,7 +49,7 @@ func (c *Client) DecideAborted() wait.Reason {
 	}
 	if t.reply != nil {
 		r.aborted = nil
-		c.thread.settle(t.verdict.Ticket)
+		c.thread.settle(t.verdict.ticket)
 		c.window.SkipUnit(r.refusedBytes)
 		if !c.session.Muted() {
 			c.deliver(t.reply)
@@ -69,19 +69,19 @@ func (c *Client) holdsAborted(t *abortedTransaction) bool {
 	if t.watched {
 		history.Attempts = r.watchAttempts + 1
 	}
-	verdict, held := c.offer(&t.writes.Write, history)
+	verdict, held := c.offer(&t.writes.Write, &history)
 	if held {
 		return true
 	}
 	t.verdict, t.offered, r.watchAttempts = verdict, true, 0
 	counts := c.thread.Counts
-	if verdict.Refusal != "" {
+	if verdict.refusal != "" {
 		counts.Refused.Add(1)
 	}
 	switch {
-	case verdict.Refusal != "" || (t.watched && !verdict.Retry):
+	case verdict.refusal != "" || (t.watched && !verdict.retry):
 		counts.OOMPassed.Add(1)
-		t.reply = redcon.AppendError(nil, gate.ErrExecAborted+cmp.Or(verdict.Refusal, gate.ErrOOM))
+		t.reply = redcon.AppendError(nil, gate.ErrExecAborted+cmp.Or(verdict.refusal, gate.ErrOOM))
 	case t.watched:
 		r.watchAttempts, t.reply = history.Attempts, nullArray(c.session.Login.RESP3)
 	}

@@ -69,18 +69,18 @@ func (c *Client) admitWrite(conn *pool.Conn, o *op.Op, r *Request) wait.Reason {
 	meetsOnlyRedis := o.Spec.Script || o.Spec.Role == command.RestoreAsking
 	w.Refusable = o.Admission.Resent || (keysKnown && takesErrors && !meetsOnlyRedis)
 
-	verdict, held := c.offer(w, history)
+	verdict, held := c.offer(w, &history)
 	switch {
 	case held:
 		return wait.Gate
-	case verdict.Refusal != "":
-		c.thread.settle(verdict.Ticket)
-		o.Admission.Refusal, o.Admission.ByGate = verdict.Refusal, true
+	case verdict.refusal != "":
+		c.thread.settle(verdict.ticket)
+		o.Admission.Refusal, o.Admission.ByGate = verdict.refusal, true
 		return c.planDryRun(conn, o)
 	case w.Queued:
 		c.writes.Add(w)
 	default:
-		verdict.Retry = verdict.Retry && !w.Once
+		verdict.retry = verdict.retry && !w.Once
 		c.follow(verdict, o)
 	}
 	return wait.None
@@ -107,9 +107,9 @@ func (c *Client) admitMulti(o *op.Op) {
 	} else {
 		w := c.thread.describe(o, 0, 0)
 		w.Bytes, w.Pipelined = 0, c.member.InFlight() > 0
-		verdict := c.thread.Gate.Admit(w)
-		c.thread.settle(verdict.Ticket)
-		o.Admission.Retry = verdict.Retry || verdict.Hold
+		given := c.thread.Gate.Admit(w)
+		c.thread.settle(given.Ticket)
+		o.Admission.Retry = given.Retry || given.Hold
 	}
 	c.retry = o.Admission.Retry
 	c.writes.Reset()
@@ -118,24 +118,25 @@ func (c *Client) admitMulti(o *op.Op) {
 // holdsWatched lets the Gate hold a command of a transaction that cannot be sent
 // again, until Redis has room to queue it.
 func (c *Client) holdsWatched(o *op.Op, r *Request) bool {
-	verdict, held := c.offer(c.thread.describe(o, 0, r.Pending), c.window.History())
-	c.thread.settle(verdict.Ticket)
+	history := c.window.History()
+	verdict, held := c.offer(c.thread.describe(o, 0, r.Pending), &history)
+	c.thread.settle(verdict.ticket)
 	return held
 }
 
 func (c *Client) admitExec(o *op.Op, inTransaction bool) wait.Reason {
 	history := c.window.History()
-	var verdict gate.Verdict
+	var verdict ruling
 	if t := c.resend.aborted; t != nil {
 		verdict, c.resend.aborted = t.verdict, nil
 	} else {
 		if inTransaction && c.writes.Bytes > 0 {
 			var held bool
-			if verdict, held = c.offer(&c.writes.Write, history); held {
+			if verdict, held = c.offer(&c.writes.Write, &history); held {
 				return wait.Gate
 			}
 		}
-		verdict.Retry = inTransaction && c.retry
+		verdict.retry = inTransaction && c.retry
 	}
 	c.writes.Reset()
 	o.Admission.Resent = history.Attempts > 0
@@ -169,26 +170,35 @@ func (c *Client) AdmitTransaction(conn *pool.Conn, ops *op.Queue) (refused bool,
 func (c *Client) refusesQueued(o *op.Op) bool {
 	w := c.thread.describe(o, 0, 0)
 	w.Queued, w.Refusable = true, !o.Spec.Script
-	verdict, _ := c.offer(w, window.History{})
+	verdict, _ := c.offer(w, &window.History{})
 	c.writes.Add(w)
-	return verdict.Refusal != ""
+	return verdict.refusal != ""
+}
+
+// A ruling is a gate.Verdict without its Hold. With only four fields it stays
+// in registers, whereas each copy of a Verdict stalls the processor.
+type ruling struct {
+	refusal      string
+	ticket       uint64
+	retry, alone bool
 }
 
 // offer asks the Gate about a write.
-func (c *Client) offer(w *gate.Write, history window.History) (verdict gate.Verdict, held bool) {
+func (c *Client) offer(w *gate.Write, history *window.History) (verdict ruling, held bool) {
 	unanswered := c.member.InFlight() > 0 || c.answeredAt == c.thread.Env.UnixNow
 	w.Attempts, w.Pipelined, w.Waited = history.Attempts, unanswered && !c.refused, 0
 	if !history.Since.IsZero() {
 		w.Waited = c.thread.Env.Now.Sub(history.Since)
 	}
-	verdict = c.thread.Gate.Admit(w)
+	given := c.thread.Gate.Admit(w)
+	verdict = ruling{given.Refusal, given.Ticket, given.Retry, given.Alone}
 	if !w.Refusable {
-		verdict.Refusal = ""
+		verdict.refusal = ""
 	}
-	held = verdict.Hold && verdict.Refusal == "" && !w.Queued
+	held = given.Hold && verdict.refusal == "" && !w.Queued
 	if held || w.Queued {
-		c.thread.settle(verdict.Ticket)
-		verdict.Ticket = 0
+		c.thread.settle(verdict.ticket)
+		verdict.ticket = 0
 	}
 	if held && c.window.Hold(c.thread.Env.Now) {
 		c.thread.Counts.Held.Add(1)
@@ -197,13 +207,13 @@ func (c *Client) offer(w *gate.Write, history window.History) (verdict gate.Verd
 }
 
 // follow applies a verdict that lets a write go.
-func (c *Client) follow(verdict gate.Verdict, o *op.Op) {
+func (c *Client) follow(verdict ruling, o *op.Op) {
 	if o.Spec.Blocking {
-		c.thread.settle(verdict.Ticket)
+		c.thread.settle(verdict.ticket)
 	} else {
-		o.Admission.Ticket = verdict.Ticket
+		o.Admission.Ticket = verdict.ticket
 	}
-	o.Admission.Retry, c.Alone = verdict.Retry, verdict.Alone
+	o.Admission.Retry, c.Alone = verdict.retry, verdict.alone
 	if o.Admission.Resent {
 		c.thread.Counts.Resent.Add(1)
 	}

@@ -73,7 +73,7 @@ func (c *Client) Close() {
 		c.release()
 	}
 	if t := c.resend.aborted; t != nil {
-		c.thread.settle(t.verdict.Ticket)
+		c.thread.settle(t.verdict.ticket)
 	}
 	c.LowerBarrier()
 	c.resend.aborted, c.closed = nil, true

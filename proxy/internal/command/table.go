@@ -31,6 +31,41 @@ var Unknown = &Spec{Sharing: Private}
 // A Table finds the Spec of a request. It never changes once made.
 type Table struct {
 	specs map[string]*Spec
+	// shortcuts spare most requests the map. Each has the shortest name of those with its slotOf.
+	shortcuts [1 << slotBits]*Spec
+}
+
+const slotBits = 11
+
+// slotOf mixes the length of a name, which must not be 0, with three of its letters in either case.
+func slotOf(name []byte) uint32 {
+	const (
+		lowerCase = 0x20202000
+		spread    = 0x9e3779b1 // 2^32 over the golden ratio
+	)
+	n := len(name)
+	mixed := uint32(name[0])<<24 | uint32(name[n/2])<<16 | uint32(name[n-1])<<8 | uint32(uint8(n))
+	return (mixed | lowerCase) * spread >> (32 - slotBits)
+}
+
+func (t *Table) addShortcut(spec *Spec) {
+	if spec.Name == "" || len(spec.Name) > maxName {
+		return
+	}
+	slot := &t.shortcuts[slotOf([]byte(spec.Name))]
+	if *slot == nil || len(spec.Name) <= len((*slot).Name) {
+		*slot = spec
+	}
+}
+
+func (t *Table) find(word []byte) (spec *Spec, exact bool) {
+	if len(word) > 0 {
+		spec = t.shortcuts[slotOf(word)]
+	}
+	if spec != nil && len(word) == len(spec.Name) && wire.Is(word, spec.Name) {
+		return spec, true
+	}
+	return find(t.specs, word)
 }
 
 // Builtin returns the table of Redis's and Valkey's own commands.
@@ -68,6 +103,7 @@ func newTable(definitions []Definition) *Table {
 	for _, d := range definitions {
 		if !strings.Contains(d.Name, "|") {
 			t.specs[d.Name] = newSpec(d)
+			t.addShortcut(t.specs[d.Name])
 		}
 	}
 	for _, d := range definitions {
@@ -91,7 +127,7 @@ func (t *Table) Lookup(words [][]byte) (spec *Spec, exact bool) {
 	if len(words) == 0 {
 		return Unknown, true
 	}
-	if spec, exact = find(t.specs, words[0]); spec == nil {
+	if spec, exact = t.find(words[0]); spec == nil {
 		return Unknown, true
 	}
 	if spec.subcommands != nil && len(words) > 1 {

@@ -75,7 +75,6 @@ func (p *Pool) Recycle(o *Op) {
 	default:
 		return
 	}
-	clear(o.Args)
 	args, text, lengths := o.Args[:0], o.text[:0], o.Call.Reply.Lengths[:0]
 	*o = Op{}
 	o.Args, o.text, o.Call.Reply.Lengths = args, text, lengths

@@ -30,7 +30,7 @@ const (
 	// A set keeps readySpares for good, and up to maxSpares for spareLinger.
 	// Those that a WAIT may need, and each group's reserve, are kept besides.
 	readySpares = 4
-	maxSpares   = 128
+	maxSpares   = 1024
 	spareLinger = 5 * time.Second
 )
 
