@@ -18,8 +18,12 @@ const (
 	readSize = 256 << 10
 	// MaxBacklog is how many unsent bytes make a link take no more requests.
 	MaxBacklog = 512 << 10
-	// flushEvery lets Redis start on a turn's first commands while the loop is still reading the rest.
-	flushEvery = 128
+	// firstFlush is the work after which a link is written before the turn ends, so that Redis
+	// starts while the loop is still reading. Redis then has enough to do, so each further
+	// write of that turn waits for twice as much. A short command counts as 1.
+	firstFlush = 128
+	// wordsPerCommand is how many words of a long command count as much.
+	wordsPerCommand = 2
 )
 
 // An Env is what the links of one event loop share. Only that loop may use it.
@@ -55,7 +59,7 @@ func (e *Env) Dirty() bool { return len(e.dirty) > 0 }
 func (e *Env) Flush() {
 	for i := 0; i < len(e.dirty); i++ { //nolint:intrange // the list grows
 		ln := e.dirty[i]
-		ln.dirty = false
+		ln.dirty, ln.flushAt = false, firstFlush
 		ln.Writable()
 	}
 	clear(e.dirty)
@@ -97,10 +101,11 @@ type Link struct {
 	owner Owner
 	sock  netloop.Socket // nil until Attach
 
-	out       buffer.Queue
-	unflushed int
-	flushes   uint64
-	queue     op.Queue
+	out buffer.Queue
+	// unflushed is the work that is queued, and flushAt how much has it written at once.
+	unflushed, flushAt int
+	flushes            uint64
+	queue              op.Queue
 
 	frame  frame
 	copies copies
@@ -125,7 +130,7 @@ const (
 
 // Init readies a link that has no connection yet.
 func (ln *Link) Init(env *Env, id uint64, owner Owner) {
-	*ln = Link{ID: id, env: env, owner: owner, out: env.Chunks.NewQueue()}
+	*ln = Link{ID: id, env: env, owner: owner, out: env.Chunks.NewQueue(), flushAt: firstFlush}
 }
 
 // Attach gives the link its connection.
@@ -183,11 +188,12 @@ func (ln *Link) Send(o *op.Op, request []byte) {
 		return
 	}
 	ln.Write(request)
+	ln.unflushed += max(len(o.Args)/wordsPerCommand, 1)
 	if ln.queue.Head() == o {
 		ln.finishUnanswered()
 	}
-	ln.unflushed++
-	if ln.unflushed >= flushEvery {
+	if ln.unflushed >= ln.flushAt {
+		ln.flushAt *= 2
 		ln.Writable()
 	}
 }
