@@ -3,6 +3,7 @@ package proxy
 import (
 	"example.com/ebb/proxy/internal/gate"
 	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/restore"
 	"example.com/ebb/proxy/internal/rewrite"
 	"example.com/ebb/proxy/internal/shield"
 )
@@ -51,6 +52,14 @@ type (
 	Target = gate.Target
 	// A Verdict is a Gate's answer. The zero Verdict lets the write go.
 	Verdict = gate.Verdict
+)
+
+// What brings spilled values back.
+type (
+	// A Restorer sees to it that a request finds the values of its keys in Redis.
+	Restorer = restore.Restorer
+	// A Need is what a request needs of a key.
+	Need = restore.Need
 )
 
 type (

@@ -9,6 +9,7 @@ import (
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/restore"
 	"example.com/ebb/proxy/internal/roster"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/shield"
@@ -41,6 +42,7 @@ type client struct {
 	member    pool.Member
 	shield    shield.Client
 	admission admission.Client
+	restore   restore.Client
 
 	// Each of these belongs to the file of its name, but input to request.go, and records to transaction.go.
 	identity identity
@@ -65,6 +67,7 @@ func newClient(l *loop, conn net.Conn, origin origin) *client {
 	c.member.Join(l.pool, c, &c.session)
 	c.shield.Init(l.shield, c)
 	c.admission.Init(&l.admission, &c.session, &c.window, &c.member, c.deliver)
+	c.restore.Init(&l.restore, &c.session, &c.window, &c.member, c)
 	c.sock = l.env.Sockets.Attach(conn, c)
 	return c
 }
@@ -214,6 +217,7 @@ func (c *client) detach() {
 	c.countRecords()
 	c.shield.EndWrites(0, c.standing())
 	c.shield.Close()
+	c.restore.Close()
 	c.lastActive = c.loop.env.Now
 	c.markDirty()
 }

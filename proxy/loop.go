@@ -7,11 +7,13 @@ import (
 
 	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/admission"
+	"example.com/ebb/proxy/internal/command"
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/link"
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/restore"
 	"example.com/ebb/proxy/internal/script"
 	"example.com/ebb/proxy/internal/shield"
 	"example.com/ebb/proxy/internal/window"
@@ -40,6 +42,7 @@ type loop struct {
 	scripts   *script.Reader
 	windows   window.Pool
 	admission admission.Thread
+	restore   restore.Thread
 
 	clients map[int64]*client
 	// timed has the clients that a timer may apply to.
@@ -88,6 +91,10 @@ func newLoop(s *Server) (*loop, error) {
 			Env: env, Gate: s.options.Gate, Counts: &s.counts.writes, Barrier: &s.barrier, LastLinkID: &s.counts.links.LastID,
 		},
 	}
+	l.restore = restore.Thread{
+		Restorer: s.options.Restorer, Post: sockets.Post, Limits: l.limits,
+		Table: func() *command.Table { return s.backend.Load().table },
+	}
 	if s.options.Observer != nil {
 		l.admission.Observe = s.options.Observer.Observe
 	}
@@ -103,6 +110,7 @@ func (l *loop) run() {
 		l.resumeClients()
 		l.flush()
 		l.admission.Report()
+		l.restore.EndTurn()
 	}
 	for _, c := range l.clients {
 		c.drop(drop.Shutdown, nil)

@@ -23,6 +23,8 @@ type Options struct {
 	Observer Observer
 	// Gate is asked before each write.
 	Gate Gate
+	// Restorer is told of each request's keys before it is sent.
+	Restorer Restorer
 	// Frequency answers OBJECT FREQ where Redis refuses it for want of an LFU
 	// policy. The key exists. It runs on the data path and must not keep key.
 	Frequency func(db int, key []byte) int

@@ -208,7 +208,8 @@ func (c *client) classify(r *request, scan *wire.Request, data []byte, whole boo
 	words := scan.Words(r.Words[:0], data)
 	spec, exact := backend.table.Lookup(words)
 	r.Pending = scan.Pending
-	r.Request.Request = pool.Request{Spec: spec, Words: words, Count: scan.Count, Whole: whole, Need: spec.SharingFor(words)}
+	r.Spec, r.Words, r.Count, r.Whole = spec, words, scan.Count, whole
+	r.Need, r.Alone = spec.SharingFor(words), false
 	r.frame, r.size = data[:scan.Size], int64(scan.Size)+scan.Pending
 	if !exact || scan.Odd {
 		c.member.Pin(pool.PinOddRequest)
@@ -221,6 +222,9 @@ func (c *client) classify(r *request, scan *wire.Request, data []byte, whole boo
 // dispatch takes a request through its stages.
 func (c *client) dispatch(r *request) wait.Reason {
 	if reason := c.awaitEarlier(r); reason != wait.None {
+		return reason
+	}
+	if reason := c.restore.Await(&r.Request.Request, len(r.frame)); reason != wait.None {
 		return reason
 	}
 	if r.Spec.Role != command.Plain || r.Count == 0 {
@@ -288,7 +292,7 @@ func (c *client) dispatchSpecial(r *request) (dealtWith bool, reason wait.Reason
 
 func (c *client) newOp(r *request) *op.Op {
 	l := c.loop
-	o := l.env.Ops.New(c, r.Spec)
+	o := l.env.Ops.NewFor(c, r.Spec, len(r.Words))
 	r.Runs = r.Spec.KeyRuns(r.Runs[:0], r.Words, r.Count)
 	o.Record(r.Words, r.Count, r.size, r.Runs)
 	o.Call.DB, o.Replayed = c.session.Expected.DB, c.window.Replaying()

@@ -25,6 +25,7 @@ func (c *client) Recall() { c.member.Recall() }
 // Recalled implements pool.Client.
 func (c *client) Recalled() {
 	c.shield.Recalled()
+	c.restore.Answered(0)
 	c.shield.EndWrites(0, c.standing())
 	if c.phase == phaseOpen {
 		c.window.Recall()

@@ -23,6 +23,7 @@ import (
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/internal/insight/sizing"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/spill"
 	"example.com/ebb/internal/track"
 	"example.com/ebb/proxy"
 )
@@ -67,6 +68,7 @@ type App struct {
 	tracker     *track.Tracker
 	manager     *budget.Manager
 	peers       *backend.Peers
+	spiller     *spill.Spiller
 	proxy       *proxy.Server
 	shield      *shieldRunner
 	insight     *insight.Insight
@@ -138,17 +140,24 @@ func (a *App) assemble(c *config.Config) error {
 		if c.Manage {
 			a.tracker.Report(v)
 		}
+		a.spiller.See(v)
 	}
 	if !c.Manage {
 		a.watcher.Period = followerPeriod
 	}
 	a.peers = &backend.Peers{Client: a.backend, Self: func() (backend.Peer, bool) {
+		if !c.Manage {
+			return backend.Peer{}, false
+		}
 		self := a.self.Load()
 		return self.Peer, self.evicts
 	}}
+	if err = a.assembleSpill(c); err != nil {
+		return err
+	}
 	a.manager = budget.New(budget.Options{
-		Keys: a.keys, Backend: a.backend, View: a.watcher.View, Scanner: a.tracker, Settings: plan(c).Settings,
-		Unshared: func() bool { return a.peers.Alone() && a.watcher.Survey().Config.ReadOnlyReplica() },
+		Keys: a.keys, Backend: a.backend, Evictor: a.spiller, View: a.watcher.View, Scanner: a.tracker, Settings: plan(c).Settings,
+		Unshared: a.unshared,
 	})
 	a.rebuilds = rebuild.New()
 	a.configureRebuild(c)
@@ -172,7 +181,7 @@ func (a *App) assemble(c *config.Config) error {
 
 	options := proxyOptions(c)
 	options.Dial, options.Gate, options.Frequency = a.backend.Dial, a.manager.Gate(), a.keys.Frequency
-	options.Info = a.infoChanges
+	options.Info, options.Restorer = a.infoChanges, a.spiller
 	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log
 	options.MaxClients, options.MaxConnections = fitClients(c, a.log)
 	options.MaxClientBuffer, options.MaxTotalBuffer = fitBuffers(c, memoryLimits(), a.log)
@@ -182,6 +191,12 @@ func (a *App) assemble(c *config.Config) error {
 	}
 	a.shield = newShieldRunner(a.proxy, a.backend, c.Shield)
 	return nil
+}
+
+func (a *App) unshared() bool {
+	company := a.peers.Company()
+	soleEvictor := company == backend.NoCompany || company == backend.IdleCompany
+	return soleEvictor && a.watcher.Survey().Config.ReadOnlyReplica()
 }
 
 type observers []proxy.Observer

@@ -17,7 +17,7 @@ func (a *App) findings() []checkup.Finding {
 	findings := checkup.Running{
 		Address: a.backend.Address(), View: a.watcher.View(), Survey: a.watcher.Survey(),
 		Budget: a.manager.State(), Tracking: a.tracker.State(), TableFull: c.Manage && a.keys.Totals().Full, Setup: a.setup.get(),
-		Shield: a.shield.state(), Protection: a.protection(c),
+		Shield: a.shield.state(), Spill: a.spiller.State(), Protection: a.protection(c),
 		Self: a.self.Load().Peer, Peers: a.peers.Others(), RecentOOM: a.oom.recent(a.proxy.Stats().OOMPassed, time.Now()),
 	}.Findings(plan(c))
 	return append(findings, a.configSets.Findings(c, time.Now())...)

@@ -89,6 +89,9 @@ func (a *App) apply(c *config.Config) error {
 	if err := a.manager.Reconfigure(plan(c).Settings, func() error { return a.keys.Reconfigure(settings) }); err != nil {
 		return err
 	}
+	if err := a.spiller.Configure(spillSettings(c)); err != nil {
+		return err
+	}
 	a.tracker.Reconfigure(expiry(c))
 	a.shield.configure(c.Shield)
 	a.configureRebuild(c)

@@ -26,10 +26,10 @@ func (a *App) Run(ctx context.Context) error {
 			parts.Go(func() { loop(ctx) })
 		}
 	}
-	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles, a.serveOlder)
-	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding)
+	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles, a.serveOlder, a.spiller.Serve)
+	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding, a.peers.Run)
 	if a.config.Load().Manage {
-		start(leading, a.tracker.Run, a.peers.Run, a.takeCensus)
+		start(leading, a.tracker.Run, a.takeCensus, a.spiller.Manage)
 		parts.Go(func() {
 			a.manager.Run(leading)
 			a.manager.Follow(running)

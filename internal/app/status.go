@@ -63,6 +63,7 @@ func (a *App) Status() api.Status {
 			BufferedBytes: traffic.BufferedBytes, Accepted: traffic.Accepted, Dropped: traffic.Dropped,
 		},
 		Shield: shieldStatus(traffic.Shield),
+		Spill:  spillStatus(a.spiller.State(), &keys.Totals),
 		Expiry: api.Expiry{
 			Strategy: c.ExpireStrategy, Cycles: tracking.Expiry.Cycles, TimeCapped: tracking.Expiry.TimeCapped,
 			StaleShare: tracking.Expiry.StaleShare, MeanTTLSeconds: tracking.Expiry.MeanTTL.Seconds(),

@@ -70,6 +70,7 @@ func (a *App) upgrade(ctx context.Context) *handover.Successor {
 	}
 	// The new process takes writes before this one hears that it has taken over.
 	a.shield.setMode(shieldWithoutCache)
+	a.spiller.Yield(true)
 	next, err := handover.Start(ctx, state, a.sockets, a.older)
 	a.setup.update(func(s *checkup.Setup) { s.UpgradeErr = err })
 	if err != nil {
@@ -78,6 +79,7 @@ func (a *App) upgrade(ctx context.Context) *handover.Successor {
 			a.older.Invite() // in case it was killed just as it invited them
 		}
 		a.shield.setMode(shieldOn)
+		a.spiller.Yield(false)
 		return nil
 	}
 	a.shield.setMode(shieldOff)

@@ -41,7 +41,7 @@ type Peers struct {
 	// Self describes this ebb now, and reports whether it evicts.
 	Self func() (self Peer, evicts bool)
 
-	others atomic.Pointer[[]Peer]
+	others  atomic.Pointer[[]Peer]
 	company atomic.Int32
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/budget"
+	"example.com/ebb/internal/spill"
 	"example.com/ebb/internal/track"
 )
 
@@ -23,6 +24,7 @@ type Running struct {
 	Setup      Setup
 	Protection Protection
 	Shield     Shield
+	Spill      spill.State
 	// Self is this ebb as others see it, and Peers the others that evict.
 	Self  backend.Peer
 	Peers []backend.Peer
@@ -50,7 +52,8 @@ func (r Running) Findings(plan Plan) []Finding {
 	if r.RecentOOM {
 		findings = append(findings, oomFinding(plan))
 	}
-	return slices.Concat(findings, r.Protection.Findings(plan), peerFindings(r.Self, r.Peers), r.Shield.findings(r.Survey.User), Examine(plan, info, r.Survey), r.Setup.Findings())
+	return slices.Concat(findings, r.Protection.Findings(plan), peerFindings(r.Self, r.Peers), r.Shield.findings(r.Survey.User),
+		spillFindings(r.Spill, r.Survey.User), Examine(plan, info, r.Survey), r.Setup.Findings())
 }
 
 func evictionFindings(s budget.State) []Finding {

@@ -47,6 +47,9 @@ type Config struct {
 	Cache           []Rule
 	EvictLast       []Rule
 	Quotas          []Rule
+	Spill           []Rule
+	SpillDir        string
+	SpillBytes      int64
 	DryRun          bool
 	NotifyEvictions bool
 	MaxTrackedKeys  int

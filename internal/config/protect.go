@@ -68,6 +68,14 @@ func (c *Config) Eviction() (policy.Config, error) {
 	}, err
 }
 
+// SpillPatterns are the keys that spill names.
+func (c *Config) SpillPatterns() (patterns []policy.Pattern) {
+	for _, rule := range c.Spill {
+		patterns = append(patterns, rule.pattern())
+	}
+	return patterns
+}
+
 func (r *Rule) pattern() policy.Pattern {
 	p := policy.Pattern{Glob: r.Pattern, Type: shadow.ParseType(r.Type)}
 	if r.DB != AnyDB {

@@ -50,6 +50,7 @@ type ruleForm struct {
 
 var (
 	patternForm = &ruleForm{parse: parsePattern, fields: []string{"pattern", "db", "type"}, required: []string{"pattern"}}
+	spillForm   = &ruleForm{parse: parsePattern, fields: []string{"pattern", "db"}, required: []string{"pattern"}}
 	quotaForm   = &ruleForm{
 		parse:  parseQuota,
 		fields: []string{"pattern", "size", "db", "policy", "hard"}, required: []string{"pattern", "size"},

@@ -10,6 +10,7 @@ import (
 
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/internal/preset"
+	"example.com/ebb/internal/spill/store"
 	"example.com/ebb/internal/units"
 	"example.com/ebb/policy"
 )
@@ -155,6 +156,18 @@ var settings = []setting{
 		name: "quota", arg: "GLOB=SIZE", live: true,
 		help:  "hold keys that match to a budget of their own, such as 'tenant-a:*=200mb'",
 		value: rules(func(c *Config) *[]Rule { return &c.Quotas }, quotaForm),
+	}, {
+		name: "spill", arg: "GLOB", live: true,
+		help:  "move the value of a string that matches to disk when it would be evicted, and back when it is asked for",
+		value: rules(func(c *Config) *[]Rule { return &c.Spill }, spillForm),
+	}, {
+		name: "spill-dir", arg: "FOLDER", live: true,
+		help:  "folder on a local disk for the values that are spilled",
+		value: one(func(c *Config) *string { return &c.SpillDir }, parseText),
+	}, {
+		name: "spill-size", arg: "SIZE", live: true,
+		help:  "most bytes in that folder's spill files (default ten times the budget)",
+		value: one(func(c *Config) *int64 { return &c.SpillBytes }, sizeFrom(store.MinBytes)),
 	}, {
 		name: "dry-run", fallback: "no", live: true,
 		help:  "decide and report, but evict and refuse nothing",

@@ -27,6 +27,7 @@ func (c *Config) checkNeeds() (errs []error) {
 		"sentinel": len(c.Sentinels) > 0, "sentinel-master": c.SentinelMaster != "",
 		"sentinel-password-file": c.SentinelPasswordFile != "", "tls-ca-cert-file": c.TLSCAFile != "",
 		"sentinel-user": c.SentinelUser != "",
+		"spill":         len(c.Spill) > 0 && c.Manage, "spill-dir": c.SpillDir != "", // A follower has no disk.
 		"tls-cert-file": c.TLS.CertFile != "", "tls-key-file": c.TLS.KeyFile != "",
 		"backend-tls-cert-file": c.BackendTLS.CertFile != "", "backend-tls-key-file": c.BackendTLS.KeyFile != "",
 		"backend-tls-forward-cert-file": c.BackendForwardTLS.CertFile != "",
@@ -41,6 +42,7 @@ func (c *Config) checkNeeds() (errs []error) {
 	need("sentinel-master", "sentinel")
 	need("sentinel-password-file", "sentinel")
 	need("sentinel-user", "sentinel-password-file")
+	need("spill", "spill-dir")
 	need("tls-ca-cert-file", "tls-cert-file")
 	for _, prefix := range []string{"tls", "backend-tls", "backend-tls-forward"} {
 		need(prefix+"-cert-file", prefix+"-key-file")

@@ -192,6 +192,9 @@ func (ks *Keyspace) learn(e shadow.Entry, hash uint64, q *Question, asked int64)
 	}
 	ks.adopt(e, a, about, asked)
 	ks.unexempt(e)
+	if q.New {
+		ks.presumeStub(e)
+	}
 	if about&doubtLife != 0 {
 		about |= maybeEmptied
 		if !a.HasTTL && dueBy(e, ks.now) {

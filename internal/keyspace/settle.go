@@ -42,7 +42,7 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 
 	ks.mark(e, 0, evicting)
 	switch {
-	case v.Outcome == Skipped:
+	case v.Outcome == Skipped || v.Outcome == Changed:
 	case v.Outcome == WouldEvict:
 		ks.writeOff(v, e)
 	case v.Outcome == Evicted:
@@ -59,8 +59,6 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 	case v.Outcome == Missing && unchanged:
 		ks.changes.record(hash, ks.ownSpan())
 		ks.lose(e, hash)
-	case v.Outcome == Changed:
-		ks.foundNoStub(e)
 	case v.Outcome == Persistent && unchanged:
 		ks.table.SetDeadline(e, 0)
 	default:

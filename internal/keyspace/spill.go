@@ -9,8 +9,9 @@ import (
 // note has the place of its value on the disk. The note stays when the value comes back,
 // with the value's digest, so that it need not be written again if it is still the same.
 //
-// Redis says that a stub is a small set. So a small set that a scan has found, and a key of
-// unknown type, may be a stub until Redis has been asked. The note then says that it is not.
+// Redis says that a stub is a small set. So a small set, or a key of unknown type, may be a
+// stub until Redis has been asked, after which its note says that it is not. One that a scan
+// finds under a name that is spilled is taken for a stub meanwhile, with no place.
 
 const (
 	// notStub is the Place of such a note. No real place is that low.
@@ -26,8 +27,9 @@ const (
 type Spill struct {
 	// Covers reports whether a key is named by the settings. It must be quick.
 	Covers func(db int, key []byte) bool
-	// MaxBytes is the size of the largest key that the disk takes now, and zero if it takes none.
+	// MaxBytes is the size of the largest key that the disk takes, and Open reports that it takes them now.
 	MaxBytes int64
+	Open     bool
 	// Early lets such keys go before LRU would take them, since the disk keeps them for longer.
 	Early bool
 	// SizeAt is the size that the key whose value is in a place would have in Redis.
@@ -39,7 +41,7 @@ func (ks *Keyspace) SetSpill(s Spill) {
 	ks.lock()
 	defer ks.unlock()
 	ks.spill = s
-	if s.Early && s.MaxBytes > 0 {
+	if s.Early {
 		ks.engine.SetSpillTest(ks.spills)
 	} else {
 		ks.engine.SetSpillTest(nil)
@@ -74,7 +76,7 @@ func (ks *Keyspace) chooseWay(v *Victim, e shadow.Entry) {
 	switch {
 	case e.Spilled():
 		v.Way, v.Note = RemoveStub, ks.table.Note(e)
-	case ks.spill.MaxBytes > 0 && ks.spills(e):
+	case ks.spill.Open && ks.spills(e):
 		v.Way, v.Size = ToDisk, e.Size()-ks.stubSize(e)
 		if note := ks.table.Note(e); note.Digest != 0 {
 			v.Note = note
@@ -100,13 +102,21 @@ func (ks *Keyspace) settleSpill(v *Victim, e shadow.Entry) (settled bool) {
 		ks.table.SetNote(e, shadow.Note{})
 		ks.table.SetUsed(e, ks.now) // Redis has seen it read.
 		if v.RedisLength > 0 {
-			ks.setSize(e, max(ks.cost.ofString(len(e.Name()), v.RedisLength, e.Deadline() != 0), v.RedisRoom))
+			ks.setSize(e, max(ks.cost.ofString(len(e.Name()), v.RedisLength, e.Deadline() != 0), v.RedisLength+int64(len(e.Name()))))
 		}
 	default:
 		return false
 	}
 	ks.mark(e, 0, evicting)
 	return true
+}
+
+// presumeStub is for a key that a scan has found, once it is measured. Stubs are the oldest
+// keys of all, and would else be the first victims after a restart.
+func (ks *Keyspace) presumeStub(e shadow.Entry) {
+	if ks.spill.Covers != nil && ks.looksLikeStub(e) && ks.spill.Covers(ks.table.DB(e), e.Name()) {
+		ks.makeStub(e, 0)
+	}
 }
 
 // makeStub records that Redis has a stub for a key.

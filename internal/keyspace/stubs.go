@@ -154,7 +154,7 @@ func (ks *Keyspace) restored(e shadow.Entry, s *Stub) {
 	ks.table.SetNote(e, shadow.Note{Place: s.Place, Digest: s.Digest})
 	ks.table.SetUsed(e, ks.now)
 	ks.setSize(e, ks.cost.ofString(len(s.Key), s.Length, e.Deadline() != 0))
-	ks.mark(e, 0, doubtType|doubtSize)
+	ks.mark(e, 0, doubtType|doubtSize|unmeasured)
 	ks.engine.ConsiderSpill(e)
 	ks.flow.record(e.Size() - before)
 }

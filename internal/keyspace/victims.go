@@ -38,8 +38,8 @@ type Victim struct {
 	Outcome   Outcome
 	RedisIdle time.Duration
 	RedisType shadow.Type
-	// RedisLength is that of a value which has Changed so as not to fit, and RedisRoom what it needs.
-	RedisLength, RedisRoom int64
+	// RedisLength is that of a value which has Changed so as not to fit.
+	RedisLength int64
 
 	policy, quota string
 	// recorded and idle are the key's size and idle time in the table.

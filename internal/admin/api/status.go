@@ -48,6 +48,7 @@ type Status struct {
 	Backend     Backend       `json:"backend"`
 	Connections Connections   `json:"connections"`
 	Shield      Shield        `json:"shield"`
+	Spill       Spill         `json:"spill"`
 	Expiry      Expiry        `json:"expiry"`
 	Tracking    Tracking      `json:"tracking"`
 	HotKeys     HotKeySummary `json:"hot_keys"`
@@ -154,6 +155,26 @@ type Shield struct {
 	// RebuildsSaved counts the readers that waited, and got a value instead of a miss.
 	RebuildsSaved  uint64 `json:"rebuilds_saved"`
 	WaitingReaders int64  `json:"waiting_readers"`
+}
+
+// Spill holds the figures of the values that are kept on disk.
+type Spill struct {
+	// On reports that the settings name keys, and Spilling that victims go to the disk now.
+	On       bool `json:"on"`
+	Spilling bool `json:"spilling"`
+	// Keys counts the keys whose values are on disk, and Bytes is what they would take in Redis.
+	Keys  int64 `json:"keys"`
+	Bytes int64 `json:"bytes"`
+	// Hits counts the values that came back for a client, and LostKeys the keys that were evicted
+	// because their value was overwritten, damaged or too slow to come.
+	Hits     uint64 `json:"hits"`
+	LostKeys uint64 `json:"lost_keys"`
+	// SpilledKeys counts the times that a value has left Redis for the disk.
+	SpilledKeys uint64 `json:"spilled_keys"`
+	// DiskBytes is what the files take, SizeBytes their bound, and WrittenBytes what has been written to them.
+	DiskBytes    int64 `json:"disk_bytes"`
+	SizeBytes    int64 `json:"size_bytes"`
+	WrittenBytes int64 `json:"written_bytes"`
 }
 
 // Expiry holds the figures of the expire cycle.

@@ -24,6 +24,8 @@ const (
 	Replicas
 	// Roster means that the other threads are describing their clients.
 	Roster
+	// Value means that a key's value is on its way from the disk, or to it.
+	Value
 
 	// Nothing announces the end of the remaining waits, so they are polled.
 
@@ -41,7 +43,8 @@ const (
 
 var names = [...]string{
 	None: "nothing", Input: "input", Replies: "replies", Link: "a link", Login: "its login", Pause: "the end of a pause",
-	Replicas: "replicas", Roster: "the roster", Gate: "the gate", BusyLink: "a busy link", Rebuild: "a rebuild",
+	Replicas: "replicas", Roster: "the roster", Value: "a spilled value",
+	Gate: "the gate", BusyLink: "a busy link", Rebuild: "a rebuild",
 	Blocker: "a blocking command", Target: "another client's link",
 }
 

@@ -1,0 +1,258 @@
+package restore
+
+import (
+	"math"
+	"sync/atomic"
+
+	"example.com/ebb/internal/wire"
+	"example.com/ebb/proxy/internal/command"
+	"example.com/ebb/proxy/internal/op"
+	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/session"
+	"example.com/ebb/proxy/internal/wait"
+	"example.com/ebb/proxy/internal/window"
+)
+
+const (
+	// aheadKeys is how many keys are claimed behind a request that waits, so that a
+	// pipeline's reads of the disk overlap.
+	aheadKeys = 256
+	// aheadBytes bounds the search for them. It is the most that a transaction may take to go in one piece.
+	aheadBytes = 512 << 10
+
+	errWrongType = "WRONGTYPE "
+)
+
+// A Thread is what the clients of one event loop share. Only that loop may use it.
+type Thread struct {
+	// Restorer may be nil.
+	Restorer Restorer
+	// Post runs a function in the loop, and may be called from any goroutine.
+	Post   func(func()) bool
+	Table  func() *command.Table
+	Limits wire.Limits
+
+	released []uint64
+	// These are kept so that no command allocates.
+	scan  wire.Request
+	words [][]byte
+	runs  []command.KeyRun
+}
+
+func (t *Thread) active() bool { return t.Restorer != nil && t.Restorer.Active() }
+
+// EndTurn releases the claims of the requests that the Observer has just been told of.
+func (t *Thread) EndTurn() {
+	if len(t.released) > 0 {
+		t.Restorer.Release(t.released)
+		t.released = t.released[:0]
+	}
+}
+
+// A Client has the claims of one client's requests. Init readies it.
+type Client struct {
+	thread  *Thread
+	session *session.Session
+	window  *window.Window
+	member  *pool.Member
+	owner   interface{ Wake() }
+
+	claims []claim
+	// pending counts the claims that are not ready, and ready is told of each that becomes so.
+	pending atomic.Int64
+	ready   func()
+
+	// These are offsets in the window. All requests up to claimedTo have claimed their keys,
+	// and those up to doubtedTo do so in doubt. resentTo is the end of the last that was sent again.
+	claimedTo, doubtedTo, resentTo int64
+	// inTransaction reports that claimedTo lies within one, and swapping that it follows a SWAPDB.
+	inTransaction, swapping bool
+	closed                  bool
+}
+
+// A claim is held until the request that ends at an offset is answered.
+type claim struct {
+	id  uint64
+	end int64
+}
+
+// Init readies a client. Its owner is woken when a wait.Value is over.
+func (c *Client) Init(t *Thread, s *session.Session, w *window.Window, m *pool.Member, owner interface{ Wake() }) {
+	c.thread, c.session, c.window, c.member, c.owner = t, s, w, m, owner
+}
+
+// Await claims the keys of the client's next request, whose first size bytes have arrived.
+func (c *Client) Await(r *pool.Request, size int) wait.Reason {
+	if !c.thread.active() {
+		return wait.None
+	}
+	return c.await(r, size)
+}
+
+func (c *Client) await(r *pool.Request, size int) wait.Reason {
+	if start := c.window.Sent(); start >= c.claimedTo {
+		if reason, allowed := c.mayClaim(r); !allowed {
+			return reason
+		}
+		c.claimedTo, c.inTransaction = start, false
+		c.claimKeys(r.Spec, r.Words, r.Count, size)
+		if c.pending.Load() > 0 && r.Whole && !changesContext(r.Spec) {
+			c.claimAhead(aheadKeys)
+		}
+	}
+	if r.Spec.Role == command.Multi && c.inTransaction {
+		c.claimAhead(0) // It may go in one piece.
+	}
+	if c.pending.Load() > 0 {
+		return wait.Value
+	}
+	return wait.None
+}
+
+// mayClaim reports false for a request that is to wait first, or to go without claims.
+func (c *Client) mayClaim(r *pool.Request) (_ wait.Reason, allowed bool) {
+	if c.swapping {
+		// The Restorer hears of the swap only after the next requests would have asked it.
+		if c.member.InFlight() > 0 {
+			return wait.Replies, false
+		}
+		c.swapping, c.doubtedTo = false, c.window.End()
+	}
+	// A client that is not logged in must not be able to load the disk.
+	switch auth := c.session.Auth; {
+	case auth == session.Accepted:
+		return wait.None, true
+	case r.Spec.Role != command.Multi && len(r.Spec.KeyRuns(c.thread.runs[:0], r.Words, r.Count)) == 0:
+		return wait.None, false
+	case auth == session.Unknown || c.member.InFlight() > 0:
+		return c.member.Probe(), false
+	}
+	return wait.None, false
+}
+
+// changesContext reports a request behind which a name may stand for another key.
+func changesContext(spec *command.Spec) bool {
+	switch spec.Role {
+	case command.Plain, command.MGet, command.Multi, command.Exec, command.Info, command.ObjectFreq:
+		return spec.Name == "swapdb"
+	default:
+		return true
+	}
+}
+
+// claimKeys claims for the request that begins at claimedTo, and moves that past it.
+func (c *Client) claimKeys(spec *command.Spec, words [][]byte, count, size int) {
+	t := c.thread
+	c.claimedTo += int64(size)
+	c.swapping = c.swapping || spec.Name == "swapdb"
+	c.inTransaction = spec.Role == command.Multi || c.inTransaction && spec.Role != command.Exec
+	if t.runs = spec.KeyRuns(t.runs[:0], words, count); len(t.runs) == 0 {
+		return
+	}
+	if c.ready == nil {
+		c.ready = c.readier()
+	}
+	need := needOf(spec, words, count)
+	need.Doubt = c.claimedTo <= c.doubtedTo
+	for _, run := range t.runs {
+		for i := run.First; i <= run.Last && i < len(words); i += run.Step {
+			c.pending.Add(1)
+			id, pending := t.Restorer.Claim(c.session.Expected.DB, words[i], need, c.ready)
+			if !pending {
+				c.pending.Add(-1)
+			}
+			c.claims = append(c.claims, claim{id, c.claimedTo})
+		}
+	}
+}
+
+func (c *Client) readier() func() {
+	wake := c.owner.Wake
+	return func() {
+		if c.pending.Add(-1) == 0 {
+			c.thread.Post(wake)
+		}
+	}
+}
+
+// claimAhead claims about so many more keys, and in any case all of a transaction that has arrived.
+func (c *Client) claimAhead(keys int) {
+	t, limit := c.thread, len(c.claims)+keys
+	defer func() { clear(t.words) }()
+	for len(c.claims) < limit || c.inTransaction {
+		data := c.window.Bytes(c.claimedTo, c.window.End())
+		t.scan.Reset()
+		progress, err := t.scan.Scan(data, t.Limits)
+		tooFar := c.claimedTo-c.window.Sent() > aheadBytes && !c.inTransaction
+		if err != nil || progress != wire.Complete || tooFar {
+			return
+		}
+		clear(t.words)
+		t.words = t.scan.Words(t.words[:0], data)
+		spec, _ := t.Table().Lookup(t.words)
+		if changesContext(spec) && !(c.inTransaction && spec.Role == command.Plain) {
+			return
+		}
+		c.claimKeys(spec, t.words, t.scan.Count, t.scan.Size)
+	}
+}
+
+// Answered releases the claims of the requests up to an offset, as the turn ends.
+func (c *Client) Answered(end int64) {
+	switch {
+	case len(c.claims) == 0:
+	case c.closed && c.member.InFlight() == 0:
+		c.release(math.MaxInt64)
+	case !c.session.Multi && !c.window.Withholding():
+		c.release(end)
+	}
+}
+
+// Close releases all claims, once the requests in flight are answered.
+func (c *Client) Close() {
+	c.closed = true
+	c.Answered(0)
+}
+
+func (c *Client) release(end int64) {
+	n := 0
+	for ; n < len(c.claims) && c.claims[n].end <= end; n++ {
+		c.thread.released = append(c.thread.released, c.claims[n].id)
+	}
+	if n < len(c.claims) {
+		c.claims = c.claims[n:]
+	} else if cap(c.claims) > aheadKeys {
+		c.claims = nil
+	} else {
+		c.claims = c.claims[:0]
+	}
+}
+
+// Judge takes each reply, in case a stub has caused an error after all. It reports whether the
+// client's reads are to be recalled, or else may return a reply to give in its place.
+func (c *Client) Judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
+	if !h.Failed() {
+		return false, nil
+	}
+	return c.judge(o, h)
+}
+
+func (c *Client) judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
+	if !h.HasPrefix(errWrongType) || !c.thread.active() {
+		return false, nil
+	}
+	var key []byte
+	for i := len(o.Args) - 1; i > 0; i-- {
+		if o.Args[i].Key {
+			key = o.Args[i].Text
+		}
+	}
+	if c.thread.Restorer.WrongType(o.Call.DB, key) {
+		return false, missReply(o.Spec.Name, c.session.Login.RESP3)
+	}
+	if key == nil || o.End <= c.resentTo || o.InExec || !c.member.CanRecall() {
+		return false, nil
+	}
+	c.claimedTo, c.doubtedTo, c.resentTo = o.Start(), max(c.doubtedTo, o.End), o.End
+	return true, nil
+}
