@@ -162,7 +162,9 @@ func (en *Engine) Add(db int, name []byte, hash uint64, now int64) (shadow.Entry
 // that is known, or else the present. Follow it with Read if a read revealed it.
 func (en *Engine) Discover(db int, name []byte, hash uint64, used int64) (shadow.Entry, error) {
 	match := en.config.Rules.Match(db, name, shadow.TypeUnknown)
-	e, err := en.table.Insert(db, name, hash, en.groups.forMatch(match, 0))
+	group := en.groups.forMatch(match, 0)
+	en.groups.kinds |= kindOf(group)
+	e, err := en.table.Insert(db, name, hash, group)
 	if err != nil {
 		return e, err
 	}

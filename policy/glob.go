@@ -1,6 +1,9 @@
 package policy
 
-import "runtime"
+import (
+	"runtime"
+	"strings"
+)
 
 // A Glob is a compiled pattern that matches what it would in Redis's KEYS. Every
 // string is a valid pattern. Matching takes at worst the product of the two
@@ -143,6 +146,16 @@ func matchSteps(steps []step, name []byte) bool {
 		at++
 	}
 	return at == len(steps)
+}
+
+// plainPrefix returns what precedes the star of a pattern that is plain bytes and then
+// one star, and for any other pattern nothing.
+func plainPrefix(pattern string) string {
+	prefix, starred := strings.CutSuffix(pattern, "*")
+	if !starred || strings.ContainsAny(prefix, `*?[\`) {
+		return ""
+	}
+	return prefix
 }
 
 // literals lists the runs of plain bytes, all of which a matching name contains.

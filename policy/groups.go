@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"math/bits"
 	"slices"
 
 	"example.com/ebb/shadow"
@@ -68,6 +69,17 @@ type grouping struct {
 	generation uint64
 	dryRun     uint16
 	obsolete   []shadow.Group // those that may still have keys
+	// kinds has a bit for each pair of state and class that any key has had. Few of
+	// them occur, and summing up a quota skips the others.
+	kinds uint32
+}
+
+func kindOf(g shadow.Group) uint32 { return 1 << (g & (1<<quotaShift - 1)) }
+
+// setGroup is the one way in which a key changes its group.
+func (en *Engine) setGroup(e shadow.Entry, g shadow.Group) {
+	en.groups.kinds |= kindOf(g)
+	en.table.SetGroup(e, g)
 }
 
 func (gr *grouping) group(quota int, s state, c class) shadow.Group {
@@ -138,7 +150,7 @@ func (en *Engine) SetType(e shadow.Entry, t shadow.Type) {
 		return
 	}
 	if rules.dependOn(old) || rules.dependOn(t) {
-		en.table.SetGroup(e, en.groups.forMatch(en.match(e), en.table.Group(e)))
+		en.setGroup(e, en.groups.forMatch(en.match(e), en.table.Group(e)))
 	}
 }
 
@@ -149,12 +161,16 @@ func (en *Engine) currentGroup(e shadow.Entry) shadow.Group {
 		return old
 	}
 	g := en.groups.forMatch(en.match(e), old)
-	en.table.SetGroup(e, g)
+	en.setGroup(e, g)
 	return g
 }
 
 func (en *Engine) findObsolete() {
-	en.groups.obsolete = slices.DeleteFunc(en.table.Groups(), en.groups.isCurrent)
+	groups := en.table.Groups()
+	for _, g := range groups {
+		en.groups.kinds |= kindOf(g)
+	}
+	en.groups.obsolete = slices.DeleteFunc(groups, en.groups.isCurrent)
 }
 
 // regroup moves up to limit keys and reports whether more remain. They are
@@ -217,7 +233,7 @@ func (en *Engine) SetExempt(e shadow.Entry, exempt bool) {
 	if exempt {
 		en.setState(e, protected)
 	} else if en.Protected(e) {
-		en.table.SetGroup(e, en.groups.forMatch(en.match(e), 0))
+		en.setGroup(e, en.groups.forMatch(en.match(e), 0))
 	}
 }
 
@@ -238,12 +254,12 @@ func (en *Engine) Unevictable() (shadow.Entry, bool) {
 
 func (en *Engine) setState(e shadow.Entry, s state) {
 	if g := en.currentGroup(e); stateOf(g) != protected {
-		en.table.SetGroup(e, en.groups.group(quotaOf(g), s, classOf(g)))
+		en.setGroup(e, en.groups.group(quotaOf(g), s, classOf(g)))
 	}
 }
 
 func (en *Engine) setClass(e shadow.Entry, c class) {
-	en.table.SetGroup(e, en.table.Group(e)&^classBits|shadow.Group(c)<<classShift)
+	en.setGroup(e, en.table.Group(e)&^classBits|shadow.Group(c)<<classShift)
 }
 
 // Usage sums up the keys of a quota, or all keys.
@@ -261,19 +277,8 @@ type Usage struct {
 // regrouping.
 func (en *Engine) Usage(quota int) Usage {
 	sc := &en.scopes[quota+1]
-	sum := func(s state) (total shadow.Totals) {
-		if quota == Overall {
-			return en.table.Sum(en.groups.all(Overall, s, everyClass))
-		}
-		if s == protected {
-			return en.table.GroupTotals(en.groups.group(quota, s, unproved))
-		}
-		for c := range evictedLast + 1 {
-			total = total.Plus(en.table.GroupTotals(en.groups.group(quota, s, c)))
-		}
-		return total
-	}
-	u := Usage{Candidates: sum(candidate), Protected: sum(protected), Reserved: sum(reserved), WrittenOff: sum(writtenOff)}
+	sums := en.sumByState(quota)
+	u := Usage{Candidates: sums[candidate], Protected: sums[protected], Reserved: sums[reserved], WrittenOff: sums[writtenOff]}
 	u.All = u.Candidates.Plus(u.Protected).Plus(u.Reserved).Plus(u.WrittenOff)
 	switch {
 	case sc.usual.keys.Volatile:
@@ -282,4 +287,21 @@ func (en *Engine) Usage(quota int) Usage {
 		u.EvictableKeys, u.EvictableBytes = u.Candidates.Keys, u.Candidates.Bytes
 	}
 	return u
+}
+
+func (en *Engine) sumByState(quota int) (sums [writtenOff + 1]shadow.Totals) {
+	if quota == Overall {
+		for s := range writtenOff + 1 {
+			sums[s] = en.table.Sum(en.groups.all(Overall, s, everyClass))
+		}
+		return sums
+	}
+	for kinds := en.groups.kinds; kinds != 0; kinds &= kinds - 1 {
+		kind := shadow.Group(bits.TrailingZeros32(kinds))
+		s, c := stateOf(kind), classOf(kind)
+		if s != protected || c == unproved {
+			sums[s] = sums[s].Plus(en.table.GroupTotals(en.groups.group(quota, s, c)))
+		}
+	}
+	return sums
 }

@@ -57,6 +57,7 @@ func (en *Engine) oldest(t *tier, leastIdle, now int64) (shadow.Entry, bool) {
 	if q.credit += sweepKeys; q.credit >= sweepBatch {
 		q.credit = 0
 		en.sweep(t, now)
+		en.prefetchFirst(q)
 	}
 	for range maxOutdated {
 		if len(q.heap) == 0 {
@@ -70,6 +71,19 @@ func (en *Engine) oldest(t *tier, leastIdle, now int64) (shadow.Entry, bool) {
 		q.pop()
 	}
 	return shadow.Entry{}, false
+}
+
+// prefetchFirst lets the cache misses of the next victims overlap. Most of them are in
+// the heap's first three levels.
+func (en *Engine) prefetchFirst(q *oldestQueue) {
+	var slots [1 + heapArity + heapArity*heapArity]shadow.Slot
+	if len(q.heap) < len(slots) {
+		return
+	}
+	for i := range slots {
+		slots[i] = q.heap[i].slot
+	}
+	en.table.PrefetchSlots(slots[:])
 }
 
 func (en *Engine) sweep(t *tier, now int64) {

@@ -82,7 +82,10 @@ type Rules struct {
 }
 
 type matcher struct {
-	glob    *Glob
+	glob *Glob
+	// prefix is that of a glob such as "tenant:*", and else empty. With thousands of
+	// rules, comparing it spares the cache misses of reading the glob.
+	prefix  string
 	db      int
 	keyType shadow.Type
 	// rank is that of a ranking, and RankUsual for any other pattern.
@@ -119,7 +122,7 @@ func NewRules(protect []Pattern, quotas []Quota, rankings ...Ranking) (*Rules, e
 	}
 	var globs []*Glob
 	for _, p := range patterns {
-		m := matcher{NewGlob(p.Glob), anyDatabase, p.Type, p.Rank}
+		m := matcher{NewGlob(p.Glob), plainPrefix(p.Glob), anyDatabase, p.Type, p.Rank}
 		switch {
 		case p.Type >= shadow.TypeOther:
 			return nil, fmt.Errorf("rule %q: the type must be one of Redis's own", p.Glob)
@@ -253,12 +256,18 @@ func (r *Rules) AppendProtecting(dst []int, db int, name []byte, t shadow.Type) 
 	return dst[:start+len(slices.Compact(dst[start:]))]
 }
 
-func (m matcher) takesType(t shadow.Type) bool {
+func (m *matcher) takesType(t shadow.Type) bool {
 	return m.keyType == shadow.TypeUnknown || m.keyType == t
 }
 
-func (m matcher) match(db int, name []byte) bool {
-	return (m.db == anyDatabase || m.db == db) && m.glob.Match(name)
+func (m *matcher) match(db int, name []byte) bool {
+	if m.db != anyDatabase && m.db != db {
+		return false
+	}
+	if m.prefix == "" {
+		return m.glob.Match(name)
+	}
+	return len(name) >= len(m.prefix) && string(name[:len(m.prefix)]) == m.prefix
 }
 
 func (r *Rules) all() []matcher {

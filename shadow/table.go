@@ -163,6 +163,18 @@ func (t *Table) Prefetch(batch []Probe) {
 	}
 }
 
+// PrefetchSlots brings what At will read into the processor's cache, for up to 32 slots.
+func (t *Table) PrefetchSlots(slots []Slot) {
+	var ids [sampleWidth]recordID
+	held := ids[:0]
+	for _, slot := range slots[:min(len(slots), len(ids))] {
+		if id := recordID(slot); t.store.holds(id) {
+			held = append(held, id)
+		}
+	}
+	t.sink += t.store.warm(held)
+}
+
 // Insert adds a key that is not in the table, given its Hash. The entry has a
 // new version, is marked as seen by the current scan, and is otherwise zero.
 func (t *Table) Insert(db int, name []byte, hash uint64, group Group) (Entry, error) {

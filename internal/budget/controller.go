@@ -2,6 +2,7 @@ package budget
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/ebb/internal/backend"
@@ -129,6 +130,7 @@ func (c *controller) planQuotas(now time.Time, in *input, p *plan) {
 	if c.quotas == nil {
 		c.quotas = map[int]*scope{}
 	}
+	p.quotas = slices.Grow(p.quotas, len(in.quotas))
 	for _, q := range in.quotas {
 		s := c.quotas[q.index]
 		if s == nil {

@@ -134,7 +134,7 @@ type plan struct {
 // state is what the plan has to warn of.
 func (p *plan) state() State {
 	s := State{Err: p.err}
-	for _, o := range append(p.quotas[:len(p.quotas):len(p.quotas)], p.budget, p.redis) {
+	note := func(o *order) {
 		switch {
 		case o.name == "" || !p.enforced:
 		case o.mode == refusing:
@@ -143,6 +143,11 @@ func (p *plan) state() State {
 			s.Open = append(s.Open, o.name)
 		}
 	}
+	for i := range p.quotas {
+		note(&p.quotas[i])
+	}
+	note(&p.budget)
+	note(&p.redis)
 	return s
 }
 

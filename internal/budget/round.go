@@ -132,7 +132,9 @@ func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 	}
 	indexes = slices.AppendSeq(append(indexes, r.Keys.QuotasAbove(nil, nearPercent)...), maps.Keys(r.controller.quotas))
 	slices.Sort(indexes)
-	for _, index := range slices.Compact(indexes) {
+	indexes = slices.Compact(indexes)
+	uses = slices.Grow(uses, len(indexes))
+	for _, index := range indexes {
 		add(index)
 	}
 	return uses
