@@ -2,6 +2,7 @@ package main
 
 import (
 	"net/url"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -31,5 +32,5 @@ func describeBigKeys(report api.BigKeys, width int) []string {
 	case len(report.Keys) == 0:
 		return []string{"No keys yet."}
 	}
-	return top.BigKeysTable(report.Keys, width)
+	return append(top.BigKeysTable(report.Keys, width), describeCount(report.WalkTime, time.Now())...)
 }

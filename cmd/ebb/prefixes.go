@@ -3,6 +3,7 @@ package main
 import (
 	"net/url"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -46,6 +47,18 @@ func describePrefixes(report api.Prefixes, width int) []string {
 	lines := top.PrefixesTable(report, width)
 	if report.Note != "" {
 		lines = append(lines, printable.Inert(report.Note))
+	}
+	return append(lines, describeCount(report.WalkTime, time.Now())...)
+}
+
+// describeCount says what keeps a count from being the whole of Redis as it is now.
+func describeCount(count api.WalkTime, now time.Time) (lines []string) {
+	const oldCount = 10 * time.Second
+	if age := now.Sub(*count.CountedAt); age > oldCount {
+		lines = append(lines, "Counted "+age.Round(time.Second).String()+" ago.")
+	}
+	if count.Partial {
+		lines = append(lines, "ebb's first scan was still running, so keys or their sizes are missing.")
 	}
 	return lines
 }

@@ -425,6 +425,7 @@ components:
       required: [counted_at, keys]
       properties:
         counted_at: {$ref: "#/components/schemas/CountedAt"}
+        partial: {type: boolean, description: "Set if the first scan was still running, so keys or their sizes are missing."}
         keys:
           type: array
           items:
@@ -477,6 +478,7 @@ components:
       required: [counted_at, prefixes, other]
       properties:
         counted_at: {$ref: "#/components/schemas/CountedAt"}
+        partial: {type: boolean, description: "Set if the first scan was still running, so keys or their sizes are missing."}
         prefixes:
           type: array
           items:

@@ -17,6 +17,10 @@ const (
 	pausePerKeyAsked = 5 * time.Microsecond
 	pausePerKey      = 50 * time.Microsecond
 	minPause         = 10 * time.Second
+	// A count is misleading once the first scan has ended since, or the number of keys has
+	// changed by more than a changeDivisor'th. It is then replaced after a shorter pause.
+	changeDivisor         = 8
+	pausePerKeyMisleading = time.Microsecond
 
 	// Within a walk, each burst of keys is followed by a pause for the traffic.
 	burstKeys  = 8192
@@ -26,7 +30,10 @@ const (
 	gatheredKeys = api.MaxKeys * 3 / 2
 
 	// walkTimeout is how long a request waits for a new walk before it uses the last.
-	walkTimeout = 2 * time.Second
+	// It waits timeoutPerKey longer for each key if the last is misleading, up to maxWalkTimeout.
+	walkTimeout    = 2 * time.Second
+	timeoutPerKey  = 200 * time.Nanosecond
+	maxWalkTimeout = 4 * time.Second
 )
 
 // A walker walks the table to find the biggest keys and what each prefix holds.
@@ -53,6 +60,7 @@ type walkResult struct {
 type tableVersion struct {
 	keys, bytes, stale, added, freed int64
 	removals                         uint64
+	partial                          bool
 }
 
 func newWalker(table Table) *walker {
@@ -68,7 +76,7 @@ func newWalkResult() *walkResult {
 func (w *walker) version() tableVersion {
 	stats := w.table.Totals()
 	added, freed := w.table.Traffic()
-	return tableVersion{stats.Keys, stats.Bytes, stats.StaleKeys, added, freed, w.removals.Load()}
+	return tableVersion{stats.Keys, stats.Bytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.Partial}
 }
 
 func (r *walkResult) pause(perKey time.Duration) time.Duration {
@@ -79,17 +87,34 @@ func (r *walkResult) describes(version tableVersion) bool {
 	return !r.began.IsZero() && r.version == version
 }
 
+// misleads reports whether the table is now far from what was counted.
+func (r *walkResult) misleads(now tableVersion) bool {
+	if r.version.partial && !now.partial {
+		return true
+	}
+	change := now.keys - r.version.keys
+	return max(change, -change) > r.version.keys/changeDivisor
+}
+
+// nextAsked is the earliest time for a walk that a request has asked for.
+func (r *walkResult) nextAsked(now tableVersion) time.Time {
+	if r.misleads(now) {
+		return r.ended.Add(r.pause(pausePerKeyMisleading))
+	}
+	return r.ended.Add(r.pause(pausePerKeyAsked))
+}
+
 func (w *walker) run(ctx context.Context) {
 	for {
-		last := w.latest.Load()
+		last, asked := w.latest.Load(), false
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(max(last.pause(pausePerKey), minPause)):
+		case <-time.After(minPause):
 		case <-w.asked:
-			sleep(ctx, time.Until(last.ended.Add(last.pause(pausePerKeyAsked))))
+			asked = true
 		}
-		if last.describes(w.version()) {
+		if !w.awaitTurn(ctx, last, asked) {
 			continue
 		}
 		if next := w.walk(ctx); next != nil {
@@ -97,6 +122,25 @@ func (w *walker) run(ctx context.Context) {
 			close(last.superseded)
 		}
 	}
+}
+
+// awaitTurn reports whether to walk, after any pause that is still owed.
+func (w *walker) awaitTurn(ctx context.Context, last *walkResult, asked bool) bool {
+	for ctx.Err() == nil {
+		version := w.version()
+		if last.describes(version) {
+			return false
+		}
+		if !asked && !last.misleads(version) {
+			return time.Since(last.ended) >= last.pause(pausePerKey)
+		}
+		wait := time.Until(last.nextAsked(version))
+		if wait <= 0 {
+			return true
+		}
+		sleep(ctx, min(wait, walkTimeout/2)) // The count may become misleading meanwhile.
+	}
+	return false
 }
 
 // walk returns nil if it is interrupted.
@@ -138,13 +182,17 @@ func sleep(ctx context.Context, d time.Duration) bool {
 // current returns the latest result. If the table has changed since, it asks for a
 // walk, and waits for it unless the pause before it would take most of walkTimeout.
 func (w *walker) current(ctx context.Context) (*walkResult, api.WalkTime) {
-	ctx, cancel := context.WithTimeout(ctx, walkTimeout)
+	timeout := walkTimeout
+	if version := w.version(); w.latest.Load().misleads(version) {
+		timeout = min(timeout+time.Duration(version.keys)*timeoutPerKey, maxWalkTimeout)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	asked := time.Now()
 	for {
-		last := w.latest.Load()
-		if last.describes(w.version()) {
-			return last, api.WalkTime{CountedAt: new(asked.UTC())}
+		last, version := w.latest.Load(), w.version()
+		if last.describes(version) {
+			return last, api.WalkTime{CountedAt: new(asked.UTC()), Partial: version.partial}
 		}
 		if last.began.After(asked) {
 			return last, last.countedAt()
@@ -153,7 +201,7 @@ func (w *walker) current(ctx context.Context) (*walkResult, api.WalkTime) {
 		case w.asked <- struct{}{}:
 		default:
 		}
-		if time.Until(last.ended.Add(last.pause(pausePerKeyAsked))) > walkTimeout/2 {
+		if time.Until(last.nextAsked(version)) > walkTimeout/2 {
 			return last, last.countedAt()
 		}
 		select {
@@ -168,5 +216,5 @@ func (r *walkResult) countedAt() api.WalkTime {
 	if r.began.IsZero() {
 		return api.WalkTime{}
 	}
-	return api.WalkTime{CountedAt: new(r.began.UTC())}
+	return api.WalkTime{CountedAt: new(r.began.UTC()), Partial: r.version.partial}
 }

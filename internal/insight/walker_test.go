@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -65,6 +66,38 @@ func TestUnchangedTableIsNotWalkedAgain(t *testing.T) {
 	w.awaitWalk(t)
 	if got := w.in.Prefixes(t.Context(), byMemory).Prefixes; got[0].Prefix != "b:" || got[0].Keys != 2 {
 		t.Errorf("prefixes = %+v, want b: first", got)
+	}
+}
+
+func TestAnswersSayThatTheFirstScanIsRunning(t *testing.T) {
+	w := watch(t, 0)
+	w.set("a:1", 10)
+	for _, partial := range []bool{true, false} {
+		w.SetPartial(partial)
+		w.awaitWalk(t)
+		if got := w.in.Prefixes(t.Context(), byMemory).Partial; got != partial {
+			t.Errorf("the prefixes' Partial is %v, want %v", got, partial)
+		}
+		if reason := w.in.Why(0, []byte("b")).Reason; strings.Contains(reason, "first scan") != partial {
+			t.Errorf("with partial %v, the reason is %q", partial, reason)
+		}
+	}
+}
+
+func TestMisleadingCountIsReplacedSooner(t *testing.T) {
+	const keys = 8_000_000
+	counted := newWalkResult()
+	counted.version, counted.ended = tableVersion{keys: keys, partial: true}, time.Unix(1_700_000_000, 0)
+	counted.contents.root.Keys = keys
+	for now, want := range map[tableVersion]time.Duration{
+		{keys: keys + 1000, partial: true}: 40 * time.Second,
+		{keys: 2 * keys, partial: true}:    8 * time.Second,
+		{keys: 0, partial: true}:           8 * time.Second,
+		{keys: keys}:                       8 * time.Second,
+	} {
+		if got := counted.nextAsked(now).Sub(counted.ended); got != want {
+			t.Errorf("with the table at %+v the pause is %v, want %v", now, got, want)
+		}
 	}
 }
 

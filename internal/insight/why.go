@@ -53,6 +53,9 @@ func (in *Insight) why(now time.Time, db int, name []byte) api.KeyReport {
 	default:
 		report.State, report.Reason = api.Unknown, in.history.noRecord()
 	}
+	if report.State == api.Unknown && in.table.Totals().Partial {
+		report.Reason += " ebb's first scan is still running, and may not have reached the key."
+	}
 	if other, found := in.databaseWith(now, name); found {
 		report.Reason += fmt.Sprintf(" Database %d has a key of this name.", other)
 	} else if !removed && past.otherDB != nil {

@@ -37,6 +37,9 @@ func BenchmarkLock(b *testing.B) {
 		{"evict", "SET !key value", "+", r.freshKey, true},
 	}
 	for _, load := range loads {
+		if load.evicts {
+			r.warmUp()
+		}
 		for _, size := range []int{32, 4, 1} {
 			b.Run(fmt.Sprint(load.name, "/batch ", size), func(b *testing.B) {
 				calls := newCalls(size, load.request, load.reply)
@@ -144,6 +147,15 @@ func (r *lockRig) observe(calls []*proxy.Call, key func() int) {
 	}
 	r.Observe(calls)
 	r.watch.switchTo(nil)
+}
+
+// warmUp evicts until the policy has been through the table once, and has its queue of the oldest keys.
+func (r *lockRig) warmUp() {
+	calls := newCalls(roundVictims, "SET !key value", "+")
+	for r.evicted < lockKeys/4 {
+		r.observe(calls, r.freshKey)
+		r.evictExcess()
+	}
 }
 
 func (r *lockRig) evictExcess() {

@@ -1,6 +1,7 @@
 package keyspace
 
 import (
+	"slices"
 	"time"
 
 	"example.com/ebb/policy"
@@ -49,6 +50,8 @@ type Totals struct {
 	// await their first probe or an eviction's outcome, sorting under new rules, or
 	// the first scan.
 	Unsettled bool
+	// Partial reports that the first scan is still finding or measuring keys.
+	Partial bool
 	// Full reports that the table holds about as many keys as it may.
 	Full bool
 	// TableBytes is what the table costs ebb.
@@ -61,12 +64,24 @@ type Totals struct {
 }
 
 // Stats returns the current figures, at a cost that grows with the number of quotas.
-func (ks *Keyspace) Stats() Stats {
-	ks.lock()
-	defer ks.unlock()
-	s := Stats{Totals: ks.totals()}
-	for i := range ks.engine.Config().Rules.Quotas() {
-		s.Quotas = append(s.Quotas, ks.quota(i))
+// Those are read a slice at a time, and all under the same rules.
+func (ks *Keyspace) Stats() (s Stats) {
+	var rules *policy.Rules
+	for more := true; more; {
+		ks.lock()
+		if current := ks.engine.Config().Rules; current != rules {
+			rules = current
+			s.Quotas = slices.Grow(s.Quotas[:0], len(rules.Quotas()))
+		}
+		end := min(len(s.Quotas)+sliceKeys, len(rules.Quotas()))
+		for i := len(s.Quotas); i < end; i++ {
+			s.Quotas = append(s.Quotas, ks.quota(i))
+		}
+		more = end < len(rules.Quotas())
+		if !more {
+			s.Totals = ks.totals()
+		}
+		ks.unlock()
 	}
 	return s
 }
@@ -94,6 +109,7 @@ func (ks *Keyspace) totals() Totals {
 		VolatileKeys: int64(totals.VolatileKeys),
 		StaleKeys:    int64(ks.table.StaleKeys()),
 		Unsettled:    overall.Reserved.Keys > 0 || ks.engine.Regrouping() || ks.startup.partial,
+		Partial:      ks.startup.partial,
 		Full:         ks.nearlyFull(),
 		TableBytes:   ks.table.MemoryBytes() + ks.engine.MemoryBytes(),
 		LRUAge:       ks.lruAge(Overall),
@@ -117,11 +133,12 @@ func usageOf(u policy.Usage) Usage {
 type Info struct {
 	DB   int
 	Key  []byte
-	Hash uint64
 	Type shadow.Type
 	// Size is the key's estimated cost in Redis.
-	Size      int64
-	Idle      time.Duration
+	Size int64
+	Idle time.Duration
+	// Hash and Frequency are set by Lookup, and not by Walk.
+	Hash      uint64
 	Frequency int
 	// Deadline is when the key expires, in Unix milliseconds, or 0 for never.
 	Deadline int64
@@ -137,8 +154,8 @@ type Info struct {
 
 func (ks *Keyspace) infoOf(e shadow.Entry) Info {
 	return Info{
-		DB: ks.table.DB(e), Key: e.Name(), Hash: ks.table.HashOf(e), Type: e.Type(),
-		Size: e.Size(), Idle: ks.idle(e), Frequency: ks.engine.Frequency(e, ks.now),
+		DB: ks.table.DB(e), Key: e.Name(), Type: e.Type(),
+		Size: e.Size(), Idle: ks.idle(e),
 		Deadline: ks.clock.deadlineOut(e.Deadline()),
 		Stale:    flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&chosenBefore != 0 && ks.engine.WrittenOff(e),
 		Protected: ks.engine.Protected(e), IsCache: ks.engine.IsCache(e),
@@ -154,7 +171,7 @@ func (ks *Keyspace) Lookup(db int, key []byte) (Info, bool) {
 		return Info{}, false
 	}
 	info := ks.infoOf(e)
-	info.Key = key
+	info.Key, info.Hash, info.Frequency = key, ks.table.HashOf(e), ks.engine.Frequency(e, ks.now)
 	return info, true
 }
 

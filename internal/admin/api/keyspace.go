@@ -10,6 +10,8 @@ type WalkTime struct {
 	// CountedAt is when the figures were last known to be current. It is nil
 	// until the first walk has finished.
 	CountedAt *time.Time `json:"counted_at"`
+	// Partial reports that the first scan was still running, so keys or their sizes are missing.
+	Partial bool `json:"partial,omitempty"`
 }
 
 // BigKeys is the body of /bigkeys.

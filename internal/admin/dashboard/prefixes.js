@@ -33,7 +33,7 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
   const report = await get("prefixes", { limit: ALL_PREFIXES });
   const largest = Math.max(report.other.bytes, ...report.prefixes.map((row) => row.bytes));
   const old = report.counted_at && secondsSince(report.counted_at) > OLD_COUNT_SECONDS;
-  update(byId("prefixes-note"), [report.note, old && `Counted ${ago(report.counted_at)}.`].filter(Boolean).join(" "));
+  update(byId("prefixes-note"), [report.note, report.partial && "The first scan was still running.", old && `Counted ${ago(report.counted_at)}.`].filter(Boolean).join(" "));
   const protection = (row) => (row.protected_keys === row.keys ? "all" : row.protected_keys ? count(row.protected_keys) : "none");
   fillPrefixes("prefixes", report, {
     order: byId("prefix-order").value, counts: ["keys", "hits", "misses", "evicted_keys", "expired_keys"],
