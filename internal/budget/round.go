@@ -15,6 +15,11 @@ import (
 // evicted from costs nothing until it grows again.
 const nearPercent = 99.8
 
+// When a round finds manyNear quotas or more, the next rounds leave such quotas alone for
+// restPerQuota each, up to idlePause. Their victims then come several at a time, which
+// costs much less. One whose writers have spent half of their credit does not wait.
+const manyNear, restPerQuota = 16, time.Millisecond
+
 // A runner carries out the controller's plans. It is for one goroutine at a time.
 type runner struct {
 	Options
@@ -25,6 +30,8 @@ type runner struct {
 	failed error
 	// roundTrip is the shortest time that a reading has taken.
 	roundTrip time.Duration
+	// nearAt is when to look for the quotas that are near their size again.
+	nearAt time.Time
 	// spares are the memory of batches that are over.
 	spares []batch
 
@@ -130,7 +137,7 @@ func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 		}
 		return uses
 	}
-	indexes = slices.AppendSeq(append(indexes, r.Keys.QuotasAbove(nil, nearPercent)...), maps.Keys(r.controller.quotas))
+	indexes = slices.AppendSeq(append(indexes, r.nearQuotas(now, in)...), maps.Keys(r.controller.quotas))
 	slices.Sort(indexes)
 	indexes = slices.Compact(indexes)
 	uses = slices.Grow(uses, len(indexes))
@@ -138,4 +145,17 @@ func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 		add(index)
 	}
 	return uses
+}
+
+// nearQuotas lists the quotas that are near their size, unless they are being left alone.
+// They never are after an unsized write, since no credit bounds what that adds.
+func (r *runner) nearQuotas(now time.Time, in *input) []int {
+	if now.Before(r.nearAt) && in.traffic.settled.unsized == 0 {
+		return nil
+	}
+	near := r.Keys.QuotasAbove(nil, nearPercent)
+	if len(near) >= manyNear {
+		r.nearAt = now.Add(min(time.Duration(len(near))*restPerQuota, idlePause))
+	}
+	return near
 }
