@@ -70,15 +70,20 @@ func measureStartOn(ctx context.Context, s *settings, keys int) error {
 	return r.timeQuietStart(ctx)
 }
 
+// loads last for some seconds, since a first scan goes on for minutes under them.
+func (r startRun) loads() []keyedLoad {
+	key := func() string { return "key:" + strconv.Itoa(rand.IntN(r.count)) }
+	value := strings.Repeat("v", startValueBytes)
+	return []keyedLoad{
+		{"50 clients: GET and SET", 1, r.scaled(150_000), 0.5, key, value},
+		{"50 clients, pipeline 16: GET and SET", 16, r.scaled(1_200_000), 0.5, key, value},
+	}
+}
+
 // compareClients runs each load through HAProxy, and through an ebb that has only just
 // started. No ebb runs during HAProxy's turn, since its scan would slow that too.
 func (r startRun) compareClients(ctx context.Context) error {
-	key := func() string { return "key:" + strconv.Itoa(rand.IntN(r.count)) }
-	value := strings.Repeat("v", startValueBytes)
-	loads := []keyedLoad{
-		{"50 clients: GET and SET", 1, r.scaled(60_000), 0.5, key, value},
-		{"50 clients, pipeline 16: GET and SET", 16, r.scaled(400_000), 0.5, key, value},
-	}
+	loads := r.loads()
 	names := []string{"haproxy", "ebb"}
 	all := results{}
 	probeRates := map[string][]float64{}
@@ -99,11 +104,7 @@ func (r startRun) compareClients(ctx context.Context) error {
 	}
 	heading(startTitle(r.count)+": clients during the first scan", "Load", "Of HAProxy", "haproxy", "ebb", "Keys probed meanwhile")
 	for _, l := range loads {
-		cells := []string{l.title(), all.ratio(l, "haproxy", perSecond)}
-		for _, name := range names {
-			cells = append(cells, fmt.Sprintf("%.0fk a second, p99 %.1f ms", all.median(l, name, perSecond)/1000, all.median(l, name, p99)/1000))
-		}
-		markdown.Row(append(cells, fmt.Sprintf("%.0fk a second", median(probeRates[l.title()])/1000))...)
+		markdown.Row(append(describeClients(all, l), fmt.Sprintf("%.0fk a second", median(probeRates[l.title()])/1000))...)
 	}
 	return nil
 }
@@ -135,7 +136,7 @@ func (r startRun) measureFresh(ctx context.Context, name string, l load) (got sa
 
 // timeQuietStart times a start without clients, and then the routes and commands.
 func (r startRun) timeQuietStart(ctx context.Context) error {
-	// The dashboard stays shut, but has the address of the routes.
+	// The dashboard has the address of the routes.
 	withDashboard := *r.settings
 	withDashboard.dashboard = true
 	began := time.Now()
@@ -169,7 +170,38 @@ func (r startRun) timeQuietStart(ctx context.Context) error {
 	}
 	heading(startTitle(r.count)+", without clients: seconds until ebb, looked at every 0.1 s", "Forwards", "Is ready", "Tracks 99%", "Has probed 99%")
 	markdown.Row(append(cells, secondsSince(began))...)
-	return r.timeQuestions(ctx, ebb)
+	if err := r.timeQuestions(ctx, ebb); err != nil {
+		return err
+	}
+	return r.compareSettled(ctx, ebb)
+}
+
+// compareSettled runs the same loads once the scan is over, which shows how much of a gap is the scan's.
+func (r startRun) compareSettled(ctx context.Context, ebb *target) error {
+	haproxy, err := startProxy(ctx, r.settings, "haproxy", r.backend)
+	if err != nil {
+		return err
+	}
+	defer haproxy.process.Kill()
+	few := *r.settings
+	few.rounds = min(few.rounds, startRounds)
+	all, loads := results{}, r.loads()
+	if err := interleave(ctx, &few, loads, []*target{haproxy, ebb}, all); err != nil {
+		return err
+	}
+	heading(startTitle(r.count)+": clients afterwards", "Load", "Of HAProxy", "haproxy", "ebb")
+	for _, l := range loads {
+		markdown.Row(describeClients(all, l)...)
+	}
+	return nil
+}
+
+func describeClients(all results, l load) []string {
+	cells := []string{l.title(), all.ratio(l, "haproxy", perSecond)}
+	for _, name := range []string{"haproxy", "ebb"} {
+		cells = append(cells, fmt.Sprintf("%.0fk a second, p99 %.1f ms", all.median(l, name, perSecond)/1000, all.median(l, name, p99)/1000))
+	}
+	return cells
 }
 
 func secondsSince(began time.Time) string { return fmt.Sprintf("%.2f", time.Since(began).Seconds()) }
