@@ -49,7 +49,7 @@ func TestRulesAgreeWithTryingEachGlobInTurn(t *testing.T) {
 		r := compile(t, protect, quotas)
 		for range 300 {
 			db, name := random.IntN(2), []byte(randomText(random, "abcd\xff", 8))
-			matches := func(m matcher) bool { return m.match(db, name) }
+			matches := func(m matcher) bool { return (m.db == anyDatabase || m.db == db) && m.glob.Match(name) }
 			by := slices.IndexFunc(r.matchers[:size], matches)
 			want := Match{Protected: by >= 0, ProtectedBy: max(by, 0), Quota: slices.IndexFunc(r.matchers[size:], matches)}
 			equal(t, string(name), r.Match(db, name, shadow.TypeUnknown), want)

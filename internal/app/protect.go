@@ -16,10 +16,11 @@ import (
 
 // The census walks the table in bursts, and rests a multiple of each. Until it has
 // been through all keys under the present settings it takes a tenth of a core, and
-// then a hundredth.
+// then a hundredth. It takes a thirtieth while the first scan has yet to list all keys.
 const (
 	censusBurst              = 5 * time.Millisecond
 	firstRest, laterRest     = 9, 99
+	scanningRest             = 29
 	maxCensusRest, passPause = 500 * time.Millisecond, 500 * time.Millisecond
 )
 
@@ -70,7 +71,7 @@ func (w *censusWalk) pass(ctx context.Context) {
 	w.unprobed = false
 	for cursor, start := w.slice(0), time.Now(); cursor != 0; cursor = w.slice(cursor) {
 		if took := time.Since(start); took >= censusBurst {
-			if !w.sleep(ctx, min(took*time.Duration(w.rest), maxCensusRest)) {
+			if !w.sleep(ctx, min(took*time.Duration(w.restFactor()), maxCensusRest)) {
 				return
 			}
 			start = time.Now()
@@ -84,6 +85,13 @@ func (w *censusWalk) pass(ctx context.Context) {
 	}
 	complete := scanned && !w.keys.Totals().Full && (!w.unprobed || w.protection(w.settings).Complete)
 	w.census.Store(&censusResult{w.settings, w.Finish(time.Now(), complete, w.budget())})
+}
+
+func (w *censusWalk) restFactor() int64 {
+	if w.tracker.State().Scanned {
+		return w.rest
+	}
+	return max(w.rest, scanningRest)
 }
 
 // budget is in bytes, or 0 while it is a share of a limit that is not known.

@@ -9,7 +9,8 @@
 // key is put in doubt and asked about again.
 //
 // The data path waits on the lock, so every method does a small, bounded amount
-// of work while it holds it, and none does I/O.
+// of work while it holds it, and none does I/O. Listeners are told under a second
+// lock, so that the next caller can have the table meanwhile.
 package keyspace
 
 import (

@@ -42,6 +42,30 @@ func TestOldKeysGoFirstDuringTheFirstScan(t *testing.T) {
 	}
 }
 
+func TestAFirstScanIsUnhurriedOnlyWhileNoLimitDependsOnIt(t *testing.T) {
+	settings := under(policy.AllKeysLRU)
+	r := newRig(t, settings)
+	expect := func(when string, want bool) {
+		t.Helper()
+		if got := r.Backlog().Unhurried; got != want {
+			t.Errorf("%s, Unhurried is %v", when, got)
+		}
+	}
+	expect("with no first scan", false)
+	r.SetPartial(true)
+	r.do("SET !a v", "+")
+	expect("during one", true)
+	r.Victims(nil, Overall, 1, 1)
+	expect("once a victim is wanted", false)
+	r.wait(time.Second)
+	expect("a second later", true)
+	settings.Policy.Rules, _ = policy.NewRules(nil, []policy.Quota{{Pattern: policy.Pattern{Glob: "t:*"}, Bytes: 1 << 20}})
+	if err := r.Reconfigure(settings); err != nil {
+		t.Fatal(err)
+	}
+	expect("with a quota", false)
+}
+
 func TestGrowthIsUnverifiedUntilItsKeyIsMeasured(t *testing.T) {
 	r := newRig(t, withRules(t, policy.AllKeysLRU, nil, policy.Quota{Pattern: policy.Pattern{Glob: "t:*"}, Bytes: 1 << 20}))
 	unverified := func() int64 { q, _ := r.Quota(0); return q.UnverifiedBytes }
@@ -116,6 +140,19 @@ func TestQuotasAboveAgreesWithStats(t *testing.T) {
 	}
 	if above == 0 {
 		t.Error("no quota was ever near its limit")
+	}
+}
+
+func TestStatsListsMoreQuotasThanOneSlice(t *testing.T) {
+	quotas := make([]policy.Quota, 2*sliceKeys+1)
+	for i := range quotas {
+		quotas[i] = policy.Quota{Pattern: policy.Pattern{Glob: fmt.Sprintf("t%d:*", i)}, Bytes: 1 << 20}
+	}
+	settings := under(policy.AllKeysLRU)
+	settings.Policy.Rules, _ = policy.NewRules(nil, quotas)
+	same := func(got Quota, want policy.Quota) bool { return got.Pattern == want.Glob }
+	if got := newRig(t, settings).Stats().Quotas; !slices.EqualFunc(got, quotas, same) {
+		t.Errorf("Stats has %d quotas, want all %d in order", len(got), len(quotas))
 	}
 }
 
