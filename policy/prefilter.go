@@ -42,7 +42,16 @@ func newPrefilter(globs []*Glob) *prefilter {
 			s.next[i] = -s.next[i]
 		}
 	}
+	s.packFound()
 	return s
+}
+
+// packFound moves all lists of globs into one array, so that fewer cache lines hold them.
+func (s *prefilter) packFound() {
+	all := slices.Concat(s.found...)
+	for state, globs := range s.found {
+		s.found[state], all = all[:len(globs)], all[len(globs):]
+	}
 }
 
 // chooseLiterals takes from each glob the literal that the fewest globs share, and

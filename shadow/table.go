@@ -160,7 +160,31 @@ func (t *Table) Prefetch(batch []Probe) {
 			}
 		}
 		t.sink += t.store.warm(ids[:found])
+		if len(t.lists) > cachedLists {
+			t.warmLists(ids[:found])
+		}
 	}
+}
+
+// cachedLists is the number of lists likely to be in the processor's cache anyway.
+const cachedLists = 256
+
+// warmLists reads what a use of each of up to 32 records will change: its list, and
+// the list's periods.
+func (t *Table) warmLists(ids []recordID) {
+	// A period takes more than a third of a cache line.
+	const periodsPerLine = 2
+	var periods [sampleWidth]recency
+	for i, id := range ids {
+		periods[i] = t.listOf(t.store.entry(id)).recency
+	}
+	var sum int64
+	for _, r := range periods[:len(ids)] {
+		for i := len(r) - 1; i >= 0; i -= periodsPerLine {
+			sum += r[i].to
+		}
+	}
+	t.sink += uint32(sum)
 }
 
 // PrefetchSlots brings what At will read into the processor's cache, for up to 32 slots.
