@@ -2,7 +2,7 @@
 // starts on loopback. It needs Linux, and redis-server, redis-benchmark,
 // nutcracker and haproxy on PATH. See docs/maintainers/benchmarks.md.
 //
-//	make bench ARGS='[flags] [speed] [full] [connections] [memory] [shield] [-- flags for ebb serve]'
+//	make bench ARGS='[flags] [speed] [full] [connections] [memory] [shield] [quotas] [start] [-- flags for ebb serve]'
 //
 // For a quick look at one load while tuning:
 //

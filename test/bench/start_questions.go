@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"os/exec"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -84,6 +85,9 @@ func (r startRun) timeQuestions(ctx context.Context, ebb *target) error {
 				if !strings.Contains(string(text), q.want) {
 					cells[i+1] += ", empty"
 				}
+				if saysPartial(string(text)) {
+					cells[i+1] += ", says that it is partial"
+				}
 			}
 			markdown.Row(cells...)
 		}
@@ -96,6 +100,12 @@ func (r startRun) timeQuestions(ctx context.Context, ebb *target) error {
 	}
 	return errors.Join(timeAll(routeQuestions, 2, route), timeAll(commandQuestions, 2, command), timeAll(scanQuestions, 1, scan))
 }
+
+func saysPartial(answer string) bool {
+	return partialField.MatchString(answer) || strings.Contains(answer, "first scan was still running, so keys or their sizes are missing.\n")
+}
+
+var partialField = regexp.MustCompile(`"partial":\s*true`)
 
 func askRoute(ctx context.Context, address, ask string) ([]byte, error) {
 	method, path, _ := strings.Cut(ask, " ")
