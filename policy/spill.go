@@ -48,7 +48,7 @@ func (en *Engine) SetSpilled(e shadow.Entry, spilled bool) {
 
 // regroupAfresh gives a key the class that the rules alone give it.
 func (en *Engine) regroupAfresh(e shadow.Entry) {
-	en.table.SetGroup(e, en.groupFor(e, en.currentGroup(e)&^classBits))
+	en.setGroup(e, en.groupFor(e, en.currentGroup(e)&^classBits))
 }
 
 // goesToDisk reports whether a key may go early because it would be spilled. What looks
