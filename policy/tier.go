@@ -104,7 +104,7 @@ func (en *Engine) eligible(t *tier, slot shadow.Slot) (shadow.Entry, bool) {
 func (en *Engine) worth(o order, e shadow.Entry, now int64) int64 {
 	worth := en.policyWorth(o, e, now)
 	switch {
-	case en.unusedSince == 0:
+	case en.unusedSince == 0 || o == byDeadline:
 		return worth
 	case now-e.Idle(now) < en.unusedSince:
 		return worth >> 2

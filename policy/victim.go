@@ -127,7 +127,8 @@ func (en *Engine) lastVictim(sc *scope, other shadow.Entry, from *tier, now int6
 }
 
 // PreferUnusedSince puts the keys that were last used before a time ahead of all
-// others as victims, whatever the policy. Zero ends that.
+// others as victims. Zero ends that. It does not apply under volatile-ttl, where a
+// long TTL is how an old key is kept.
 func (en *Engine) PreferUnusedSince(since int64) {
 	en.unusedSince = since
 	en.uses++

@@ -66,6 +66,21 @@ func TestAFirstScanIsUnhurriedOnlyWhileNoLimitDependsOnIt(t *testing.T) {
 	expect("with a quota", false)
 }
 
+func TestALongTTLKeepsAnOldKeyDuringTheFirstScan(t *testing.T) {
+	r := newRig(t, under(policy.VolatileTTL))
+	r.SetPartial(true)
+	r.do("SET !page v EX 1800", "+")
+	r.Found(0, []string{"login"}, r.wait(time.Millisecond))
+	r.probe(Answer{Size: 60, HasIdle: true, HasTTL: true, TTLMilliseconds: (12 * time.Hour).Milliseconds()})
+	if got := keysOf(r.Victims(nil, Overall, 1, 1)); got != "" {
+		t.Errorf("while the scan may yet find older pages, the victim is %q", got)
+	}
+	r.wait(supplyMilliseconds * time.Millisecond)
+	if got := keysOf(r.Victims(nil, Overall, 1, 1)); got != "page" {
+		t.Errorf("the victim is %q", got)
+	}
+}
+
 func TestGrowthIsUnverifiedUntilItsKeyIsMeasured(t *testing.T) {
 	r := newRig(t, withRules(t, policy.AllKeysLRU, nil, policy.Quota{Pattern: policy.Pattern{Glob: "t:*"}, Bytes: 1 << 20}))
 	unverified := func() int64 { q, _ := r.Quota(0); return q.UnverifiedBytes }
