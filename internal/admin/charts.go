@@ -43,6 +43,11 @@ var timeCharts = map[string]struct {
 			hits, misses := s.rate(s[0].hits, s.last().hits), s.rate(s[0].misses, s.last().misses)
 			return hits / (hits + misses)
 		}},
+		{"from disk", "spilled", false, func(s step) float64 {
+			reads := s.rate(s[0].hits+s[0].misses, s.last().hits+s.last().misses)
+			// A value also comes back for a write, which is no read.
+			return valueIf(s.last().spill, min(s.rate(s[0].diskHits, s.last().diskHits), reads)/reads)
+		}},
 	}},
 	"commands": {plot.Count, []measure{
 		{"commands", "commands", true, peak(func(s step) float64 { return s.rate(s[0].commands, s.last().commands) })},
@@ -51,6 +56,9 @@ var timeCharts = map[string]struct {
 		{"expired", "expired", false, peak(func(s step) float64 { return s.rate(s[0].expired, s.last().expired) })},
 		{"would evict", "would", false, peak(func(s step) float64 {
 			return valueIf(s[0].dryRun || s.last().dryRun, s.rate(s[0].wouldEvict, s.last().wouldEvict))
+		})},
+		{"spilled", "spilled", false, peak(func(s step) float64 {
+			return valueIf(s.last().spill, s.rate(s[0].spilled, s.last().spilled))
 		})},
 		{"evicted", "evicted", true, peak(func(s step) float64 {
 			return valueIf(!s[0].dryRun || !s.last().dryRun, s.rate(s[0].evicted, s.last().evicted))

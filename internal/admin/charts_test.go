@@ -96,3 +96,20 @@ func TestDryRunIsNotDrawnAsEvictions(t *testing.T) {
 		t.Errorf("a dry run is drawn as %s", svg)
 	}
 }
+
+func TestSpillIsDrawnOnlyWhileItIsOn(t *testing.T) {
+	for _, on := range []bool{true, false} {
+		var history timeline
+		for i := range uint64(10) {
+			history.add(chartsEnd.Add(time.Duration(int(i)-9)*time.Second), api.Status{
+				Manage: true, Hits: 900 * i, Misses: 100 * i, Spill: api.Spill{On: on, Hits: 250 * i, SpilledKeys: 300 * i},
+			})
+		}
+		for chart, value := range map[string]string{"hits": "from disk 25", "removals": "spilled 300"} {
+			svg := string(plotTimeline(chart, history.steps(minSpan), minSpan, chartsEnd).SVG(defaultWidth, defaultHeight))
+			if strings.Contains(svg, value) != on || strings.Contains(svg, "spilled") != on {
+				t.Errorf("with spill on %t, the chart of %s is %s", on, chart, svg)
+			}
+		}
+	}
+}

@@ -13,7 +13,9 @@ import (
 var dashboardFiles embed.FS
 
 // scripts are joined in this order into one module, so they share its names.
-var scripts = []string{"format.js", "table.js", "polling.js", "charts.js", "status.js", "cards.js", "panels.js", "prefixes.js", "lookup.js", "main.js"}
+var scripts = []string{
+	"format.js", "table.js", "polling.js", "charts.js", "status.js", "cards.js", "spill.js", "panels.js", "prefixes.js", "lookup.js", "main.js",
+}
 
 // embedded joins some of the dashboard's files. A browser reads CRLF as LF
 // before it takes a hash.

@@ -192,7 +192,7 @@ components:
       description: Counters run from the start of the process.
       required: [version, uptime_seconds, ready, role, policy, paused, dry_run, budget_bytes, used_bytes, tracked_keys,
         tracked_bytes, commands, hits, misses, evicted_keys, quota_evicted_keys, evicted_bytes, would_evict_keys, expired_keys,
-        held_writes, rejected_writes, warnings, protect, at_risk, quotas, backend, connections, shield, expiry, tracking, hot_keys, process]
+        held_writes, rejected_writes, warnings, protect, at_risk, quotas, backend, connections, shield, spill, expiry, tracking, hot_keys, process]
       properties:
         version: {type: string}
         uptime_seconds: {$ref: "#/components/schemas/Seconds"}
@@ -323,6 +323,20 @@ components:
             cache_bytes: {$ref: "#/components/schemas/Count"}
             rebuilds_saved: {$ref: "#/components/schemas/Count"}
             waiting_readers: {$ref: "#/components/schemas/Count"}
+        spill:
+          type: object
+          required: ["on", spilling, keys, bytes, hits, lost_keys, spilled_keys, disk_bytes, size_bytes, written_bytes]
+          properties:
+            "on": {type: boolean, description: Whether the settings name keys to spill.}
+            spilling: {type: boolean, description: "Whether the disk takes victims now. In a pause or a dry run there are none."}
+            keys: {type: integer, format: int64, minimum: 0, description: The keys whose values are on disk.}
+            bytes: {type: integer, format: int64, minimum: 0, description: What those keys would take in Redis.}
+            hits: {type: integer, format: int64, minimum: 0, description: Values that came back from the disk for a client.}
+            lost_keys: {type: integer, format: int64, minimum: 0, description: "Keys that were evicted because their value was overwritten, damaged or too slow to come."}
+            spilled_keys: {type: integer, format: int64, minimum: 0, description: Times that a value has left Redis for the disk.}
+            disk_bytes: {type: integer, format: int64, minimum: 0, description: "What the files take, with the values that are no longer needed."}
+            size_bytes: {type: integer, format: int64, minimum: 0, description: The most that the files may take.}
+            written_bytes: {type: integer, format: int64, minimum: 0, description: What has been written to the files.}
         expiry:
           type: object
           required: [strategy, cycles, time_capped_cycles, stale_share, mean_ttl_seconds]
@@ -435,6 +449,7 @@ components:
                 properties:
                   type: {type: string, description: "As TYPE gives it, or other for a module's type, or unknown."}
                   bytes: {$ref: "#/components/schemas/Count"}
+                  spilled: {type: boolean, description: "True if its value is on disk. bytes is then what it would take in Redis."}
     TypeCounts:
       type: object
       description: The number of keys of each type.
@@ -452,6 +467,8 @@ components:
         evicted_keys: {$ref: "#/components/schemas/Count"}
         would_evict_keys: {$ref: "#/components/schemas/Count"}
         expired_keys: {$ref: "#/components/schemas/Count"}
+        spilled_keys: {type: integer, format: int64, minimum: 0, description: Those of keys whose values are on disk.}
+        spilled_bytes: {type: integer, format: int64, minimum: 0, description: What they would take in Redis. bytes has only their stubs.}
         types: {$ref: "#/components/schemas/TypeCounts"}
         ttl_share: {type: number, minimum: 0, maximum: 1, description: The share of the keys that have a TTL.}
         protected_keys: {$ref: "#/components/schemas/Count"}
@@ -496,9 +513,9 @@ components:
         - type: object
           required: [state, reason]
           properties:
-            state: {type: string, enum: [present, evicted, expired, deleted, unknown]}
+            state: {type: string, enum: [present, spilled, evicted, expired, deleted, unknown]}
             reason: {type: string, description: In plain words.}
-            last_known: {type: boolean, description: "True if the state is present while Redis is down or loading, and so may have lost the key."}
+            last_known: {type: boolean, description: "True if the state is present or spilled while Redis is down or loading, and so may have lost the key."}
             at: {$ref: "#/components/schemas/Time"}
             flushed_at: {type: string, format: date-time, description: "When the database was emptied or replaced, if ebb has no later record of the key."}
             type: {type: string}
@@ -509,7 +526,7 @@ components:
             lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
             is_cache: {type: boolean, description: "The key is known to be cache, or was when it was evicted."}
             rule: {type: string, description: "protect, evict-last, quota or cache, and the rule's glob."}
-            policy: {type: string, description: The policy that chose an evicted key.}
+            policy: {type: string, description: "The policy that chose an evicted key, or spill if its value was lost from the disk."}
             client: {$ref: "#/components/schemas/Client"}
     Evictions:
       type: object
@@ -524,7 +541,7 @@ components:
                 required: [at, reason, policy, dry_run, idle_seconds, bytes]
                 properties:
                   at: {$ref: "#/components/schemas/Time"}
-                  reason: {type: string, enum: [budget, quota]}
+                  reason: {type: string, enum: [budget, quota, disk], description: disk is for a spilled key whose value was lost.}
                   quota: {type: string, description: The quota's pattern.}
                   policy: {type: string}
                   dry_run: {type: boolean}

@@ -131,9 +131,11 @@ func (s *Server) getKey(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// markLastKnown says that a present key may be gone while Redis is down or loading.
+// markLastKnown says that a present or spilled key may be gone while Redis is down or loading.
 func markLastKnown(report api.KeyReport, redis api.Backend) api.KeyReport {
-	if report.State != api.Present || redis.Up && !redis.Loading {
+	exists := report.State == api.Present || report.State == api.Spilled
+	serving := redis.Up && !redis.Loading
+	if !exists || serving {
 		return report
 	}
 	trouble := "is not answering"

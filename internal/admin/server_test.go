@@ -221,3 +221,14 @@ func TestKeyNameParameters(t *testing.T) {
 		}
 	}
 }
+
+func TestAKeyIsOnlyLastKnownWhileRedisIsDown(t *testing.T) {
+	for state, want := range map[api.State]bool{api.Present: true, api.Spilled: true, api.Evicted: false} {
+		if got := markLastKnown(api.KeyReport{State: state}, api.Backend{}).LastKnown; got != want {
+			t.Errorf("a key that is %s has last_known %t", state, got)
+		}
+		if markLastKnown(api.KeyReport{State: state}, api.Backend{Up: true}).LastKnown {
+			t.Errorf("a key that is %s has last_known while Redis is up", state)
+		}
+	}
+}

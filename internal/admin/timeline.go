@@ -31,9 +31,11 @@ type sample struct {
 	at           int64 // Unix milliseconds
 	used, budget int64
 	up, dryRun   bool
+	spill        bool
 
 	commands, hits, misses       uint64
 	evicted, wouldEvict, expired uint64
+	spilled, diskHits            uint64
 }
 
 // A step is two or more samples in a row. It shares its first with the step before.
@@ -57,6 +59,7 @@ func (t *timeline) add(now time.Time, s api.Status) {
 		at: now.UnixMilli(), used: s.UsedBytes, budget: s.BudgetBytes, up: s.Backend.Up, dryRun: s.DryRun,
 		commands: s.Commands, hits: s.Hits, misses: s.Misses,
 		evicted: s.EvictedKeys, wouldEvict: s.WouldEvictKeys, expired: s.ExpiredKeys,
+		spill: s.Spill.On && s.Manage, spilled: s.Spill.SpilledKeys, diskHits: s.Spill.Hits,
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

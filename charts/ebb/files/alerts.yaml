@@ -96,6 +96,14 @@ groups:
         annotations:
           summary: '{{ $value | humanizePercentage }} of the commands at {{ $labels.instance }} wait for eviction.'
           description: Writers outrun eviction, which adds to their latency.
+      # Lost keys raise no alert: full files lose their oldest values by design.
+      - alert: EbbNotSpilling
+        expr: ebb_spilling == 0 and ebb_spill_on == 1 and ebb_manages == 1 and ignoring (role, version, maxmemory_policy) ebb_backend_info{role="master"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: ebb at {{ $labels.instance }} has spill on, but evicts keys instead of moving them to disk.
+          description: Its disk fails or is full, Redis denies it a right, or it is not the only ebb. /status and ebb check say why.
       - alert: EbbHotKey
         expr: ebb_hot_keys > 0
         for: 5m

@@ -23,6 +23,8 @@ type BigKey struct {
 	Key
 	Type  string `json:"type"`
 	Bytes int64  `json:"bytes"`
+	// Spilled reports that its value is on disk. Bytes is then what it would take in Redis.
+	Spilled bool `json:"spilled,omitempty"`
 }
 
 // A PrefixOrdering is the measure by which prefixes are listed.
@@ -79,6 +81,10 @@ type Prefix struct {
 type Usage struct {
 	Keys  int64 `json:"keys"`
 	Bytes int64 `json:"bytes"`
+	// SpilledKeys counts those of Keys whose values are on disk, and SpilledBytes is what
+	// they would take in Redis. Bytes has only their stubs.
+	SpilledKeys  int64 `json:"spilled_keys"`
+	SpilledBytes int64 `json:"spilled_bytes"`
 	// Types counts the keys by their type, and TTLShare is the share that have a TTL.
 	Types         map[string]int64 `json:"types"`
 	TTLShare      float64          `json:"ttl_share"`
@@ -113,6 +119,7 @@ type State string
 // The states of a key.
 const (
 	Present State = "present"
+	Spilled State = "spilled"
 	Evicted State = "evicted"
 	Expired State = "expired"
 	Deleted State = "deleted"
@@ -125,7 +132,7 @@ type KeyReport struct {
 	State  State  `json:"state"`
 	Reason string `json:"reason"`
 	// LastKnown reports that Redis is down or loading, so that a key which is
-	// Present may not be by the time it is back.
+	// Present or Spilled may not be by the time it is back.
 	LastKnown bool `json:"last_known,omitempty"`
 	// At is when the key was removed.
 	At *time.Time `json:"at,omitempty"`
@@ -158,7 +165,8 @@ type Evictions struct {
 type Eviction struct {
 	Key
 	At time.Time `json:"at"`
-	// Reason is "budget" or "quota", and Quota then the quota's pattern.
+	// Reason is "budget", "disk" for a spilled key whose value was lost, or "quota",
+	// and Quota then the quota's pattern.
 	Reason      string  `json:"reason"`
 	Quota       string  `json:"quota,omitempty"`
 	Policy      string  `json:"policy"`

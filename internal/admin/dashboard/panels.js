@@ -58,21 +58,27 @@ panel(byId("big-keys"), 5, async () => {
     rows: keys, id: keyId, whenEmpty: counted ? "No keys yet." : "Counting…",
     columns: [
       ["Key", "text prose", keyButton],
-      ["Type", "", (key) => key.type],
+      ["Type", "", (key) => (key.spilled ? `${key.type}, on disk` : key.type)],
       ["Size", "", (key) => bar(bytes(key.bytes), key.bytes / keys[0].bytes, "hits")],
     ],
   });
 });
+
+function noEvictions(status) {
+  if (status.evicted_keys) return "No evictions to list: see history-size.";
+  if (status.spill.keys) return `No key has been removed to make room. Instead, ${plural(status.spill.keys, "key")} went to disk.`;
+  return "Nothing has been evicted.";
+}
 
 panel(byId("evicted-keys"), 3, async () => {
   const { keys } = await get("evictions", { limit: 6 });
   const dryRun = keys[0]?.dry_run;
   fillTable("evicted-keys", {
     rows: keys.filter((key) => key.dry_run === dryRun), id: (key) => `${keyId(key)} ${key.at}`,
-    whenEmpty: latest.status.evicted_keys ? "No evictions to list: see history-size." : "Nothing has been evicted.",
+    whenEmpty: noEvictions(latest.status),
     columns: [
       [dryRun ? "Would have evicted" : "Last evicted", "text prose", keyButton],
-      ["For", "", (key) => key.reason],
+      ["For", "", (key) => (key.reason === "disk" ? "lost from disk" : key.reason)],
       ["Idle", "", (key) => duration(key.idle_seconds)],
       ["Size", "", (key) => bytes(key.bytes)],
       [dryRun ? "Chosen" : "Evicted", "", (key) => ago(key.at)],

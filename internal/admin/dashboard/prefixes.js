@@ -29,6 +29,8 @@ function fillPrefixes(name, report, { order, counts, whenEmpty, columns }) {
 
 const typeList = (counts) => Object.keys(counts).sort((a, b) => counts[b] - counts[a]).join(", ") || NONE;
 
+const onDisk = (row) => (row.spilled_keys ? element("span", "", bytes(row.spilled_bytes), element("span", "muted", ` in ${count(row.spilled_keys)}`)) : NONE);
+
 const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
   const report = await get("prefixes", { limit: ALL_PREFIXES });
   const largest = Math.max(report.other.bytes, ...report.prefixes.map((row) => row.bytes));
@@ -41,6 +43,7 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
     columns: [
       ["Memory", "", (row) => bar(bytes(row.bytes), row.bytes / largest, "memory")],
       ["Keys", "", (row) => count(row.keys)],
+      ...(hasSpill(latest.status) ? [["On disk", "", onDisk]] : []),
       ["Types", "list", (row) => typeList(row.types)],
       ["With TTL", "", (row) => (row.keys ? percent(row.ttl_share) : NONE)],
       ["Protected", "", (row) => (row.keys ? protection(row) : NONE)],

@@ -110,6 +110,7 @@ function showFigures(status) {
 
   const reads = status.hits + status.misses;
   show("hit-ratio", percent(rate("hits") / (rate("hits") + rate("misses"))));
+  show("hit-legend", ...legend(hasSpill(status) ? [["hits", "hits"], ["spilled", "from disk"]] : []));
   show("hit-note", reads ? `${percent(status.hits / reads)} since the start` : "no reads yet");
   show("hit-foot", status.rebuild.miss_seconds ? `${duration(status.rebuild.miss_seconds)} lost to misses` : "");
 
@@ -122,10 +123,17 @@ function showFigures(status) {
   show("commands-foot", spared ? `${plural(spared, "read")} kept from Redis` : "");
 
   const field = status.dry_run ? "would_evict_keys" : "evicted_keys";
-  const lines = [!status.dry_run && ["evicted", "evicted"], hadDryRun(status) && ["would", "dry run"], ["expired", "expired"]];
+  const lines = [
+    !status.dry_run && ["evicted", "evicted"], hasSpill(status) && ["spilled", "spilled"],
+    hadDryRun(status) && ["would", "dry run"], ["expired", "expired"],
+  ];
   show("evictions-title", status.dry_run ? "Would evict" : "Evictions");
   show("evictions-legend", ...legend(lines.filter(Boolean)));
   show("evictions", perSecond(field));
   show("evictions-note", `${count(status[field])} in all, ${count(status.expired_keys)} expired`);
-  show("evictions-foot", status.evicted_bytes ? `${bytes(status.evicted_bytes)} evicted` : "");
+  show("evictions-foot", [
+    status.evicted_bytes && `${bytes(status.evicted_bytes)} evicted`,
+    hasSpill(status) && status.spill.spilled_keys && `${plural(status.spill.spilled_keys, "value")} moved to disk`,
+  ].filter(Boolean).join(", "));
+  showSpill(status, then);
 }

@@ -19,6 +19,7 @@ func oddStatus() api.Status {
 		EvictedKeys: 10, QuotaEvictedKeys: 3,
 		Backend:     api.Backend{Version: "7.0\n\xff"},
 		Connections: api.Connections{Dropped: map[string]uint64{"buffer_limit": 1}},
+		Spill:       api.Spill{On: true, Keys: 11, Bytes: 12, Hits: 13, LostKeys: 14, SpilledKeys: 15, DiskBytes: 16, SizeBytes: 17, WrittenBytes: 18},
 		Quotas: []api.Quota{
 			{Pattern: `a"*`, UsedBytes: 5},
 			{Pattern: `a"*`, DB: new(1), UsedBytes: 6},
@@ -62,6 +63,14 @@ func TestStatusBecomesMetrics(t *testing.T) {
 		`ebb_quota_used_bytes{pattern="a\"*",quota="2"} 6`,
 		`ebb_quota_used_bytes{pattern="",quota="3"} 7`,
 		`ebb_backend_info{maxmemory_policy="",role="",version="7.0\\n\\xff"} 1`,
+	)
+}
+
+func TestSpillBecomesMetrics(t *testing.T) {
+	expectLines(t, scrape(new(Commands)),
+		"ebb_spill_on 1", "ebb_spilling 0", "ebb_spill_keys 11", "ebb_spill_bytes 12", "ebb_spill_hits_total 13",
+		"ebb_spill_lost_keys_total 14", "ebb_spilled_keys_total 15", "ebb_spill_disk_bytes 16", "ebb_spill_size_bytes 17",
+		"ebb_spill_written_bytes_total 18",
 	)
 }
 

@@ -29,6 +29,7 @@ func (status statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.expiry(&s)
 	out.connections(s.Connections)
 	out.shield(s.Shield)
+	out.spill(s.Spill)
 	out.tracking(&s)
 	out.backend(&s)
 }
@@ -94,6 +95,19 @@ func (out sink) shield(s api.Shield) {
 	out.put("ebb_shield_cache_bytes", "What the local cache holds.", float64(s.CacheBytes))
 	out.put("ebb_shield_rebuilds_saved_total", "Readers that waited, and got a value instead of a miss.", float64(s.RebuildsSaved))
 	out.put("ebb_shield_waiting_readers", "Readers that wait for a key to be written.", float64(s.WaitingReaders))
+}
+
+func (out sink) spill(s api.Spill) {
+	out.put("ebb_spill_on", "Whether the settings name keys to spill.", truth(s.On))
+	out.put("ebb_spilling", "Whether the disk takes victims now.", truth(s.Spilling))
+	out.put("ebb_spill_keys", "Keys whose values are on disk.", float64(s.Keys))
+	out.put("ebb_spill_bytes", "What the keys whose values are on disk would take in Redis.", float64(s.Bytes))
+	out.put("ebb_spill_hits_total", "Values that came back from the disk for a client.", float64(s.Hits))
+	out.put("ebb_spill_lost_keys_total", "Keys evicted because their value was overwritten, damaged or too slow to come.", float64(s.LostKeys))
+	out.put("ebb_spilled_keys_total", "Times that a value has left Redis for the disk.", float64(s.SpilledKeys))
+	out.put("ebb_spill_disk_bytes", "What the spill files take.", float64(s.DiskBytes))
+	out.put("ebb_spill_size_bytes", "The most that the spill files may take.", float64(s.SizeBytes))
+	out.put("ebb_spill_written_bytes_total", "Bytes written to the spill files.", float64(s.WrittenBytes))
 }
 
 // protection labels the rules as quotas does.

@@ -29,14 +29,21 @@ type node struct {
 }
 
 // rates are per second, and NaN until there are two readings.
-type rates struct{ commands, hits, misses, evicted, expired, merged, cached float64 }
+type rates struct {
+	commands, hits, misses, evicted, expired, merged, cached float64
+	spilled, diskHits, writtenBytes                          float64
+}
+
+func unknownRates() rates {
+	unknown := math.NaN()
+	return rates{unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown}
+}
 
 func read(ctx context.Context, clients []*adminclient.Client, query api.HotKeysQuery, before *frame) *frame {
 	f := &frame{at: time.Now(), query: query}
 	var answering []*adminclient.Client
 	for i, answer := range adminclient.AskAll(clients, func(c *adminclient.Client) (api.Status, error) { return c.Status(ctx) }) {
-		unknown := math.NaN()
-		n := node{answer, rates{unknown, unknown, unknown, unknown, unknown, unknown, unknown}}
+		n := node{answer, unknownRates()}
 		if answer.Err == nil {
 			answering = append(answering, clients[i])
 			// An uptime that has not grown means a restart, and new counters.
@@ -66,6 +73,10 @@ func ratesBetween(then, now *api.Status) rates {
 		expired:  per(then.ExpiredKeys, now.ExpiredKeys),
 		merged:   per(then.Shield.MergedReads, now.Shield.MergedReads),
 		cached:   per(then.Shield.CacheHits, now.Shield.CacheHits),
+
+		spilled:      per(then.Spill.SpilledKeys, now.Spill.SpilledKeys),
+		diskHits:     per(then.Spill.Hits, now.Spill.Hits),
+		writtenBytes: per(uint64(then.Spill.WrittenBytes), uint64(now.Spill.WrittenBytes)),
 	}
 }
 
@@ -87,7 +98,7 @@ type line struct {
 
 // lines draws the frame within width and height, where 0 means any.
 func (f *frame) lines(width, height int) []line {
-	lines := append(f.summary(width), shieldLines(f.nodes)...)
+	lines := slices.Concat(f.summary(width), spillLines(f.nodes), shieldLines(f.nodes))
 	if len(f.nodes) > 1 {
 		lines = append(lines, line{})
 		lines = append(lines, styledTable(nodesTable(f.nodes, width))...)

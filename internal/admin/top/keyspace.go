@@ -18,7 +18,12 @@ func BigKeysTable(keys []api.BigKey, width int) []string {
 	return layOut([]column{
 		{heading: "DB", spare: 1, cells: cells(func(k api.BigKey) string { return units.Count(k.DB) })},
 		{heading: "KEY", text: true, name: true, cells: cells(func(k api.BigKey) string { return k.Label() })},
-		{heading: "TYPE", cells: cells(func(k api.BigKey) string { return k.Type })},
+		{heading: "TYPE", cells: cells(func(k api.BigKey) string {
+			if k.Spilled {
+				return k.Type + ", on disk"
+			}
+			return k.Type
+		})},
 		{heading: "SIZE", cells: cells(func(k api.BigKey) string { return units.Bytes(k.Bytes) })},
 	}, width)
 }
@@ -28,10 +33,18 @@ func PrefixesTable(report api.Prefixes, width int) []string {
 	other := report.Other
 	rows := prefixRows(report, other.Keys > 0 || other.Misses+other.EvictedKeys+other.ExpiredKeys > 0)
 	cells := func(cell func(api.Prefix) string) []string { return cellsOf(rows, cell) }
-	return layOut([]column{
+	held := []column{
 		{heading: "PREFIX", text: true, name: true, cells: cells(func(p api.Prefix) string { return p.Prefix })},
 		{heading: "KEYS", cells: cells(func(p api.Prefix) string { return units.Count(p.Keys) })},
 		{heading: "MEMORY", cells: cells(func(p api.Prefix) string { return units.Bytes(p.Bytes) })},
+	}
+	if slices.ContainsFunc(rows, func(p api.Prefix) bool { return p.SpilledKeys > 0 }) {
+		held = append(held,
+			column{heading: "KEYS ON DISK", spare: 1, cells: cells(func(p api.Prefix) string { return units.Count(p.SpilledKeys) })},
+			column{heading: "ON DISK", cells: cells(func(p api.Prefix) string { return units.Bytes(p.SpilledBytes) })},
+		)
+	}
+	return layOut(slices.Concat(held, []column{
 		{heading: "TYPES", text: true, spare: 3, cells: cells(func(p api.Prefix) string { return typeList(p.Types) })},
 		{heading: "TTL", spare: 2, cells: cells(func(p api.Prefix) string { return orDash(p.Keys > 0, percent(p.TTLShare)) })},
 		{heading: "PROTECTED", spare: 1, cells: cells(func(p api.Prefix) string { return units.Count(p.ProtectedKeys) })},
@@ -43,7 +56,7 @@ func PrefixesTable(report api.Prefixes, width int) []string {
 		{heading: "TIME LOST", spare: 4, cells: cells(func(p api.Prefix) string { return orDash(p.MissSeconds > 0, shortTime(p.MissSeconds)) })},
 		{heading: "EVICTED", spare: 5, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.EvictedKeys)) })},
 		{heading: "EXPIRED", spare: 6, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.ExpiredKeys)) })},
-	}, width)
+	}), width)
 }
 
 // DryRunTable lays out what dry runs would have evicted of each prefix.
