@@ -439,6 +439,7 @@ components:
       required: [counted_at, keys]
       properties:
         counted_at: {$ref: "#/components/schemas/CountedAt"}
+        partial: {type: boolean, description: "Set if the first scan was still running, so keys or their sizes are missing."}
         keys:
           type: array
           items:
@@ -494,6 +495,7 @@ components:
       required: [counted_at, prefixes, other]
       properties:
         counted_at: {$ref: "#/components/schemas/CountedAt"}
+        partial: {type: boolean, description: "Set if the first scan was still running, so keys or their sizes are missing."}
         prefixes:
           type: array
           items:
