@@ -16,7 +16,11 @@ type bigKey struct {
 	size              int64
 	kind              shadow.Type
 	hasTTL, protected bool
+	spilled           bool
 }
+
+// fullSize is what a key takes with its value in Redis.
+func fullSize(key *keyspace.Info) int64 { return max(key.Size, key.SpilledBytes) }
 
 // bigKeys gathers the api.MaxKeys largest keys of a walk. Offering one is a
 // comparison; sorting waits for trim, which runs without the table's lock.
@@ -26,8 +30,11 @@ type bigKeys struct {
 }
 
 func (b *bigKeys) offer(key *keyspace.Info) {
-	if key.Size > b.floor {
-		b.keys = append(b.keys, bigKey{string(clip(key.Key)), key.DB, len(key.Key), key.Size, key.Type, key.Deadline != 0, key.Protected})
+	if size := fullSize(key); size > b.floor {
+		b.keys = append(b.keys, bigKey{
+			name: string(clip(key.Key)), db: key.DB, length: len(key.Key), size: size, kind: key.Type,
+			hasTTL: key.Deadline != 0, protected: key.Protected, spilled: key.SpilledBytes > 0,
+		})
 	}
 }
 
@@ -62,9 +69,11 @@ func (w *walker) bigKeys(ctx context.Context, limit int) api.BigKeys {
 			if !present {
 				continue
 			}
-			key.size, key.kind = info.Size, info.Type
+			key.size, key.kind, key.spilled = fullSize(&info), info.Type, info.SpilledBytes > 0
 		}
-		report.Keys = append(report.Keys, api.BigKey{Key: api.NewKey(key.db, key.name, key.length), Type: key.kind.String(), Bytes: key.size})
+		report.Keys = append(report.Keys, api.BigKey{
+			Key: api.NewKey(key.db, key.name, key.length), Type: key.kind.String(), Bytes: key.size, Spilled: key.spilled,
+		})
 	}
 	slices.SortStableFunc(report.Keys, func(a, b api.BigKey) int { return cmp.Compare(b.Bytes, a.Bytes) })
 	return report

@@ -31,7 +31,7 @@ func (c *contents) add(key *keyspace.Info) {
 			node.Stats.addKey(key)
 		}
 	}
-	if len(key.Key) > maxNameBytes || !c.standsOut(key.Size, key.Type) {
+	if len(key.Key) > maxNameBytes || key.SpilledBytes > 0 || !c.standsOut(key.Size, key.Type) {
 		return
 	}
 	alone := func(node *prefix.Node[prefixStats]) bool { return node == nil || node.Open() || node.Keys == 1 }

@@ -60,6 +60,9 @@ type source struct {
 // An evictor is the policy that chose a key, and the quota that it served.
 type evictor struct{ policy, quota string }
 
+// isDisk reports that no policy chose the key: it was spilled, and its value was lost.
+func (e *evictor) isDisk() bool { return e.policy == "spill" }
+
 type flush struct {
 	at time.Time
 	// before is the number of removals that came before it.
@@ -208,6 +211,9 @@ func (h *history) evictions(limit int) api.Evictions {
 		}
 		if r.evictor.quota != "" {
 			eviction.Reason, eviction.Quota = "quota", printable.Escape(r.evictor.quota)
+		}
+		if r.evictor.isDisk() {
+			eviction.Reason = "disk"
 		}
 		if report.Keys = append(report.Keys, eviction); len(report.Keys) >= limit {
 			break

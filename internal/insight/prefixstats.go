@@ -11,6 +11,7 @@ import (
 type prefixStats struct {
 	// These come from a walk.
 	bytes, withTTL, protected, cache int64
+	spilled, spilledBytes            int64
 	types                            typeCounts
 
 	hits, misses, evicted, expired int64
@@ -27,6 +28,8 @@ func (t *prefixStats) addKey(key *keyspace.Info) {
 	t.withTTL += int64(one(key.Deadline != 0))
 	t.protected += int64(one(key.Protected))
 	t.cache += int64(one(key.IsCache))
+	t.spilled += int64(one(key.SpilledBytes > 0))
+	t.spilledBytes += key.SpilledBytes
 	t.types[key.Type]++
 }
 
@@ -50,6 +53,8 @@ func (t *prefixStats) add(other *prefixStats, sign int64) {
 	t.withTTL += sign * other.withTTL
 	t.protected += sign * other.protected
 	t.cache += sign * other.cache
+	t.spilled += sign * other.spilled
+	t.spilledBytes += sign * other.spilledBytes
 	t.hits += sign * other.hits
 	t.misses += sign * other.misses
 	t.evicted += sign * other.evicted
@@ -70,6 +75,7 @@ func (t *prefixStats) events() int64 {
 func (t *prefixStats) usage() api.Usage {
 	usage := api.Usage{
 		Keys: t.types.total(), Bytes: t.bytes, Types: t.types.byName(), ProtectedKeys: t.protected,
+		SpilledKeys: t.spilled, SpilledBytes: t.spilledBytes,
 		CacheKeys: t.cache, IsCache: 2*t.cache > t.types.total(),
 		Hits: uint64(t.hits), Misses: uint64(t.misses), EvictedKeys: uint64(t.evicted), ExpiredKeys: uint64(t.expired),
 		WouldEvictKeys: uint64(t.wouldEvict.total()), WouldEvictBytes: t.wouldEvictBytes, WouldEvictTypes: t.wouldEvict.byName(),

@@ -58,9 +58,9 @@ type walkResult struct {
 
 // A tableVersion differs whenever the table's keys or sizes do.
 type tableVersion struct {
-	keys, bytes, stale, added, freed int64
-	removals                         uint64
-	partial                          bool
+	keys, bytes, spilledBytes, stale, added, freed int64
+	removals                                       uint64
+	partial                                        bool
 }
 
 func newWalker(table Table) *walker {
@@ -76,7 +76,7 @@ func newWalkResult() *walkResult {
 func (w *walker) version() tableVersion {
 	stats := w.table.Totals()
 	added, freed := w.table.Traffic()
-	return tableVersion{stats.Keys, stats.Bytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.Partial}
+	return tableVersion{stats.Keys, stats.Bytes, stats.SpilledBytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.Partial}
 }
 
 func (r *walkResult) pause(perKey time.Duration) time.Duration {

@@ -76,7 +76,7 @@ func (in *Insight) databaseWith(now time.Time, name []byte) (db int, found bool)
 }
 
 func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
-	report.State, report.Type, report.Bytes = api.Present, info.Type.String(), info.Size
+	report.State, report.Type, report.Bytes = api.Present, info.Type.String(), fullSize(&info)
 	report.IdleSeconds, report.Frequency = new(info.Idle.Seconds()), new(info.Frequency)
 	ttl := "has no TTL"
 	if info.Deadline != 0 {
@@ -92,15 +92,38 @@ func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
 	}
 	report.Reason = fmt.Sprintf("The key is present. It takes about %s, was last used %s ago and %s.",
 		units.Bytes(info.Size), span(info.Idle), ttl)
+	if info.SpilledBytes > 0 {
+		explainSpilled(report, info, ttl)
+	}
 	if pattern, protected := strings.CutPrefix(report.Rule, "protect "); protected {
 		report.Reason += fmt.Sprintf(" The rule %s protects it from eviction.", pattern)
 	}
 	if pattern, last := strings.CutPrefix(report.Rule, "evict-last "); last {
 		report.Reason += fmt.Sprintf(" The rule %s has it evicted last.", pattern)
 	}
-	if report.IsCache = info.IsCache; info.IsCache {
+	if report.IsCache = info.IsCache; info.IsCache && report.State == api.Present {
 		report.Reason += " It counts as cache, so it may be evicted sooner than under LRU."
 	}
+}
+
+func explainSpilled(report *api.KeyReport, info keyspace.Info, ttl string) {
+	value := "Its value"
+	// A stub that a scan has just found has no size yet.
+	if info.SpilledBytes > info.Size {
+		value += ", of about " + units.Bytes(info.SpilledBytes) + ","
+	}
+	report.State = api.Spilled
+	report.Reason = fmt.Sprintf("The key is spilled. %s is on ebb's disk, and comes back when a client asks for it through ebb. "+
+		"Redis keeps a stub of about %s in its place. The key was last used %s ago and %s.", value, units.Bytes(info.Size), span(info.Idle), ttl)
+}
+
+// explainLoss leaves out the record's size, which is that of the stub.
+func explainLoss(report *api.KeyReport, now time.Time, r *record) {
+	report.State, report.Policy = api.Evicted, r.evictor.policy
+	report.At, report.IdleSeconds = new(r.time()), new(r.idle().Seconds())
+	report.Reason = fmt.Sprintf("The key was spilled, and its value was lost from the disk, so ebb evicted it %s. "+
+		"That happens when newer values overwrite it within spill-size, when it cannot be read in time, "+
+		"or when spill no longer names the key. It had been idle for %s.", when(now, r.time()), span(r.idle()))
 }
 
 // explainDryRun takes the key's latest record, if it has one.
@@ -122,6 +145,10 @@ func explainLRUAge(report *api.KeyReport, r *record) {
 }
 
 func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
+	if r.cause == keyspace.CauseEvicted && r.evictor.isDisk() {
+		explainLoss(report, now, r)
+		return
+	}
 	report.At, report.Bytes, report.IdleSeconds = new(r.time()), r.size, new(r.idle().Seconds())
 	at := when(now, r.time())
 	switch r.cause {
