@@ -48,6 +48,9 @@ func printPlan(out io.Writer, c *config.Config) {
 	line := func(label, text string) { fmt.Fprintf(out, "%-8s %s\n", label+":", text) }
 	if !c.Manage {
 		line("manage", "no: another ebb must hold the budget and the rules")
+		for _, rule := range c.Spill {
+			line("spill", describeRule(rule)+", whose stubs it removes, since it has no disk")
+		}
 		fmt.Fprintln(out)
 		return
 	}
@@ -80,7 +83,24 @@ func printPlan(out io.Writer, c *config.Config) {
 	for i, extent := range c.QuotaProtection() {
 		line("quota", describeQuota(c.Quotas[i], extent))
 	}
+	for _, rule := range c.Spill {
+		line("spill", describeRule(rule))
+	}
+	if len(c.Spill) > 0 {
+		line("disk", describeDisk(c))
+	}
 	fmt.Fprintln(out)
+}
+
+func describeDisk(c *config.Config) string {
+	size := "ten times the budget"
+	switch {
+	case c.SpillBytes > 0:
+		size = units.Bytes(c.SpillBytes)
+	case c.Budget == config.Budget{} && len(c.Quotas) > 0:
+		size = "ten times the quotas"
+	}
+	return `"` + printable.Inert(c.SpillDir) + `", up to ` + size
 }
 
 func describeRule(rule config.Rule) string {

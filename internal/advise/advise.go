@@ -12,6 +12,7 @@ import (
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/redisurl"
+	"example.com/ebb/internal/units"
 )
 
 // DefaultRate is the default of Options.Rate.
@@ -42,6 +43,7 @@ func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, er
 		return nil, err
 	}
 	s := scanner{client: client, server: srv, opts: opts, summary: keys}
+	s.stubs = checkup.StubFinder{Client: client, Cluster: srv.Cluster, Expected: len(opts.Config.Spill) > 0}
 	if err := s.run(ctx); err != nil {
 		return nil, explain(ctx, client, err)
 	}
@@ -79,6 +81,7 @@ func (s *scanner) notes() (notes []string) {
 		notes = append(notes, fmt.Sprintf("The backend would not describe %s, so only the names were judged. Allow ebb's user ~*.",
 			countKeys(s.unreadable)))
 	}
+	notes = append(notes, s.spillNotes()...)
 	if s.summary.recognizer.Overflowed() {
 		notes = append(notes, "A framework has more prefixes than are listed. Add one protect rule that matches them all.")
 	}
@@ -98,4 +101,16 @@ func (s *scanner) notes() (notes []string) {
 		notes = append(notes, passwordNote)
 	}
 	return append(notes, s.opts.Config.Notices...)
+}
+
+func (s *scanner) spillNotes() (notes []string) {
+	if s.stubs.Keys > 0 {
+		notes = append(notes, fmt.Sprintf("An ebb has spilled %s, of about %s, to its disk. Each counts here as its string, though Redis holds only a stub.",
+			countKeys(s.stubs.Keys), units.Bytes(s.stubs.Bytes)))
+	}
+	if s.stubs.Err != nil && (s.stubs.Expected || s.stubs.Keys > 0) {
+		notes = append(notes, fmt.Sprintf("Spilled keys may show as small sets, since the backend would not tell them apart: %v. "+
+			"That needs +evalsha +script|load +scard +smembers.", s.stubs.Err))
+	}
+	return append(notes, findingNotes(s.stubs.Findings(s.opts.Config, true))...)
 }

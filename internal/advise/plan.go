@@ -98,7 +98,7 @@ func (p *plan) shortfall() string {
 		return "Nothing can be evicted" + refusal
 	case withHeadroom(p.staying()) > share:
 		return fmt.Sprintf("About %s cannot be evicted", units.Bytes(p.staying())) + refusal
-	case p.stuck() > p.keys.total.Bytes/stuckShare:
+	case p.stuck() > p.keys.total.memoryBytes()/stuckShare:
 		return fmt.Sprintf("Keys without a TTL take %s and may pile up", units.Bytes(p.stuck())) + refusal
 	case withHeadroom(p.unprotectedState()) > share/2:
 		return fmt.Sprintf("About %s is neither cache nor protected, so a lower budget would evict keys that Redis keeps now.",
@@ -148,7 +148,9 @@ func (p *plan) staying() int64 {
 	case evictsUnder(p.policy, true):
 		evictable = p.keys.total.TTLBytes + p.keys.total.TTLKeys - kept.TTLBytes - kept.TTLKeys
 	}
-	used, data := p.server.Memory.Used(), p.server.Memory.Used()-p.server.Memory.Startup
+	// The shares count spilled values, and one that may not be evicted does come back.
+	used := p.server.Memory.Used() + p.keys.total.SpilledBytes
+	data := used - p.server.Memory.Startup
 	return used - int64(float64(data)*float64(evictable)/float64(max(all, 1)))
 }
 
@@ -188,7 +190,7 @@ func (p *plan) notes() (notes []string) {
 		notes = append(notes, fmt.Sprintf("The keys to protect take %s of a budget of %s. Once they fill it, writes to other keys are refused.",
 			units.Bytes(kept.Bytes), units.Bytes(budget)))
 	}
-	if p.stuck() > p.keys.total.Bytes/2 {
+	if p.stuck() > p.keys.total.memoryBytes()/2 {
 		notes = append(notes, fmt.Sprintf("Most of the memory is in keys without a TTL, which %s never evicts. "+
 			"If they are cache, give them a TTL, or protect all that is not and choose allkeys-adaptive.", p.policy))
 	}

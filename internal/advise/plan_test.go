@@ -18,7 +18,7 @@ type keySet struct {
 	hasTTL        bool
 }
 
-// planFor advises on a Redis with a limit of 100 MiB.
+// planFor advises on a Redis with a limit of 100 MiB. Keys of the type "stub" are spilled strings.
 func planFor(t *testing.T, redisPolicy string, sets ...keySet) *plan {
 	t.Helper()
 	settings, err := config.Sources{}.Load()
@@ -31,10 +31,14 @@ func planFor(t *testing.T, redisPolicy string, sets ...keySet) *plan {
 			if !set.hasTTL {
 				probe.TTLMilliseconds = -1
 			}
-			keys.add(0, &probe)
+			var stubBytes int64
+			if set.keyType == "stub" {
+				probe.Type, stubBytes = "string", 100
+			}
+			keys.add(0, &probe, stubBytes)
 		}
 	}
-	used := keys.total.Bytes
+	used := keys.total.memoryBytes()
 	if used == 0 {
 		used = 90 * units.MiB // Sizes are denied.
 	}
@@ -47,6 +51,7 @@ func pages(mib int64) keySet { return keySet{"page:%d", "string", 5000, mib, tru
 func TestTheBudgetAndThePolicyKeepWhatRedisKeeps(t *testing.T) {
 	share, whole := config.Budget{Share: budgetShare}, config.Budget{Bytes: 100*units.MiB + ownUse}
 	lasting, sessions := keySet{"item:%d", "string", 9, 90, false}, keySet{"session:%d", "string", 900, 80, true}
+	onDisk := keySet{"page:old:%d", "stub", 5000, 800, true}
 	for name, c := range map[string]struct {
 		redisPolicy string
 		keys        []keySet
@@ -61,6 +66,9 @@ func TestTheBudgetAndThePolicyKeepWhatRedisKeeps(t *testing.T) {
 		"sessions that never go": {"noeviction", []keySet{sessions, pages(10)}, whole, "noeviction"},
 		"a leak that cannot go":  {"volatile-lru", []keySet{{"id_tags:%d", "set", 900, 10, false}, pages(30)}, whole, "volatile-adaptive"},
 		"a leak":                 {"allkeys-lru", []keySet{{"id_tags:%d", "set", 900, 80, false}, pages(10)}, share, "allkeys-adaptive"},
+		"cache on disk":          {"noeviction", []keySet{pages(90), onDisk}, share, "volatile-adaptive"},
+		"data beside a disk":     {"volatile-lru", []keySet{{"item:%d", "string", 9, 20, false}, pages(70), onDisk}, whole, "volatile-adaptive"},
+		"a queue beside a disk":  {"allkeys-lru", []keySet{{"jobs:%d", "list", 1, 70, false}, pages(20), onDisk}, whole, "allkeys-adaptive"},
 		"by TTL":                 {"volatile-ttl", []keySet{pages(90)}, share, "volatile-ttl"},
 		"by frequency":           {"allkeys-lfu", []keySet{pages(90)}, share, "allkeys-lfu"},
 		"by chance":              {"volatile-random", []keySet{pages(90)}, share, "volatile-random"},
@@ -88,7 +96,10 @@ func TestOnlyPresetsAndQueuesAreProtected(t *testing.T) {
 		"a log":              {[]keySet{{"audit:%d", "stream", 1, 1, false}}, []string{"evict-last"}},
 		"a list per user":    {[]keySet{{"user:%d:tasks", "list", 500, 1, false}}, []string{"evict-last"}},
 		"most of the memory": {[]keySet{{"session:%d", "string", 500, 60, true}}, []string{""}},
-		"a backlog":          {[]keySet{{"rq:queue:%d", "list", 1, 60, false}}, []string{""}},
+		"most of the memory, beside a disk": {
+			[]keySet{{"session:%d", "string", 500, 60, true}, {"page:old:%d", "stub", 5000, 800, true}}, []string{""},
+		},
+		"a backlog": {[]keySet{{"rq:queue:%d", "list", 1, 60, false}}, []string{""}},
 		"most together": {
 			[]keySet{{"session:%d", "string", 500, 35, true}, {"tag:%d", "set", 500, 25, false}}, []string{"", "evict-last"},
 		},

@@ -27,12 +27,16 @@ type Report struct {
 	Config string `json:"config,omitempty"`
 }
 
-// Usage counts keys and their memory, and those of them that have a TTL.
+// Usage counts keys and their memory, those of them that have a TTL, and those that are
+// spilled. A spilled key counts as what its string would take in Redis.
 type Usage struct {
 	Keys     int64 `json:"keys"`
 	Bytes    int64 `json:"bytes"`
 	TTLKeys  int64 `json:"ttl_keys"`
 	TTLBytes int64 `json:"ttl_bytes"`
+
+	SpilledKeys  int64 `json:"spilled_keys,omitempty"`
+	SpilledBytes int64 `json:"spilled_bytes,omitempty"`
 }
 
 func (u *Usage) add(other Usage) {
@@ -40,7 +44,12 @@ func (u *Usage) add(other Usage) {
 	u.Bytes += other.Bytes
 	u.TTLKeys += other.TTLKeys
 	u.TTLBytes += other.TTLBytes
+	u.SpilledKeys += other.SpilledKeys
+	u.SpilledBytes += other.SpilledBytes
 }
+
+// memoryBytes leaves out what is on disk.
+func (u *Usage) memoryBytes() int64 { return u.Bytes - u.SpilledBytes }
 
 // A Prefix counts the keys that begin with it and with no longer one that is
 // listed. The empty one has all the rest.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/checkup"
 )
 
 const (
@@ -23,6 +24,7 @@ type scanner struct {
 	server  server
 	opts    Options
 	summary *summary
+	stubs   checkup.StubFinder
 
 	probes     []backend.Probe
 	denied     backend.Facts
@@ -79,6 +81,7 @@ func (s *scanner) probe(ctx context.Context, db int, names []string) error {
 	if s.denied |= denied; denied&essential != 0 {
 		return deniedError(s.client, (denied & essential).String())
 	}
+	stubBytes := s.stubs.Resolve(ctx, db, s.probes)
 	for i := range s.probes {
 		p := &s.probes[i]
 		if p.Gone {
@@ -87,7 +90,7 @@ func (s *scanner) probe(ctx context.Context, db int, names []string) error {
 		if p.Got&essential != essential {
 			s.unreadable++
 		}
-		s.summary.add(db, p)
+		s.summary.add(db, p, stubBytes[p.Key])
 	}
 	return nil
 }

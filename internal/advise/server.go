@@ -19,6 +19,8 @@ type server struct {
 	settings map[string]string
 	// isEbb reports that an ebb stands before the server.
 	isEbb bool
+	// spilledKeys counts the values that such an ebb has on disk.
+	spilledKeys int64
 }
 
 func inspect(ctx context.Context, client *backend.Client) (server, error) {
@@ -31,6 +33,10 @@ func inspect(ctx context.Context, client *backend.Client) (server, error) {
 	}
 	srv := server{Info: info}
 	srv.lookBehindEbb(ctx, client)
+	if srv.spilledKeys > 0 {
+		return server{}, fmt.Errorf("this address is an ebb's with %s on disk, and a scan through it would bring each back; "+
+			"give the Redis behind it as the backend", countKeys(srv.spilledKeys))
+	}
 	settings := map[string]string{}
 	for _, name := range []string{"appendonly", "save", "lazyfree-lazy-expire", "activedefrag", "active-defrag-*"} {
 		values, err := client.DB(0).ConfigGet(ctx, name).Result()
@@ -49,6 +55,7 @@ func (s *server) lookBehindEbb(ctx context.Context, client *backend.Client) {
 	// Redis has no such section, and gives an empty reply or an error.
 	fields := client.DB(0).InfoMap(ctx, "ebb").Val()["Ebb"]
 	s.isEbb = fields != nil
+	s.spilledKeys, _ = strconv.ParseInt(fields["ebb_spill_keys"], 10, 64) // It is absent without spill.
 	if limit, err := strconv.ParseInt(fields["ebb_backend_maxmemory"], 10, 64); err == nil {
 		s.Memory.Limit, s.Memory.Policy = limit, fields["ebb_backend_maxmemory_policy"]
 	}

@@ -49,10 +49,11 @@ func newSummary(c *config.Config) (*summary, error) {
 	return &summary{rules: rules}, err
 }
 
-func (c *summary) add(db int, p *backend.Probe) {
+// add takes stubBytes as in preset.Key.
+func (c *summary) add(db int, p *backend.Probe, stubBytes int64) {
 	c.name = append(c.name[:0], p.Key...)
 	key := preset.Key{
-		DB: db, Name: c.name, Type: shadow.ParseType(p.Type), Bytes: p.Size,
+		DB: db, Name: c.name, Type: shadow.ParseType(p.Type), Bytes: p.Size, StubBytes: stubBytes,
 		HasTTL: p.Got&backend.FactTTL != 0 && p.TTLMilliseconds >= 0,
 	}
 	key.AtRisk = checkup.AtRisk(c.rules, key, true)
@@ -60,6 +61,9 @@ func (c *summary) add(db int, p *backend.Probe) {
 	c.sample.Add(key)
 
 	usage := Usage{Keys: 1, Bytes: p.Size}
+	if stubBytes > 0 {
+		usage.SpilledKeys, usage.SpilledBytes = 1, p.Size
+	}
 	if key.HasTTL {
 		usage.TTLKeys, usage.TTLBytes = 1, p.Size
 		for i, h := range horizons {

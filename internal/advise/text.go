@@ -56,14 +56,22 @@ func (r *Report) String() string {
 }
 
 func (r *Report) writeMemory(out *strings.Builder) {
-	usage := func(u Usage) []string {
-		return []string{units.Count(u.Keys), units.Bytes(u.Bytes), percent(u.Bytes, r.Bytes), percent(u.TTLKeys, u.Keys)}
+	headings := "KEYS\tSIZE\tSHARE\tWITH TTL"
+	if r.SpilledKeys > 0 {
+		headings += "\tON DISK"
 	}
-	writeTable(out, "Memory by prefix", "PREFIX\tKEYS\tSIZE\tSHARE\tWITH TTL\tTYPES", r.Prefixes, func(p Prefix) []string {
+	usage := func(u Usage) []string {
+		cells := []string{units.Count(u.Keys), units.Bytes(u.Bytes), percent(u.Bytes, r.Bytes), percent(u.TTLKeys, u.Keys)}
+		if r.SpilledKeys > 0 {
+			cells = append(cells, units.Bytes(u.SpilledBytes))
+		}
+		return cells
+	}
+	writeTable(out, "Memory by prefix", "PREFIX\t"+headings+"\tTYPES", r.Prefixes, func(p Prefix) []string {
 		types := slices.Sorted(maps.Keys(p.Types))
 		return slices.Concat([]string{cmp.Or(cut(p.Prefix), "(other)")}, usage(p.Usage), []string{strings.Join(types, ", ")})
 	})
-	writeTable(out, "Memory by type", "TYPE\tKEYS\tSIZE\tSHARE\tWITH TTL", r.Types, func(t Type) []string {
+	writeTable(out, "Memory by type", "TYPE\t"+headings, r.Types, func(t Type) []string {
 		return append([]string{t.Type}, usage(t.Usage)...)
 	})
 	var expiring [][]string

@@ -40,6 +40,7 @@ func Check(ctx context.Context, c *config.Config) (address string, findings []ch
 		setup.ForwardErr = tryForwarding(ctx, client)
 	}
 	_, setup.CertErrs, setup.FileErr = credentials.refresh()
+	findings = append(findings, checkup.SpillSetup(ctx, client, c, plan(c))...)
 	findings = slices.Concat(findings, setup.Findings(), checkup.Guards(c), checkup.Reminders(plan(c), c.Admin, c.AdminTokenFile != ""))
 	return client.Address(), checkup.Sorted(findings), nil
 }

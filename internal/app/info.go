@@ -46,6 +46,11 @@ func (a *App) infoChanges() (changes proxy.InfoChanges) {
 	add("quotas", strconv.Itoa(len(c.Quotas)))
 	add("evicted_keys", fmt.Sprint(now.EvictedKeys-base.EvictedKeys))
 	add("would_evict_keys", fmt.Sprint(now.WouldEvictKeys-base.WouldEvictKeys))
+	if len(c.Spill) > 0 {
+		keys := a.keys.Totals()
+		add("spill_keys", fmt.Sprint(keys.Stubs))
+		add("spill_bytes", fmt.Sprint(keys.SpilledBytes))
+	}
 	if view != nil {
 		add("used_memory", fmt.Sprint(view.Info.Memory.Used()))
 		add("backend_maxmemory", fmt.Sprint(view.Info.Memory.Limit))

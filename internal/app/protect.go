@@ -112,7 +112,11 @@ func (w *censusWalk) slice(cursor uint64) (next uint64) {
 		}
 		w.names = append(w.names, key.Key...)
 		name := w.names[len(w.names)-len(key.Key):]
-		w.batch = append(w.batch, preset.Key{DB: key.DB, Name: name, Type: key.Type, Bytes: key.Size, HasTTL: key.Deadline != 0})
+		counted := preset.Key{DB: key.DB, Name: name, Type: key.Type, Bytes: key.Size, HasTTL: key.Deadline != 0}
+		if key.SpilledBytes > 0 {
+			counted.Bytes, counted.StubBytes = key.SpilledBytes, key.Size
+		}
+		w.batch = append(w.batch, counted)
 	})
 	for _, key := range w.batch {
 		w.Add(key)

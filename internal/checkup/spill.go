@@ -20,8 +20,7 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 		findings = append(findings, Finding{
 			ID: "spill-refused", Severity: Warning,
 			Problem: fmt.Sprintf("keys are evicted instead of spilled, since the backend refuses that: %v", s.RedisErr),
-			Fix: fmt.Sprintf("spill needs Redis 7.0 or later, scripts, and the rights of ACL SETUSER %s %s",
-				cmp.Or(user, "default"), backend.SpillRights),
+			Fix:     spillRightsFix(user),
 		})
 	}
 	switch s.Company {
@@ -29,7 +28,7 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 		findings = append(findings, Finding{
 			ID: "spill-not-alone", Severity: Warning,
 			Problem: "keys are evicted instead of spilled, since without CLIENT LIST ebb cannot tell that it is the only ebb of this Redis",
-			Fix:     fmt.Sprintf("where the service allows it, run ACL SETUSER %s +client|list", cmp.Or(user, "default")),
+			Fix:     clientListFix(user),
 		})
 	case backend.IdleCompany, backend.EvictingCompany:
 		findings = append(findings, Finding{
@@ -46,4 +45,12 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 		})
 	}
 	return findings
+}
+
+func spillRightsFix(user string) string {
+	return fmt.Sprintf("spill needs Redis 7.0 or later, scripts, and the rights of ACL SETUSER %s %s", cmp.Or(user, "default"), backend.SpillRights)
+}
+
+func clientListFix(user string) string {
+	return fmt.Sprintf("where the service allows it, run ACL SETUSER %s +client|list", cmp.Or(user, "default"))
 }

@@ -27,6 +27,9 @@ type Key struct {
 	Type   shadow.Type
 	Bytes  int64
 	HasTTL bool
+	// StubBytes is zero unless the key is spilled, and then what it takes in Redis now.
+	// Type and Bytes are those of its string.
+	StubBytes int64
 	// AtRisk is whether the caller's settings allow the key to be evicted.
 	AtRisk bool
 }

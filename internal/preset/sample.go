@@ -34,8 +34,9 @@ type sampledKey struct {
 }
 
 // Add offers a key to the sample. It copies the name of a key that it keeps.
+// A spilled key counts as its stub, since evicting it would free no more.
 func (s *Sample) Add(key Key) {
-	key.Bytes = max(key.Bytes, int64(leastKeyBytes+len(key.Name)))
+	key.Bytes = max(cmp.Or(key.StubBytes, key.Bytes), int64(leastKeyBytes+len(key.Name)))
 	// The name's hash serves as the random number, so the same keys give the same sample.
 	random := (float64(xxhash.Sum64(key.Name)) + 1) / (1 << 64)
 	priority := float64(key.Bytes) / random

@@ -31,3 +31,11 @@ func TestASampleGivesSharesOfMemory(t *testing.T) {
 		t.Errorf("%d keys are kept", len(sample.keys))
 	}
 }
+
+func TestASpilledKeyIsSampledAsItsStub(t *testing.T) {
+	var s Sample
+	s.Add(Key{Name: []byte("k"), Bytes: 8192, StubBytes: 100})
+	if keys := s.Keys(func(Key) bool { return true }); len(keys) != 1 || keys[0].Bytes != 100 {
+		t.Errorf("the sample is %+v", keys)
+	}
+}
