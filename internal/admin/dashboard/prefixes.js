@@ -29,7 +29,10 @@ function fillPrefixes(name, report, { order, counts, whenEmpty, columns }) {
 
 const typeList = (counts) => Object.keys(counts).sort((a, b) => counts[b] - counts[a]).join(", ") || NONE;
 
-const onDisk = (row) => (row.spilled_keys ? element("span", "", bytes(row.spilled_bytes), element("span", "muted", ` in ${count(row.spilled_keys)}`)) : NONE);
+function onDisk({ spilled_keys: keys, spilled_bytes: size }) {
+  if (!keys) return NONE;
+  return element("span", "parts", element("span", "", bytes(size)), " ", element("span", "muted", `in ${plural(keys, "key")}`));
+}
 
 const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
   const report = await get("prefixes", { limit: ALL_PREFIXES });

@@ -133,7 +133,7 @@ function showFigures(status) {
   show("evictions-note", `${count(status[field])} in all, ${count(status.expired_keys)} expired`);
   show("evictions-foot", [
     status.evicted_bytes && `${bytes(status.evicted_bytes)} evicted`,
-    hasSpill(status) && status.spill.spilled_keys && `${plural(status.spill.spilled_keys, "value")} moved to disk`,
+    hasSpill(status) && status.spill.spilled_keys && `${count(status.spill.spilled_keys)} spilled`,
   ].filter(Boolean).join(", "));
   showSpill(status, then);
 }

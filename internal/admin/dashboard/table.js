@@ -103,8 +103,9 @@ function fillTable(name, { rows, id, columns, whenEmpty = "", shown = ROWS_SHOWN
     });
     const head = element("tr", "", ...columns.map(([heading, kind]) => element("th", kind, heading)));
     update(box, element("table", "", element("thead", "", head), element("tbody", "", ...body)));
-    const NAME_PIXELS = 160, COLUMN_PIXELS = 72;
-    box.classList.toggle("stacked", box.clientWidth < NAME_PIXELS + COLUMN_PIXELS * (columns.length - 1));
+    // Every table fits on a small laptop, where some cells wrap.
+    const NAME_PIXELS = 160, COLUMN_PIXELS = 72, LAPTOP_PIXELS = 952;
+    box.classList.toggle("stacked", box.clientWidth < Math.min(NAME_PIXELS + COLUMN_PIXELS * (columns.length - 1), LAPTOP_PIXELS));
   }
   redraws.set(name, draw);
   draw();
