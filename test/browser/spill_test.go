@@ -30,15 +30,16 @@ func TestSpillComesAndGoes(t *testing.T) {
 	must.Write(t, file, limits+"spill: ['page:*']\nspill-dir: "+t.TempDir())
 	e.Signal(syscall.SIGHUP)
 	p.awaitText("#spill-state.good", "spilling")
-	e.Client.Set(t.Context(), "page:catalogue", strings.Repeat("v", 200_000), 0)
-	flood.Flood{Prefix: "page:archive:", Keys: 2000, Size: 6000, TTL: time.Hour}.Write(t, e.Addr)
+	// The first keys are the biggest, and the first to go.
+	flood.Flood{Prefix: "page:archive:", Keys: 50, Size: 20_000, TTL: time.Hour}.Write(t, e.Addr)
+	flood.Flood{Prefix: "page:news:", Keys: 2000, Size: 6000, TTL: time.Hour}.Write(t, e.Addr)
 	p.awaitText("#spill", "of 256 MiB")
 	p.awaitText("#evictions-foot", " spilled")
 	p.awaitText("#prefixes td[data-label='On disk']", "MiB in ")
-	p.awaitText("#big-keys tbody tr:first-child", "page:cataloguestring, on disk")
 	p.await(`/went to disk|Last evicted/.test(document.querySelector("#evicted-keys").textContent)`)
-	p.lookUp("page:catalogue")
-	p.awaitText("#answer", "spilledpage:catalogue")
+	p.await(`((row) => row && (row.querySelector("button").click(), true))(
+		[...document.querySelectorAll("#big-keys tr")].find((row) => row.textContent.includes("string, on disk")))`)
+	p.awaitText("#answer", "spilledpage:archive:")
 	p.inspect("spill-quiet")
 
 	runShop(t, e)

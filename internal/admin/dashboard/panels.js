@@ -58,7 +58,7 @@ panel(byId("big-keys"), 5, async () => {
     rows: keys, id: keyId, whenEmpty: counted ? "No keys yet." : "Counting…",
     columns: [
       ["Key", "text prose", keyButton],
-      ["Type", "", (key) => (key.spilled ? `${key.type}, on disk` : key.type)],
+      ["Type", "", (key) => (key.spilled ? element("span", "parts", `${key.type}, `, element("span", "", "on disk")) : key.type)],
       ["Size", "", (key) => bar(bytes(key.bytes), key.bytes / keys[0].bytes, "hits")],
     ],
   });
