@@ -29,6 +29,11 @@ function fillPrefixes(name, report, { order, counts, whenEmpty, columns }) {
 
 const typeList = (counts) => Object.keys(counts).sort((a, b) => counts[b] - counts[a]).join(", ") || NONE;
 
+function onDisk({ spilled_keys: keys, spilled_bytes: size }) {
+  if (!keys) return NONE;
+  return element("span", "parts", element("span", "", bytes(size)), " ", element("span", "muted", `in ${plural(keys, "key")}`));
+}
+
 const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
   const report = await get("prefixes", { limit: ALL_PREFIXES });
   const largest = Math.max(report.other.bytes, ...report.prefixes.map((row) => row.bytes));
@@ -41,6 +46,7 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
     columns: [
       ["Memory", "", (row) => bar(bytes(row.bytes), row.bytes / largest, "memory")],
       ["Keys", "", (row) => count(row.keys)],
+      ...(hasSpill(latest.status) ? [["On disk", "", onDisk]] : []),
       ["Types", "list", (row) => typeList(row.types)],
       ["With TTL", "", (row) => (row.keys ? percent(row.ttl_share) : NONE)],
       ["Protected", "", (row) => (row.keys ? protection(row) : NONE)],
