@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"context"
 	"errors"
 	"net"
 	"sync/atomic"
@@ -65,16 +64,7 @@ func (s *Set) dial(owner *Member, g *group) *Conn {
 	} else {
 		c.gauge().Add(1)
 	}
-	dial := c.backend.Dial
-	go func() {
-		ctx, cancel := context.WithTimeout(s.Stopped, dialTimeout)
-		defer cancel()
-		conn, err := dial(ctx)
-		posted := s.Env.Sockets.Post(func() { c.connected(conn, err) })
-		if !posted && err == nil {
-			_ = conn.Close()
-		}
-	}()
+	s.Env.Sockets.Dial(s.Stopped, dialTimeout, c.backend.Dial, c.connected)
 	return c
 }
 
