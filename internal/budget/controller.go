@@ -191,7 +191,7 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 		p.wait = min(p.wait, max(m.listAt(c.scale).Sub(now), busyPause))
 	}
 	if !c.budget.outOfVictims() {
-		p.wakeAfter = max(int64(l)-level, l.margin()/2, 1)
+		p.wakeAfter = max(int64(l)-level, l.margin()/2, c.growth.perRound(l), 1)
 	}
 	p.wait = min(p.wait, c.growth.timeToFill(max(int64(l)-m.use, l.slack())/roomShares))
 }

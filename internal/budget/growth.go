@@ -135,6 +135,13 @@ func (g *growth) forecast(now time.Time) forecast {
 	return f
 }
 
+// perRound is the growth to let gather for one round while Redis grows so fast that rounds
+// would else follow each other without a pause. A round costs as much as a hundred victims.
+func (g *growth) perRound(l limit) int64 {
+	const roundSpacing = 4 * time.Millisecond
+	return min(int64(g.rate*roundSpacing.Seconds()), l.slack()/roomShares)
+}
+
 // timeToFill is how long some room will last at the recent rate, up to idlePause.
 func (g *growth) timeToFill(room int64) time.Duration {
 	seconds := min(float64(room)/max(g.rate, 1), idlePause.Seconds())
