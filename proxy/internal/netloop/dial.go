@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// dialStackBytes is about how much stack package net needs for a dial.
-const dialStackBytes = 5000
+// stackBytes is about how much stack a dial needs, or a write with TLS.
+const stackBytes = 5000
 
 // Dial calls dial on another goroutine, and has the loop call done with the result. If
 // the loop has closed by then, the connection is closed instead.
@@ -25,11 +25,11 @@ func (l *Loop) Dial(ctx context.Context, timeout time.Duration, dial func(contex
 	}()
 }
 
-// growStack has the stack grown while it is nearly empty. Deep within a dial, moving
-// its frames would take a sixth of the dial's time.
+// growStack has a new goroutine's stack grown while it is nearly empty. Deep within a
+// dial, moving its frames would take a seventh of the dial's time.
 //
 //go:noinline
 func growStack() {
-	var room [dialStackBytes]byte
+	var room [stackBytes]byte
 	runtime.KeepAlive(&room)
 }

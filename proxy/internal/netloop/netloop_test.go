@@ -90,6 +90,46 @@ func TestEveryByteArrivesBeforeTheClose(t *testing.T) {
 	}
 }
 
+// Each read of a pipe takes at most one write, so the pump changes between its small and large buffers.
+func TestAPumpKeepsTheOrderOfSmallAndLargeReads(t *testing.T) {
+	loop, err := New()
+	if err != nil {
+		t.Fatal(err)
+	}
+	client, server := net.Pipe()
+	deadline := time.Now().Add(time.Minute)
+	_ = client.SetDeadline(deadline)
+	sent := make([]byte, 4<<20)
+	source := rand.NewChaCha8([32]byte{})
+	_, _ = source.Read(sent)
+	go func() {
+		random, sizes := rand.New(source), []int{1, smallRead - 1, smallRead, largeRead, 3*largeRead + 1}
+		for rest := sent; len(rest) > 0; {
+			size := min(sizes[random.IntN(len(sizes))], len(rest))
+			_, _ = client.Write(rest[:size])
+			rest = rest[size:]
+		}
+	}()
+	received := make(chan []byte, 1)
+	go func() {
+		defer client.Close()
+		all := make([]byte, len(sent))
+		n, _ := io.ReadFull(client, all)
+		received <- all[:n]
+	}()
+
+	e := &echo{}
+	e.sock = loop.Attach(server, e)
+	for !e.closed && time.Now().Before(deadline) {
+		loop.Wait(time.Second)
+		loop.Dispatch()
+	}
+	loop.Close()
+	if got := <-received; !bytes.Equal(got, sent) {
+		t.Errorf("%d bytes came back, which are not the %d sent", len(got), len(sent))
+	}
+}
+
 func TestPostedWorkRunsUnlessPostSaysOtherwise(t *testing.T) {
 	loop, err := New()
 	if err != nil {

@@ -2,6 +2,7 @@ package netloop
 
 import (
 	"net"
+	"slices"
 	"sync"
 	"time"
 )
@@ -11,28 +12,32 @@ const (
 	// idle connection stays cheap, and into a large one while reads fill it.
 	smallRead = 1 << 10
 	largeRead = 32 << 10
+	// readsAhead is how many large buffers it fills before it waits for the loop. With TLS,
+	// a read gives one record of up to 16 KiB.
+	readsAhead = 4
 	// writeWindow is how many bytes a pump takes ahead of its connection.
-	writeWindow = 256 << 10
+	writeWindow     = largeRead << windowDoublings
+	windowDoublings = 3
 	// closeTimeout bounds the wait for a closed pump's last bytes to leave.
 	closeTimeout = 5 * time.Second
 )
 
-var largeBuffers = sync.Pool{New: func() any { return new([largeRead]byte) }}
-
 // A pump is a Socket over a blocking connection. One goroutine reads ahead by
-// one buffer; another exists only while there is something to write.
+// a few buffers; another exists only while there is something to write.
 type pump struct {
 	loop    *Loop
 	conn    net.Conn
 	handler Handler
-	notify  func()        // p.schedule, made once
-	taken   chan struct{} // tells the reader that its bytes have been read
+	notify  func() // p.schedule, made once
 
 	// Only the loop's goroutine uses these.
 	wantRead, wantWrite, scheduled bool
 
 	mu                   sync.Mutex
-	in, out              []byte
+	taken                sync.Cond // tells the reader that a buffer has been read
+	in                   [][]byte
+	inStart              int // how much of in[0] has been read
+	out                  []byte
 	readErr, writeErr    error
 	writing              bool
 	full                 bool // a Write was cut short, so room is worth reporting
@@ -40,8 +45,8 @@ type pump struct {
 }
 
 func newPump(l *Loop, conn net.Conn, h Handler) *pump {
-	p := &pump{loop: l, conn: conn, handler: h, taken: make(chan struct{}, 1), wantRead: true}
-	p.notify = p.schedule
+	p := &pump{loop: l, conn: conn, handler: h, wantRead: true}
+	p.notify, p.taken.L = p.schedule, &p.mu
 	go p.readAhead()
 	return p
 }
@@ -77,30 +82,40 @@ func (p *pump) ready() (readable, writable bool) {
 func (p *pump) readAhead() {
 	small := make([]byte, smallRead)
 	for busy, open := false, true; open; {
-		var n int
+		// The small buffer is used again, so the loop must have read it before the next read.
+		buf, mostUnread := small, 0
 		if busy {
-			large, _ := largeBuffers.Get().(*[largeRead]byte)
-			n, open = p.readOnce(large[:])
-			largeBuffers.Put(large)
-		} else {
-			n, open = p.readOnce(small)
+			buf, mostUnread = getBuffer(largeRead), readsAhead-1
 		}
+		n, err := p.conn.Read(buf)
+		p.offer(buf[:n], err)
+		open = err == nil && p.awaitTaken(mostUnread)
 		busy = n >= smallRead
 	}
 }
 
-// readOnce lends what it read into buf to the loop, until that has taken it all.
-func (p *pump) readOnce(buf []byte) (n int, open bool) {
-	n, err := p.conn.Read(buf)
+// offer gives the loop the result of a read.
+func (p *pump) offer(data []byte, err error) {
 	p.mu.Lock()
-	p.in, p.readErr = buf[:n], err
-	p.mu.Unlock()
-	p.loop.Post(p.notify)
-	open = true
-	if n > 0 {
-		_, open = <-p.taken
+	hadNone := len(p.in) == 0
+	if len(data) > 0 {
+		p.in = append(p.in, data)
 	}
-	return n, open && err == nil
+	p.readErr = err
+	p.mu.Unlock()
+	if hadNone {
+		p.loop.Post(p.notify)
+	}
+}
+
+// awaitTaken waits until at most so many buffers are unread. It reports false once the pump is closed.
+func (p *pump) awaitTaken(mostUnread int) (open bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.in) > mostUnread && !p.isClosed {
+		p.taken.Wait()
+	}
+	return !p.isClosed
 }
 
 func (p *pump) Read(buf []byte) (int, error) {
@@ -112,12 +127,19 @@ func (p *pump) Read(buf []byte) (int, error) {
 	case len(p.in) == 0:
 		return 0, p.readErr
 	}
-	n := copy(buf, p.in)
-	if p.in = p.in[n:]; len(p.in) == 0 {
-		p.in = nil
-		p.taken <- struct{}{}
+	total := 0
+	for len(p.in) > 0 && total < len(buf) {
+		first := p.in[0]
+		n := copy(buf[total:], first[p.inStart:])
+		total += n
+		p.inStart += n
+		if p.inStart == len(first) {
+			putBuffer(first)
+			p.in, p.inStart = slices.Delete(p.in, 0, 1), 0
+			p.taken.Signal()
+		}
 	}
-	return n, nil
+	return total, nil
 }
 
 func (p *pump) Write(buf []byte) (int, error) {
@@ -127,9 +149,11 @@ func (p *pump) Write(buf []byte) (int, error) {
 		return 0, p.writeErr
 	}
 	n := min(len(buf), writeWindow-len(p.out))
-	if p.out == nil {
-		large, _ := largeBuffers.Get().(*[largeRead]byte)
-		p.out = large[:0]
+	if size := len(p.out) + n; size > cap(p.out) {
+		larger := getBuffer(size)[:len(p.out)]
+		copy(larger, p.out)
+		putBuffer(p.out)
+		p.out = larger
 	}
 	p.out, p.full = append(p.out, buf[:n]...), n < len(buf)
 	p.startWriter()
@@ -146,6 +170,7 @@ func (p *pump) startWriter() {
 
 // writeBehind sends all that was taken, then carries out any closing asked for.
 func (p *pump) writeBehind() {
+	growStack()
 	p.mu.Lock()
 	for len(p.out) > 0 && p.writeErr == nil || p.halfClosed {
 		out, wasFull := p.out, p.full
@@ -180,9 +205,7 @@ func (p *pump) send(out []byte) error {
 		return p.conn.Close()
 	}
 	_, err := p.conn.Write(out)
-	if cap(out) == largeRead {
-		largeBuffers.Put((*[largeRead]byte)(out[:largeRead]))
-	}
+	putBuffer(out)
 	return err
 }
 
@@ -210,7 +233,7 @@ func (p *pump) Close() {
 		return
 	}
 	p.isClosed, p.wantRead, p.wantWrite = true, false, false
-	close(p.taken)
+	p.taken.Signal()
 	_ = p.conn.SetWriteDeadline(time.Now().Add(closeTimeout))
 	p.loop.flushing.Add(1)
 	p.startWriter()
