@@ -39,8 +39,11 @@ var sweepKinds = []struct {
 	{phpRequests, 5, overTCP},
 	{keylessScripts, 50, overTCP},
 	{manyClients, 1000, overTCP},
-	{tlsClients, 50, overTLS},
-	{unixClients, 50, overUnix},
+	{plainClients, 50, overTLS},
+	{largeSets, 100, overTLS},
+	{largeGets, 100, overTLS},
+	{newSubscribers, 50, overTLS},
+	{plainClients, 50, overUnix},
 }
 
 func manyClients(s *settings, clients int) *crowd {
@@ -48,27 +51,28 @@ func manyClients(s *settings, clients int) *crowd {
 	return setAndGet(fmt.Sprintf("many clients: %d", clients), clients, max(s.scaled(40_000), leastEach*clients))
 }
 
-func tlsClients(s *settings, clients int) *crowd {
-	return setAndGet(fmt.Sprintf("TLS: %d clients", clients), clients, s.scaled(20_000))
+func plainClients(s *settings, clients int) *crowd {
+	return setAndGet(fmt.Sprintf("SET and GET: %d clients", clients), clients, s.scaled(25_000))
 }
 
-func unixClients(s *settings, clients int) *crowd {
-	return setAndGet(fmt.Sprintf("unix sockets: %d clients", clients), clients, s.scaled(30_000))
-}
-
-// sweepLoads also has the largest crowd that HAProxy can hold, for any that it cannot.
+// sweepLoads also has the largest crowd that HAProxy can hold, beside one that it cannot.
 func sweepLoads(s *settings, haproxyClients int) (all []sweepLoad) {
 	for _, kind := range sweepKinds {
-		for _, size := range []int{kind.usual, 10 * kind.usual} {
+		sizes := []int{kind.usual, 10 * kind.usual}
+		tooMany := kind.load(s, sizes[1]).clients > haproxyClients
+		if tooMany && sizes[0] < haproxyClients && haproxyClients < sizes[1] {
+			sizes = slices.Insert(sizes, 1, haproxyClients)
+		}
+		for _, size := range sizes {
 			l := kind.load(s, size)
-			if l.clients > haproxyClients && haproxyClients > kind.usual && l.clients == size {
-				all = append(all, sweepLoad{kind.load(s, haproxyClients), kind.transport})
-			}
+			l.name = titlePrefixes[kind.transport] + l.name
 			all = append(all, sweepLoad{l, kind.transport})
 		}
 	}
 	return all
 }
+
+var titlePrefixes = map[transport]string{overTLS: "TLS, ", overUnix: "unix sockets, "}
 
 // measureSweep compares ebb with Redis alone and HAProxy on every kind of traffic, while nothing is evicted.
 func measureSweep(ctx context.Context, given *settings) error {

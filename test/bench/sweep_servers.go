@@ -198,6 +198,8 @@ func (v *sweepServers) makeCertificate() error {
 	}
 	text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})
 	v.trust = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "localhost", MinVersion: tls.VersionTLS13}
+	// Only ebb might take Go's first choice, a post-quantum exchange, and the targets are to do equal work.
+	v.trust.CurvePreferences = []tls.CurveID{tls.X25519}
 	v.trust.RootCAs.AppendCertsFromPEM(text)
 	v.keyPair = filepath.Join(v.settings.dir, "tls.pem")
 	return os.WriteFile(v.keyPair, append(text, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret})...), 0o600)
