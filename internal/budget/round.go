@@ -8,11 +8,17 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
-	"example.com/ebb/internal/keyspace"
 )
 
 // nearPercent is the share of its size from which a quota is looked at in every round.
-const nearPercent = 99
+// It lies between a limit's target and its trigger, so that a quota which has been
+// evicted from costs nothing until it grows again.
+const nearPercent = 99.8
+
+// When a round finds manyNear quotas or more, the next rounds leave such quotas alone for
+// restPerQuota each, up to idlePause. Their victims then come several at a time, which
+// costs much less. One whose writers have spent half of their credit does not wait.
+const manyNear, restPerQuota = 16, time.Millisecond
 
 // A runner carries out the controller's plans. It is for one goroutine at a time.
 type runner struct {
@@ -24,8 +30,10 @@ type runner struct {
 	failed error
 	// roundTrip is the shortest time that a reading has taken.
 	roundTrip time.Duration
+	// nearAt is when to look for the quotas that are near their size again.
+	nearAt time.Time
 	// spares are the memory of batches that are over.
-	spares [][]keyspace.Victim
+	spares []batch
 
 	// These are for a server that does not report the tables it is replacing.
 	counted, rehashing int64
@@ -129,10 +137,25 @@ func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 		}
 		return uses
 	}
-	indexes = slices.AppendSeq(append(indexes, r.Keys.QuotasAbove(nil, nearPercent)...), maps.Keys(r.controller.quotas))
+	indexes = slices.AppendSeq(append(indexes, r.nearQuotas(now, in)...), maps.Keys(r.controller.quotas))
 	slices.Sort(indexes)
-	for _, index := range slices.Compact(indexes) {
+	indexes = slices.Compact(indexes)
+	uses = slices.Grow(uses, len(indexes))
+	for _, index := range indexes {
 		add(index)
 	}
 	return uses
+}
+
+// nearQuotas lists the quotas that are near their size, unless they are being left alone.
+// They never are after an unsized write, since no credit bounds what that adds.
+func (r *runner) nearQuotas(now time.Time, in *input) []int {
+	if now.Before(r.nearAt) && in.traffic.settled.unsized == 0 {
+		return nil
+	}
+	near := r.Keys.QuotasAbove(nil, nearPercent)
+	if len(near) >= manyNear {
+		r.nearAt = now.Add(min(time.Duration(len(near))*restPerQuota, idlePause))
+	}
+	return near
 }

@@ -9,7 +9,8 @@
 // key is put in doubt and asked about again.
 //
 // The data path waits on the lock, so every method does a small, bounded amount
-// of work while it holds it, and none does I/O.
+// of work while it holds it, and none does I/O. Listeners are told under a second
+// lock, so that the next caller can have the table meanwhile.
 package keyspace
 
 import (
@@ -114,6 +115,7 @@ func New(opts Options) (*Keyspace, error) {
 		clock: newSteadyClock(opts.Now), table: table, engine: engine, maxKeys: opts.MaxKeys, random: random,
 		cost: newCostModel(Server{}), pending: map[int]*pending{}, growth: newGrowth(),
 	}
+	ks.events.pending, ks.events.spare = &eventQueue{}, &eventQueue{}
 	ks.startup.began = ks.clock.steady.UnixMilli()
 	ks.rules.Store(opts.Policy.Rules)
 	ks.hard.Store(&opts.HardQuotas)
@@ -183,10 +185,7 @@ func (ks *Keyspace) lock() {
 	ks.now = ks.nowNanoseconds / int64(time.Millisecond)
 }
 
-func (ks *Keyspace) unlock() {
-	ks.events.deliver()
-	ks.mu.Unlock()
-}
+func (ks *Keyspace) unlock() { ks.events.unlockAndTell(&ks.mu) }
 
 // ownSpan dates a change that ebb's own connection has just made or found.
 func (ks *Keyspace) ownSpan() span { return span{ownLink, ks.nowNanoseconds, ks.nowNanoseconds} }
