@@ -40,19 +40,22 @@ func (r *recency) add(used, bytes, total int64) {
 
 // find returns the index of the first period that ends at or after a time.
 func (r recency) find(used int64) int {
-	low, high := 0, len(r)
-	if high > 0 && r[high-1].from <= used {
-		low = high - 1 // Most uses are of the present.
+	if len(r) == 0 {
+		return 0
 	}
-	for low < high {
-		middle := (low + high) / 2
-		if r[middle].to < used {
-			low = middle + 1
-		} else {
-			high = middle
+	at := len(r) - 1
+	if used < r[at].from { // Half of all uses are of the present, and need no search.
+		// This search has no branch on the data, which could not be predicted.
+		at = 0
+		for left := len(r); left > 1; left -= left / 2 {
+			passed := int((r[at+left/2-1].to - used) >> 63) // all ones if that period ends before
+			at += left / 2 & passed
 		}
 	}
-	return low
+	if r[at].to < used {
+		at++
+	}
+	return at
 }
 
 func (r *recency) mergeLightestPair() {

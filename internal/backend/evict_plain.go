@@ -14,6 +14,9 @@ import (
 // condition, and only while Redis has had every victim of the last trustedAfter batches.
 const trustedAfter = 16
 
+// plainEviction goes before it in a PING, so that a capture by MONITOR can tell it from an application's.
+const plainEviction = "ebb-evicts"
+
 // hasCondition reports whether something about the key in Redis could save a victim.
 func hasCondition(v *keyspace.Victim) bool {
 	return v.Volatile || v.KeepTypes != 0 || v.Idle > idleBlur
@@ -47,7 +50,13 @@ func (c *Client) evictPlain(ctx context.Context, e Eviction) error {
 		args = append(args, &e.Victims[i].Key)
 	}
 	removed := redis.NewIntCmd(ctx, args...)
-	err := c.DB(0).Process(ctx, removed)
+	pipe := c.DB(0).Pipeline()
+	pipe.Do(ctx, "ping", plainEviction)
+	_ = pipe.Process(ctx, removed) // only queues
+	_, err := pipe.Exec(ctx)
+	if Classify(err) != Unreachable && Classify(err) != TimedOut {
+		err = removed.Err() // The PING may be denied.
+	}
 	if err != nil || removed.Val() < int64(len(e.Victims)) {
 		c.evictor.fullBatches.Store(0)
 	}

@@ -9,13 +9,19 @@ import "bytes"
 // ebb's connections are older than the capture, so their names are not in it. An
 // eviction is known by its checks. ebb's script begins by asking for the server's role.
 // Without scripts ebb sends INFO, then PTTL and OBJECT IDLETIME for each victim in turn.
+// Where it checks nothing, it sends PING with plainEviction first.
 type evictionFilter struct {
 	script scriptState
 	// checker is the client that sent INFO last, for as long as checks follow. timed
 	// is the key of its latest PTTL, and victims has those that got both checks.
 	checker, timed string
 	victims        map[string]bool
+	// announcer is the client whose next command removes victims.
+	announcer string
 }
+
+// plainEviction is the word that package backend sends.
+const plainEviction = "ebb-evicts"
 
 // scriptState is what is known of the script whose commands MONITOR is showing.
 type scriptState uint8
@@ -40,6 +46,11 @@ func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
 	f.script = applicationScript
 	checking := string(client) == f.checker
 	switch name, last := string(words[0]), words[len(words)-1]; {
+	case name == "ping" && string(last) == plainEviction:
+		f.announcer = string(client)
+	case (name == "unlink" || name == "del") && string(client) == f.announcer:
+		f.announcer = ""
+		return true
 	case name == "info" && len(words) == 1:
 		f.checker, f.timed = string(client), ""
 	case checking && name == "pttl":

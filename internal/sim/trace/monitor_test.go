@@ -80,6 +80,7 @@ func TestEvictionsByEbbAreNotDeletes(t *testing.T) {
 		"e evalsha 1f 1 a del; lua INFO replication; lua del a; c eval s 1 b; lua del b": "b",
 		"c evalsha 1f 1 a del; lua del a; lua INFO replication; lua del b":               "ab",
 		"e info; e pttl a; e object idletime a; c del b; e multi; e unlink a; c del a":   "ba",
+		"e ping ebb-evicts; c del a; e unlink b c; e del d":                              "ad",
 		"e info; e type a; e pttl a; e object idletime a; c del a":                       "a",
 	} {
 		var text strings.Builder
