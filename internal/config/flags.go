@@ -32,8 +32,12 @@ func AddFlags(cmd *cobra.Command, environ []string) *Sources {
 		} else {
 			flag.DefValue = s.fallback
 		}
-		if s.arg != "FILE" {
-			// This fails only for a flag that is unknown or registered twice.
+		// These fail only for a flag that is unknown or registered twice.
+		switch s.arg {
+		case "FILE":
+		case "FOLDER":
+			_ = cmd.MarkFlagDirname(s.name)
+		default:
 			_ = cmd.RegisterFlagCompletionFunc(s.name, cobra.FixedCompletions(s.value.choices, cobra.ShellCompDirectiveNoFileComp))
 		}
 	}

@@ -13,7 +13,7 @@ import (
 // AnyDB is the DB of a Rule that applies in every database.
 const AnyDB = -1
 
-// A Rule picks keys by a Redis glob, to protect them, rank them or hold them to a quota.
+// A Rule picks keys by a Redis glob, to protect them, rank them, spill them or hold them to a quota.
 type Rule struct {
 	Pattern string
 	DB      int

@@ -163,7 +163,7 @@ var settings = []setting{
 	}, {
 		name: "spill-dir", arg: "FOLDER", live: true,
 		help:  "folder on a local disk for the values that are spilled",
-		value: one(func(c *Config) *string { return &c.SpillDir }, parseText),
+		value: one(func(c *Config) *string { return &c.SpillDir }, parseFolder),
 	}, {
 		name: "spill-size", arg: "SIZE", live: true,
 		help:  "most bytes in that folder's spill files (default ten times the budget)",

@@ -25,7 +25,7 @@ var (
 
 // noticeRules points out rules that are valid, but probably not what was meant.
 func (c *Config) noticeRules() {
-	for _, rule := range slices.Concat(c.Protect, c.EvictLast, c.Cache, c.Quotas) {
+	for _, rule := range slices.Concat(c.Protect, c.EvictLast, c.Cache, c.Spill, c.Quotas) {
 		c.noticePattern(rule.Pattern)
 	}
 	covering := coveringQuotas(c.Quotas)
