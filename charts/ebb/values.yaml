@@ -12,7 +12,7 @@ bytesPerKey: null
 # "separate" makes ebb a Deployment that rolls without touching Redis.
 topology: sidecar
 separate:
-  # -- Each tracks every key. Quotas and followers need 1.
+  # -- Each tracks every key. Quotas, followers and spill need 1.
   replicas: 1
 
 # ebbs with `manage: no` in your applications' pods, beside the one that the chart
@@ -31,6 +31,20 @@ config: {}
 #  evict-last: ["tags:*"]               # may go, but after all else
 #  cache: ["product:*"]                 # is cache, though it is written before any miss
 #  quota: ["tenant-a:*=100mb"]
+#  spill: ["page:*"]                    # goes to spillVolume, and comes back when asked for
+#  spill-size: 20gb                     # ten times the size unless set
+
+# Where ebb keeps the values that config.spill names. It needs one ebb, and no followers.
+spillVolume:
+  # -- "emptyDir" is on the node's disk, and goes with the pod. "claim" outlasts the
+  # pod, and can be added to an installed release. Unset, there is an emptyDir while
+  # config.spill names keys; set, the volume is there even while it names none.
+  mode: ""
+  # -- Enough for config.spill-size unless set. If only this is set, that follows it.
+  size: ""
+  storageClass: ""
+  # -- In place of mode, any volume, such as {persistentVolumeClaim: {claimName: mine}}.
+  source: {}
 
 # No image is published: build one and push it to a registry of yours.
 image:
@@ -117,7 +131,7 @@ external:
   url: ""
   # -- A Secret whose ca.crt signs the server's certificate, if no public authority does.
   caSecret: ""
-  # -- Each tracks every key. Quotas and followers need 1.
+  # -- Each tracks every key. Quotas, followers and spill need 1.
   replicas: 2
 
 service:

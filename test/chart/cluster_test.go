@@ -18,6 +18,7 @@ func TestOnAnAPIServer(t *testing.T) {
 		"topology": testSwitchingTopology, "follower": testTheNotesAddAFollower,
 		"keys": testKeysOutliveUpgrades, "no volume": testAReleaseWithoutAVolumeStops, "move": testTheStepsToAVolumeKeepTheKeys,
 		"append-only": testAnAppendOnlyReleaseKeepsItsKeys, "fixed": testWhatAVolumeCannotTakeStops,
+		"spill claim": testASpillClaimJoinsAnInstalledRelease, "end of spill": testSpillEndsBeforeItsVolumeGoes,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, client{t, home}) })
 	}

@@ -27,6 +27,7 @@ type object struct {
 			Port       int
 			TargetPort string `yaml:"targetPort"`
 		}
+		Resources struct{ Requests map[string]string }
 		Endpoints []struct{ Port string }
 		Groups    []ruleGroup
 		Strategy  struct{ Type string }
@@ -70,7 +71,10 @@ type podSpec struct {
 	Containers     []containerSpec
 	Volumes        []volume
 	GraceSeconds   int `yaml:"terminationGracePeriodSeconds"`
-	Spread         []struct {
+	Security       struct {
+		Group int `yaml:"fsGroup"`
+	} `yaml:"securityContext"`
+	Spread []struct {
 		Key string `yaml:"topologyKey"`
 	} `yaml:"topologySpreadConstraints"`
 }
@@ -97,8 +101,9 @@ type containerSpec struct {
 	}
 	Resources struct{ Requests, Limits map[string]string }
 	Mounts    []struct {
-		Name string
-		Path string `yaml:"mountPath"`
+		Name     string
+		Path     string `yaml:"mountPath"`
+		ReadOnly bool   `yaml:"readOnly"`
 	} `yaml:"volumeMounts"`
 }
 
@@ -111,7 +116,13 @@ type action struct {
 type volume struct {
 	Name      string
 	ConfigMap *struct{ Name string } `yaml:"configMap"`
-	Secret    *struct {
+	EmptyDir  *struct {
+		Limit string `yaml:"sizeLimit"`
+	} `yaml:"emptyDir"`
+	Claim *struct {
+		Name string `yaml:"claimName"`
+	} `yaml:"persistentVolumeClaim"`
+	Secret *struct {
 		Name  string `yaml:"secretName"`
 		Items []struct{ Key, Path string }
 	}

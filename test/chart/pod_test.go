@@ -215,6 +215,9 @@ func (p *pod) replace(objects manifest) {
 	if len(set.Spec.Claims) == 0 || len(p.objects.find(p.t, "StatefulSet", "").Spec.Claims) == 0 {
 		must.Succeed(p.t, os.RemoveAll(p.host.Path("/data")))
 	}
+	if spill, ok := spillVolume(p.template); ok && spill.Claim == nil {
+		must.Succeed(p.t, os.RemoveAll(p.host.Path(spillDir)))
+	}
 	p.objects, p.template = objects, set.Spec.Template
 	p.start()
 }

@@ -179,6 +179,10 @@ func TestBothContainersStayWithinTheirLimits(t *testing.T) {
 	_, addr := p.service("cache-ebb")
 	flood.Flood{Prefix: "a:name:that:is:forty:bytes:long:::", Keys: 700_000, Size: 130, TTL: time.Hour}.Write(t, addr)
 	flood.Flood{Prefix: "k:", Keys: 1_000_000, Size: 1, TTL: time.Hour}.Write(t, addr)
+	expectPeaksWithinLimits(t, p)
+}
+
+func expectPeaksWithinLimits(t *testing.T, p *pod) {
 	if runtime.GOOS != "linux" {
 		t.Skip("peak memory is read from /proc")
 	}

@@ -23,7 +23,7 @@ import (
 // variants are sets of values that between them reach every branch of the templates.
 func variants(t *testing.T) map[string]string {
 	all := map[string]string{"default": ""}
-	for _, name := range []string{"everything", "external", "open", "separate"} {
+	for _, name := range []string{"everything", "external", "open", "separate", "spill", "spill-claim"} {
 		all[name] = must.Read(t, "testdata/"+name+".yaml")
 	}
 	return all

@@ -30,6 +30,13 @@
 {{- range $name, $value := $v.config }}
   {{- $_ := set $c $name $value }}
 {{- end }}
+{{- if $v.config.spill }}
+  {{- $_ := set $c "spill-dir" (include "ebb.spillDir" .) }}
+  {{- $_ := set $c "spill-size" (get $c "spill-size" | default (printf "%dmb" (int64 (include "ebb.spillSizes" . | fromYaml).files))) }}
+{{- else if include "ebb.spillMode" . }}
+  {{- /* These describe the volume, and ebb would only warn that they have no effect. */}}
+  {{- $c = omit $c "spill-dir" "spill-size" }}
+{{- end }}
 {{- toYaml $c }}
 {{- end }}
 
@@ -38,7 +45,7 @@
 {{- omit (include "ebb.config" . | fromYaml)
   "maxmemory" "maxmemory-policy" "minimize" "rebuild-time" "maxmemory-samples" "lfu-log-factor" "lfu-decay-time" "lazyfree-lazy-eviction"
   "protect" "protect-preset" "protect-type" "cache" "evict-last" "rewrite-info" "reported-policy" "quota" "dry-run" "notify-evictions" "expire-strategy" "hz" "active-expire-effort"
-  "merge-reads" "local-cache" "local-cache-size" "local-cache-max-age" "stampede-guard" "stampede-wait"
+  "spill" "spill-dir" "spill-size" "merge-reads" "local-cache" "local-cache-size" "local-cache-max-age" "stampede-guard" "stampede-wait"
   "hotkey-alert-rate" "hotkey-alert-share" "log-level" "shutdown-delay" "shutdown-timeout" "upgrade-timeout" | toYaml }}
 {{- end }}
 

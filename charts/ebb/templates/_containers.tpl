@@ -26,7 +26,7 @@ livenessProbe:
 readinessProbe:
   {{- mergeOverwrite (dict "httpGet" (dict "path" "/readyz" "port" "admin") "periodSeconds" 2 "timeoutSeconds" 2 "failureThreshold" 3) $v.readinessProbe | toYaml | nindent 2 }}
 resources:
-  {{- include "ebb.resources" (list "resources" $v.resources $sizes.ebbRequest $sizes.ebbLimit) | nindent 2 }}
+  {{- include "ebb.resources" (list "resources" (include "ebb.givenResources" . | fromYaml) $sizes.ebbRequest $sizes.ebbLimit) | nindent 2 }}
 securityContext:
   {{- toYaml $v.securityContext | nindent 2 }}
 volumeMounts:
@@ -35,6 +35,9 @@ volumeMounts:
   {{- if $wanted }}
   - {name: {{ $name }}, mountPath: /etc/ebb/{{ $name }}, readOnly: true}
   {{- end }}
+  {{- end }}
+  {{- if include "ebb.spillMode" . }}
+  - {name: spill, mountPath: {{ include "ebb.spillDir" . | quote }}}
   {{- end }}
   {{- with $v.extraVolumeMounts }}
   {{- toYaml . | nindent 2 }}

@@ -70,6 +70,9 @@ spec:
     - name: data
       emptyDir: {}
     {{- end }}
+    {{- if include "ebb.spillMode" . }}
+    - {{ include "ebb.spillVolume" . | indent 6 | trim }}
+    {{- end }}
     {{- with $v.extraVolumes }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
@@ -102,11 +105,14 @@ secret:
 {{- end }}
 
 {{/*
-Not empty if a rollout ends the old ebb before it starts the new one, since two would both evict for a quota.
-With external.url and no followers, a rollout is promised to leave no gap, so there the two overlap.
+Why a rollout ends the old ebb before it starts the new one, if it does. Two would both evict for a quota,
+but with external.url and no followers, a rollout is promised to leave no gap, so there the two overlap.
 */}}
 {{- define "ebb.recreates" -}}
-{{ if and (include "ebb.hasQuotas" .) (or (include "ebb.separate" .) (include "ebb.hasFollowers" .)) }}true{{ end }}
+{{- if include "ebb.sidecar" . }}
+{{- else if include "ebb.spillOutlivesPod" . }}The spill volume is for one pod at a time
+{{- else if and (include "ebb.hasQuotas" .) (or (include "ebb.separate" .) (include "ebb.hasFollowers" .)) }}Quotas need a single ebb
+{{- end }}
 {{- end }}
 
 {{/* What the test's pod shares with the servers'. */}}

@@ -16,10 +16,20 @@ A figure that the user has replaced counts in the rest.
 {{- with include "ebb.givenBackstop" . }}
   {{- $backstop = include "ebb.mebibytes" (list "maxmemory in redis.config" .) | int64 | default $backstop }}
 {{- end }}
-{{- $keys := get $v.config "max-tracked-keys" | int64 | default (div (mul $budget 1048576) ($v.bytesPerKey | default 256)) }}
+{{- $bytesPerKey := $v.bytesPerKey | default 256 }}
+{{- $keys := div (mul $budget 1048576) $bytesPerKey }}
+{{- $spill := 0 }}
+{{- $stubs := 0 }}
+{{- if include "ebb.spillMode" . }}
+  {{- /* Stubs of 130 bytes fill up to half of the budget, and each stands for at least 512 bytes on the disk. */}}
+  {{- $spill = include "ebb.wantedSpill" (list $v $budget) | int64 }}
+  {{- $stubs = min (div (mul $budget 1048576) 260) (div (mul $spill 1048576) (max 512 $bytesPerKey)) }}
+  {{- $keys = max $keys (add $stubs (div (sub (mul $budget 1048576) (mul $stubs 130)) $bytesPerKey)) }}
+{{- end }}
+{{- $keys = get $v.config "max-tracked-keys" | int64 | default $keys }}
 {{- $table := add1 (div (mul $keys 160) 1048576) }}
-{{- /* Told nothing of the keys, the chart requests 100 bytes for one in each KiB, and leaves the rest to the limit. */}}
-{{- $expected := div (mul $budget 100) 1024 }}
+{{- /* Told nothing of the keys, the chart requests 100 bytes for one in each KiB and 120 for each stub, and leaves the rest to the limit. */}}
+{{- $expected := add (div (mul $budget 100) 1024) (div (mul $stubs 120) 1048576) }}
 {{- if or $v.bytesPerKey (get $v.config "max-tracked-keys") }}
   {{- $expected = $table }}
 {{- end }}
@@ -37,6 +47,7 @@ backstop: {{ $backstop }}
 redisRequest: {{ add 64 $backstop (div $backstop (ternary 1 4 $forks)) }}
 redisLimit: {{ add 64 $backstop (div (mul $backstop (ternary 5 3 $forks)) 5) }}
 disk: {{ mul $budget 4 | max 1024 (eq (include "ebb.persistence" .) "snapshot" | ternary (mul $backstop 2) 0) }}
+spill: {{ $spill }}
 keys: {{ $keys }}
 buffers: {{ $buffers }}
 heap: {{ $heap }}

@@ -40,6 +40,7 @@
   {{- fail "the alert rules select on labels that the ServiceMonitor adds: set serviceMonitor.enabled too" }}
 {{- end }}
 {{- include "ebb.validateTopology" . }}
+{{- include "ebb.validateSpill" . }}
 {{- include "ebb.validateSizes" . }}
 {{- include "ebb.validateUpgrade" . }}
 {{- if eq (include "ebb.persistence" .) "snapshot" }}

@@ -1,0 +1,2 @@
+config:
+  spill: ["page:*", {pattern: "image:*", db: 2}]
