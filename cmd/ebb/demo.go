@@ -18,9 +18,10 @@ func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch ebb beside plain Redis, on private servers",
-		Long: "Start private Redis servers and ebb on free loopback ports, drive the same cache\n" +
-			"traffic past their memory, and show the figures live. It needs redis-server or\n" +
-			"valkey-server on PATH, touches no other Redis, and cleans up after itself.",
+		Long: "Start private Redis servers on free loopback ports: behind ebb with and without\n" +
+			"spill, and alone. Drive the same cache traffic past their memory, and show the\n" +
+			"figures live. It needs redis-server or valkey-server on PATH, spills to a\n" +
+			"temporary folder, touches no other Redis, and cleans up after itself.",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if options.Duration, err = time.ParseDuration(duration); err != nil || options.Duration < 0 {

@@ -1,6 +1,6 @@
-// Package demo shows what ebb does. It sends the same cache traffic to a Redis
-// behind ebb and to three that evict by themselves, all with the same memory, and
-// reports what it measures. Before that, each of them meets a stampede.
+// Package demo shows what ebb does. It sends the same cache traffic to two Redis
+// servers behind ebb, of which one spills, and to three that evict by themselves, all
+// with the same memory, and reports what it measures. Before that, each meets a stampede.
 //
 // Redis's LRU clock ticks once a second, which handicaps it in so short a run.
 // Its LFU has no such handicap, and so runs beside it. So does volatile-lru, which
@@ -21,6 +21,8 @@ import (
 
 const (
 	budget = 8 * units.MiB
+	// spillBytes is the default of spill-size, spelt out to tell the user.
+	spillBytes = 10 * budget
 	// hotKeyAfter is when one key turns hot, or a third into a shorter run.
 	hotKeyAfter = 4 * time.Second
 	// The pauses between two reports.
@@ -49,7 +51,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 	if err := servers.open(ctx, opts.Version); err != nil {
 		return unlessEnded(ctx, err)
 	}
-	screen.introduce(servers.ebb.Addr(), servers.ebb.AdminAddr(), opts.Duration)
+	screen.introduce(servers.shown().Addr(), servers.shown().AdminAddr(), opts.Duration)
 
 	started := time.Now()
 	err = play(ctx, servers, screen, opts)
@@ -119,7 +121,7 @@ func unlessEnded(ctx context.Context, err error) error {
 // A frame is the figures of one moment.
 type frame struct {
 	elapsed time.Duration
-	// sides has ebb's first.
+	// sides has the ebbs' first.
 	sides []figures
 	// hottest is the key that ebb sees most of, if there has been traffic.
 	hottest *api.HotKey
@@ -130,4 +132,5 @@ type figures struct {
 	reads, hits          int64
 	jobs, evicted, bytes int64
 	rebuilds             int64
+	spill                api.Spill
 }

@@ -16,6 +16,9 @@ import (
 // hotShare is the share of the traffic from which the hottest key is called hot.
 const hotShare = 0.1
 
+// leastCellWidth holds a count in the millions, and lets five columns fit a terminal.
+const leastCellWidth = 10
+
 // budgetNote explains why Redis's memory can read more than the budget.
 const budgetNote = "ebb's budget leaves out Redis's buffers, and lets writes run 2% past it."
 
@@ -43,20 +46,23 @@ func (s *screen) introduce(addr, admin string, duration time.Duration) {
 	if duration > 0 {
 		until = fmt.Sprintf("for %v (--for 0 runs until Ctrl-C)", duration)
 	}
-	fmt.Fprintf(s.out, `Four private Redis servers get %s each and the same traffic: %s queued
+	fmt.Fprintf(s.out, `Five private Redis servers get %s each and the same traffic: %s queued
 jobs, then far more pages than fit. Only the pages have a TTL. Three servers
-evict by themselves, each under the policy that names it. The first is behind
+evict by themselves, each under the policy that names it. Two are behind
 ebb serve --maxmemory %s --maxmemory-policy %s --protect '%s*'
+
+The first adds --spill '%s*' and a temporary --spill-dir. It keeps up to
+%s of pages on disk that it would have evicted, and brings them back.
 
 First, %d clients miss one page at once, and it takes %v to rebuild. With
 --stampede-guard %s, ebb has the others wait for the first.
 
-This runs %s. Meanwhile, try:
+This runs %s. Meanwhile, try the first:
   redis-cli -p %s
   ebb top --admin %s
-  http://%[11]s/
+  http://%[13]s/
 
-`, units.Bytes(budget), units.Count(jobs), units.Exact(budget), ebbPolicy, jobPrefix,
+`, units.Bytes(budget), units.Count(jobs), units.Exact(budget), ebbPolicy, jobPrefix, pagePrefix, units.Bytes(spillBytes),
 		stampede.Readers, stampede.RebuildTime, stampedeKey, until, port, admin)
 }
 
@@ -67,6 +73,9 @@ func (s *screen) show(f frame) error {
 	line := fmt.Sprintf("%3.0fs", f.elapsed.Seconds())
 	for _, side := range f.sides {
 		line += fmt.Sprintf(" | %s: hits %s, jobs %s", side.name, hitRatio(side), units.Count(side.jobs))
+		if side.spill.On {
+			line += ", from disk " + units.Count(int64(side.spill.Hits))
+		}
 	}
 	if f.hottest != nil && f.hottest.Share >= hotShare {
 		line += " | hot key " + f.hottest.Label()
@@ -101,9 +110,9 @@ func (s *screen) goodbye() {
 func table(f frame) string {
 	var text strings.Builder
 	row := func(label string, cell func(figures) string) {
-		fmt.Fprintf(&text, "%-22s", label)
+		fmt.Fprintf(&text, "%-20s", label)
 		for _, side := range f.sides {
-			fmt.Fprintf(&text, "%14s", cell(side))
+			fmt.Fprintf(&text, " %*s", max(len(side.name), leastCellWidth), cell(side))
 		}
 		text.WriteByte('\n')
 	}
@@ -114,7 +123,19 @@ func table(f frame) string {
 	row("rebuilds in stampede", func(s figures) string { return units.Count(s.rebuilds) })
 	row("keys evicted", func(s figures) string { return units.Count(s.evicted) })
 	row("Redis's memory", func(s figures) string { return units.Bytes(s.bytes) })
+	row("pages on disk", ifSpilling(func(s api.Spill) string { return units.Count(s.Keys) }))
+	row("their size", ifSpilling(func(s api.Spill) string { return units.Bytes(s.Bytes) }))
+	row("hits from disk", ifSpilling(func(s api.Spill) string { return units.Count(int64(s.Hits)) }))
 	return text.String() + "\n" + jobsNote + "\n" + budgetNote + "\n" + describeHottest(f.hottest) + "\n"
+}
+
+func ifSpilling(cell func(api.Spill) string) func(figures) string {
+	return func(s figures) string {
+		if !s.spill.On {
+			return "-"
+		}
+		return cell(s.spill)
+	}
 }
 
 func hitRatio(s figures) string {

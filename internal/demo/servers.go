@@ -4,92 +4,78 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"time"
 
-	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 
 	"example.com/ebb/internal/admin/api"
 	adminclient "example.com/ebb/internal/admin/client"
-	"example.com/ebb/internal/app"
-	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/redisproc"
 	"example.com/ebb/internal/units"
 )
 
-const ebbPolicy = "allkeys-adaptive"
+// backstop is the limit of a Redis that ebb holds to the budget.
+const backstop = 8 * budget
 
-// servers are the Redis servers and the ebb of one demo.
+// servers are the Redis servers and the ebbs of one demo.
 type servers struct {
-	// sides has ebb's first.
-	sides []*side
-	ebb   *app.App
-	admin *adminclient.Client
-	// stopEbb drains ebb and waits for it.
-	stopEbb func() error
+	// sides has first the ebb that spills, which is the one that the user is shown, and then the other ebb.
+	sides    []*side
+	admin    *adminclient.Client
+	spillDir string
 }
 
 // open starts everything. Whether or not it succeeds, close must follow.
-func (s *servers) open(ctx context.Context, version string) error {
-	for _, contender := range []struct {
-		name, policy string
-		limit        int64
-	}{
-		{"ebb", "noeviction", 8 * budget}, // This limit is only a backstop.
-		{"allkeys-lru", "allkeys-lru", budget},
-		{"allkeys-lfu", "allkeys-lfu", budget},
-		{"volatile-lru", "volatile-lru", budget},
-	} {
-		server, err := redisproc.Start(ctx, redisproc.Options{Args: []string{
-			"--maxmemory", units.Exact(contender.limit), "--maxmemory-policy", contender.policy, "--lazyfree-lazy-expire", "yes",
-		}})
-		if err != nil {
-			return err
-		}
-		s.sides = append(s.sides, &side{name: contender.name, server: server})
+func (s *servers) open(ctx context.Context, version string) (err error) {
+	if s.spillDir, err = os.MkdirTemp("", "ebb-spill-"); err != nil {
+		return fmt.Errorf("make a folder to spill to: %w", err)
 	}
-	if err := s.startEbb(ctx, version); err != nil {
+	spill := map[string][]string{"spill": {pagePrefix + "*"}, "spill-dir": {s.spillDir}, "spill-size": {units.Exact(spillBytes)}}
+	if err = s.addEbb(ctx, "ebb+spill", version, spill); err != nil {
 		return err
 	}
-	errs := []error{s.sides[0].connect(ctx, s.ebb.Addr())}
-	for _, plain := range s.sides[1:] {
-		errs = append(errs, plain.connect(ctx, plain.server.Addr()))
+	if err = s.addEbb(ctx, "ebb", version, nil); err != nil {
+		return err
 	}
-	return errors.Join(errs...)
+	for _, policy := range []string{"allkeys-lru", "allkeys-lfu", "volatile-lru"} {
+		if _, err = s.addRedis(ctx, policy, policy, budget); err != nil {
+			return err
+		}
+	}
+	for _, side := range s.sides {
+		if err = side.connect(ctx); err != nil {
+			return err
+		}
+	}
+	s.admin, err = adminclient.New(s.shown().AdminAddr(), "")
+	return err
 }
 
-// startEbb ignores the environment, whose settings are meant for a real Redis.
-func (s *servers) startEbb(ctx context.Context, version string) error {
-	c, err := config.Sources{Flags: map[string][]string{
-		"listen": {"127.0.0.1:0"}, "admin": {"127.0.0.1:0"}, "backend": {s.sides[0].server.Addr()},
-		"maxmemory": {units.Exact(budget)}, "maxmemory-policy": {ebbPolicy}, "protect": {jobPrefix + "*"},
-		"stampede-guard": {stampedeKey}, "hotkey-alert-share": {"10%"}, "shutdown-timeout": {"1"},
-	}}.Load()
+func (s *servers) shown() *sidecar { return s.sides[0].ebb }
+
+func (s *servers) addRedis(ctx context.Context, name, policy string, limit int64) (*side, error) {
+	server, err := redisproc.Start(ctx, redisproc.Options{Args: []string{
+		"--maxmemory", units.Exact(limit), "--maxmemory-policy", policy, "--lazyfree-lazy-expire", "yes",
+	}})
+	if err != nil {
+		return nil, err
+	}
+	added := &side{name: name, server: server}
+	s.sides = append(s.sides, added)
+	return added, nil
+}
+
+func (s *servers) addEbb(ctx context.Context, name, version string, flags map[string][]string) error {
+	added, err := s.addRedis(ctx, name, "noeviction", backstop)
 	if err != nil {
 		return err
 	}
-	if s.ebb, err = app.New(app.Options{Config: c, Version: version, Logger: zerolog.Nop()}); err != nil {
+	if added.ebb, err = startSidecar(ctx, version, added.server.Addr(), flags); err != nil {
 		return err
 	}
-	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var ebb errgroup.Group
-	ebb.Go(func() error { return s.ebb.Run(running) })
-	s.stopEbb = func() error {
-		stop()
-		return ebb.Wait()
-	}
-
-	for deadline := time.Now().Add(serverTimeout); ; time.Sleep(batchPeriod) {
-		if err = s.ebb.Ready(); err == nil {
-			break
-		}
-		if ctx.Err() != nil || time.Now().After(deadline) {
-			return fmt.Errorf("ebb did not get ready: %w", err)
-		}
-	}
-	s.admin, err = adminclient.New(s.ebb.AdminAddr(), "")
-	return err
+	return added.ebb.awaitReady(ctx)
 }
 
 // send gives every side the same batch, and waits for all.
@@ -114,9 +100,6 @@ func (s *servers) measure(ctx context.Context, elapsed time.Duration) (frame, er
 		}
 		f.sides = append(f.sides, figures)
 	}
-	// Redis takes ebb's evictions for deletions.
-	f.sides[0].evicted += int64(s.ebb.Status().EvictedKeys)
-
 	hot, err := s.admin.HotKeys(ctx, api.HotKeysQuery{Limit: 1, Window: time.Second, By: api.ByOps, DB: api.AllDatabases})
 	if len(hot.Keys) > 0 {
 		f.hottest = &hot.Keys[0]
@@ -126,13 +109,7 @@ func (s *servers) measure(ctx context.Context, elapsed time.Duration) (frame, er
 
 func (s *servers) close() (err error) {
 	for _, side := range s.sides {
-		side.disconnect()
+		err = errors.Join(err, side.close())
 	}
-	if s.stopEbb != nil {
-		err = s.stopEbb()
-	}
-	for _, side := range s.sides {
-		err = errors.Join(err, side.server.Close())
-	}
-	return err
+	return errors.Join(err, os.RemoveAll(s.spillDir))
 }

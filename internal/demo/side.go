@@ -23,8 +23,10 @@ var filler = strings.Repeat("x", largestItem)
 type side struct {
 	name   string
 	server *redisproc.Server
+	// ebb is nil for a Redis that evicts by itself.
+	ebb *sidecar
 	// direct looks at Redis without being traffic. The other two are the
-	// application's, and on ebb's side go through ebb.
+	// application's, and go through ebb if there is one.
 	direct, cache, hot *redis.Client
 
 	// rebuilds is how many of the stampede's readers missed.
@@ -38,9 +40,13 @@ func newClient(addr, name string) *redis.Client {
 	return redis.NewClient(&redis.Options{Addr: addr, ClientName: name, ReadTimeout: serverTimeout, MaxRetries: -1})
 }
 
-// connect points the application at addr, runs the stampede, and queues the jobs.
+// connect points the application at its server, runs the stampede, and queues the jobs.
 // The stampede comes first so that its connections take no memory from the keys.
-func (s *side) connect(ctx context.Context, addr string) (err error) {
+func (s *side) connect(ctx context.Context) (err error) {
+	addr := s.server.Addr()
+	if s.ebb != nil {
+		addr = s.ebb.Addr()
+	}
 	if s.rebuilds, err = stampede.Run(ctx, addr, stampedeKey); err != nil {
 		return fmt.Errorf("%s: %w", s.name, err)
 	}
@@ -102,6 +108,11 @@ func (s *side) measure(ctx context.Context) (figures, error) {
 	info := s.direct.InfoMap(ctx)
 	f.bytes, _ = strconv.ParseInt(info.Item("Memory", "used_memory"), 10, 64)
 	f.evicted, _ = strconv.ParseInt(info.Item("Stats", "evicted_keys"), 10, 64)
+	if s.ebb != nil {
+		status := s.ebb.Status()
+		f.evicted += int64(status.EvictedKeys) // Redis takes ebb's evictions for deletions.
+		f.spill = status.Spill
+	}
 	// EXISTS is not a use, so counting the jobs does not keep them alive.
 	var err error
 	f.jobs, err = s.direct.Exists(ctx, jobKeys()...).Result()
@@ -111,10 +122,14 @@ func (s *side) measure(ctx context.Context) (figures, error) {
 	return f, nil
 }
 
-func (s *side) disconnect() {
+func (s *side) close() (err error) {
 	for _, client := range []*redis.Client{s.direct, s.cache, s.hot} {
 		if client != nil {
 			_ = client.Close() // The server is about to go as well.
 		}
 	}
+	if s.ebb != nil {
+		err = s.ebb.stop()
+	}
+	return errors.Join(err, s.server.Close())
 }

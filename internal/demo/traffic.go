@@ -13,6 +13,7 @@ import (
 // others, among searches that are never repeated.
 const (
 	pages        = 40_000
+	pagePrefix   = "page:"
 	pageSkew     = 0.9
 	searchShare  = 0.15
 	smallestItem = 128
@@ -52,7 +53,7 @@ type traffic struct {
 func newTraffic() *traffic {
 	t := &traffic{random: rand.New(rand.NewPCG(1, 1)), ranks: workload.NewZipf(pages, pageSkew)}
 	for i := range pages {
-		t.pages = append(t.pages, t.item("page:", i))
+		t.pages = append(t.pages, t.item(pagePrefix, i))
 	}
 	return t
 }

@@ -3,7 +3,9 @@ package e2e
 import (
 	"net"
 	"os"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -30,8 +32,10 @@ func expectCleanDemo(t *testing.T, got harness.Result, dir string) {
 
 func TestDemoTellsItsStoryAndCleansUpOnInterrupt(t *testing.T) {
 	demo, dir := launchDemo(t, "0", "EBB_MAXMEMORY=nonsense")
-	// A line on which ebb and volatile-lru have every job, another Redis has lost some, and the hot key shows.
-	story := regexp.MustCompile(`ebb: hits [\d.]+%, jobs 2,000 .* jobs (\d+|1,\d+) .*volatile-lru: hits [\d.]+%, jobs 2,000 .*hot key banner:flash-sale`)
+	// A line on which thousands of hits have come from the disk, both ebbs and volatile-lru
+	// have every job, another Redis has lost some, and the hot key shows.
+	story := regexp.MustCompile(`ebb\+spill: hits [\d.]+%, jobs 2,000, from disk \d+,\d+ \| ` +
+		`ebb: hits [\d.]+%, jobs 2,000 .* jobs (\d+|1,\d+) .*volatile-lru: hits [\d.]+%, jobs 2,000 .*hot key banner:flash-sale`)
 	testredis.Eventually(t, "the story is told", func() bool { return story.MatchString(demo.Stdout()) || demo.Exited() })
 	port := regexp.MustCompile(`redis-cli -p (\d+)`).FindStringSubmatch(demo.Stdout())
 	if port == nil || demo.Exited() {
@@ -44,17 +48,34 @@ func TestDemoTellsItsStoryAndCleansUpOnInterrupt(t *testing.T) {
 		t.Fatalf("INFO through the demo's ebb: %v", info.Err())
 	}
 
+	if files, _ := filepath.Glob(dir + "/ebb-spill-*/*"); len(files) == 0 {
+		t.Error("the demo's temporary folder has no spill files")
+	}
+
 	demo.Signal(os.Interrupt)
 	got := demo.Wait()
 	expectCleanDemo(t, got, dir)
-	if !regexp.MustCompile(` ebb +allkeys-lru +allkeys-lfu +volatile-lru\n(.*\n)*jobs left of 2,000 +2,000 .* 2,000\n`).MatchString(got.Stdout) {
-		t.Errorf("the closing table does not show ebb and volatile-lru with every job:\n%s", got.Stdout)
+	if !regexp.MustCompile(` ebb\+spill +ebb +allkeys-lru +allkeys-lfu +volatile-lru\n(.*\n)*jobs left of 2,000 +2,000 +2,000 .* 2,000\n`).MatchString(got.Stdout) {
+		t.Errorf("the closing table does not show both ebbs and volatile-lru with every job:\n%s", got.Stdout)
 	}
-	if !regexp.MustCompile(`rebuilds in stampede +1 +\d{2,3} `).MatchString(got.Stdout) {
+	if !regexp.MustCompile(`rebuilds in stampede +1 +1 +\d{2,3} `).MatchString(got.Stdout) {
 		t.Errorf("the closing table does not show one rebuild beside many:\n%s", got.Stdout)
 	}
+	expectSpillToHitMost(t, got.Stdout)
 	if syscall.Kill(pid, 0) == nil {
 		t.Errorf("Redis, process %d, outlived the demo", pid)
+	}
+}
+
+func expectSpillToHitMost(t *testing.T, output string) {
+	t.Helper()
+	var ratios []float64
+	for _, cell := range regexp.MustCompile(`[\d.]+`).FindAllString(regexp.MustCompile(`hit ratio.*`).FindString(output), -1) {
+		ratio, _ := strconv.ParseFloat(cell, 64)
+		ratios = append(ratios, ratio)
+	}
+	if len(ratios) != 5 || ratios[0] <= slices.Max(ratios[2:]) {
+		t.Errorf("the closing table does not show spill ahead of every plain Redis:\n%s", output)
 	}
 }
 
@@ -66,9 +87,12 @@ func TestDemoEndsByItself(t *testing.T) {
 
 func TestDemoWithoutRedisSaysHowToGetOne(t *testing.T) {
 	t.Parallel()
-	demo, _ := launchDemo(t, "1s", "PATH="+t.TempDir())
+	demo, dir := launchDemo(t, "1s", "PATH="+t.TempDir())
 	if got := demo.Wait(); got.Code != 1 || !strings.Contains(got.Stderr, "install one") {
 		t.Errorf("got %+v", got)
+	}
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("the demo left %v", left)
 	}
 }
 
