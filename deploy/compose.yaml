@@ -5,6 +5,9 @@
 #
 # Applications in this file connect to ebb:6380, and those on the host to
 # 127.0.0.1:6380. The dashboard is at http://127.0.0.1:9380.
+#
+# To keep cache on disk that does not fit in memory, also export SPILL='page:*'.
+# Read docs/spill.md first.
 name: ebb
 
 services:
@@ -58,6 +61,10 @@ services:
       # This policy may evict any key, so protect all your queues, sessions and locks.
       EBB_MAXMEMORY_POLICY: allkeys-adaptive
       EBB_PROTECT: queue:*
+      # ebb takes an empty variable for one that is not set.
+      EBB_SPILL: ${SPILL:-}
+      EBB_SPILL_DIR: ${SPILL:+/var/lib/ebb/spill}
+    volumes: ["ebb-state:/var/lib/ebb"]
     secrets: [redis-password, admin-token]
     ports:
       - 127.0.0.1:6380:6380
@@ -75,6 +82,7 @@ services:
 
 volumes:
   redis-data:
+  ebb-state:
 
 secrets:
   redis-password:

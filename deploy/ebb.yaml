@@ -47,6 +47,15 @@ protect:
 #  - {pattern: "thumbnail:*", size: 50mb, policy: allkeys-lru}
 #  - {pattern: "queue:*", size: 100mb, hard: yes}   # refuses producers, although protected
 
+# Strings whose values go to a local disk in place of being evicted, and come back
+# when they are asked for. All their clients must use this ebb; see docs/spill.md.
+#spill:
+#  - "page:*"
+# The systemd unit and the image let ebb write here.
+#spill-dir: /var/lib/ebb/spill
+# Ten times the budget unless set.
+#spill-size: 20gb
+
 # Bounds on ebb's own memory: its table of keys, and what it holds for slow clients.
 #max-tracked-keys: 10000000
 #total-buffer-limit: 256mb

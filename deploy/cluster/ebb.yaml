@@ -6,3 +6,6 @@ maxmemory: 80%
 maxmemory-policy: allkeys-adaptive
 protect:
   - "queue:*"
+# To spill, give every node the same rules, and each ebb a folder of its own.
+#spill: ["page:*"]
+#spill-dir: /var/lib/ebb/spill

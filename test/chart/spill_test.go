@@ -29,7 +29,7 @@ const (
 	externalOne = "size: 1Gi\nauth: {password: x}\nexternal: {url: 'redis://own@a', replicas: 1}\n"
 
 	// tiny is for pods that run, and has the budget tinyBudget.
-	tiny       = "size: 16Mi\nauth: {enabled: false}\nshutdown: {delaySeconds: 0}\n"
+	tiny       = "size: 16Mi\nauth: {enabled: false}\nadminToken: {enabled: false}\nshutdown: {delaySeconds: 0}\n"
 	tinyBudget = 16 * units.MiB
 )
 
@@ -232,6 +232,7 @@ func testASpillClaimJoinsAnInstalledRelease(t *testing.T, c client) {
 	pages := container.SpillPages(t, application(p), tinyBudget)
 	c.run("", upgradeCommand("--reuse-values", "--set", "image.tag=v2")...)
 	p.replace(c.installed())
+	p.host.AwaitSpilling("")
 	pages.ExpectKept(t, application(p))
 
 	// The claim does not follow a new size, and the files stay within it.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	adminclient "example.com/ebb/internal/admin/client"
 	"example.com/ebb/internal/testkit/testredis"
 )
 
@@ -79,4 +80,18 @@ func (p Pages) ExpectKept(tb testing.TB, client *redis.Client) {
 	if budgets := p.Read(tb, client); budgets < 1.25 {
 		tb.Errorf("the pages that are left take %.2f times the budget", budgets)
 	}
+}
+
+// AwaitSpilling waits until the host's new ebb spills. Before that, it evicts to make room for what comes back.
+func (h *Host) AwaitSpilling(adminToken string) {
+	h.tb.Helper()
+	admin, err := adminclient.New(h.Addr(AdminPort), adminToken)
+	h.must(err)
+	testredis.Until(h.tb, "ebb spills", func() error {
+		status, err := admin.Status(h.tb.Context())
+		if err == nil && !status.Spill.Spilling {
+			return fmt.Errorf("it warns of %q", status.Warnings)
+		}
+		return err
+	})
 }

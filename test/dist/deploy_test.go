@@ -124,6 +124,7 @@ func TestEverySuggestionInTheExampleConfigurationLoads(t *testing.T) {
 	host := container.NewHost(t)
 	startRedis(t, host).Do("config", "set", "requirepass", "sesame")
 	host.Mount("/etc/ebb")
+	host.Mount(stateDir)
 	cert := testredis.NewCA(t).Issue("ebb")
 	suggestion := regexp.MustCompile(`(?m)^#([a-z]|  -)`)
 	for name, content := range map[string]string{
@@ -144,16 +145,27 @@ type service struct {
 	Environment map[string]string
 	Healthcheck struct{ Test []string }
 	Secrets     []struct{ Source, Target string }
-	Volumes     []struct{ Type, Source, Target string }
+	Volumes     []composeVolume
 	Ports       []struct {
 		Target int
 		HostIP string `json:"host_ip"`
 	}
 }
 
-func TestCompose(t *testing.T) {
-	secrets := map[string]string{"REDIS_PASSWORD": "p@ss:word/with #odd% signs", "ADMIN_TOKEN": "token"}
-	var env []string
+type composeVolume struct{ Type, Source, Target string }
+
+const composePassword = "p@ss:word/with #odd% signs"
+
+// A composed is the Compose file's project on a host.
+type composed struct {
+	host     *container.Host
+	services map[string]service
+	start    func(service) *container.Process
+}
+
+func compose(t *testing.T, spill string) composed {
+	secrets := map[string]string{"REDIS_PASSWORD": composePassword, "ADMIN_TOKEN": "token"}
+	env := []string{"SPILL=" + spill}
 	for name, value := range secrets {
 		env = append(env, name+"="+value)
 	}
@@ -192,16 +204,25 @@ func TestCompose(t *testing.T) {
 		}
 		return host.Start(image.Command(nil, s.Command), env)
 	}
-	server := start(project.Services["redis"])
+	return composed{host, project.Services, start}
+}
+
+func TestCompose(t *testing.T) {
+	project := compose(t, "")
+	host := project.host
+	server := project.start(project.services["redis"])
 	server.AwaitOutput("eady to accept")
-	ebb := start(project.Services["ebb"])
+	ebb := project.start(project.services["ebb"])
 	ebb.AwaitOutput("listening")
-	check := project.Services["ebb"].Healthcheck.Test[1:]
+	check := project.services["ebb"].Healthcheck.Test[1:]
 	awaitSuccess(t, ebb, check...)
-	container.CheckMainJob(t, connect(t, host, secrets["REDIS_PASSWORD"]), 256*units.MiB)
+	container.CheckMainJob(t, connect(t, host, composePassword), 256*units.MiB)
 
 	_, err := ebb.Exec("ebb", "top")
 	must.Succeed(t, err)
+	if strings.Contains(ebb.Output(), "spill-dir") {
+		t.Errorf("without SPILL, the log speaks of spill-dir:\n%s", ebb.Output())
+	}
 	response, err := http.Get("http://" + host.Addr(container.AdminPort) + "/status")
 	must.Succeed(t, err)
 	if response.Body.Close(); response.StatusCode != http.StatusUnauthorized {
@@ -213,9 +234,9 @@ func TestCompose(t *testing.T) {
 		return err != nil
 	})
 
-	start(project.Services["redis"]).AwaitOutput("eady to accept")
+	project.start(project.services["redis"]).AwaitOutput("eady to accept")
 	awaitSuccess(t, ebb, check...)
-	if err := connect(t, host, secrets["REDIS_PASSWORD"]).Get(t.Context(), "queue:0").Err(); err != nil {
+	if err := connect(t, host, composePassword).Get(t.Context(), "queue:0").Err(); err != nil {
 		t.Errorf("after Redis was replaced, a job gives %v", err)
 	}
 	ebb.Stop()

@@ -106,7 +106,8 @@ func TestImage(t *testing.T) {
 	s := testredis.StartWith(t, testredis.Options{CA: ca, Args: []string{"--maxmemory", "40mb", "--tls-auth-clients", "no"}})
 	inside := func(command ...string) []string {
 		args := []string{"run", "--isolation", "chroot"}
-		for _, variable := range append(config.Env, "EBB_BACKEND=rediss://"+s.Addr(), "EBB_MAXMEMORY=80%", "EBB_PROTECT=queue:*") {
+		for _, variable := range append(config.Env, "EBB_BACKEND=rediss://"+s.Addr(), "EBB_MAXMEMORY=80%", "EBB_PROTECT=queue:*",
+			"EBB_SPILL=page:*", "EBB_SPILL_DIR="+stateDir+"/spill") {
 			args = append(args, "--env", variable)
 		}
 		return b.command(slices.Concat(args, []string{name, "--"}, command)...)
@@ -116,6 +117,7 @@ func TestImage(t *testing.T) {
 	awaitSuccess(t, ebb, inside(config.Healthcheck.Test[1:]...)...)
 	awaitSuccess(t, ebb, inside("ebb", "health", "--ready")...)
 	container.CheckMainJob(t, connect(t, host, ""), budget)
+	container.SpillPages(t, connect(t, host, ""), budget).ExpectKept(t, connect(t, host, ""))
 
 	// buildah runs ebb at the end of a line of helpers.
 	pid := lastDescendant(t, ebb.PID())
