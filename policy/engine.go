@@ -29,8 +29,8 @@ type Engine struct {
 	missCost    func(name []byte) float64 // nil if all misses cost the same
 	isState     func(name []byte, t shadow.Type) bool
 	spills      func(shadow.Entry) bool
-	// hasLast is set if any rule gives RankLast, and hasStubs once any key has been spilled.
-	hasLast, hasStubs bool
+	// hasLast is set if any rule gives RankLast, and the others once any key has had their class.
+	hasLast, hasStubs, hasSpillable bool
 	// earlyVictims are by hash, and bins are where a scope's LRU age is worked out.
 	earlyVictims map[uint64]earlyVictim
 	bins         *[idleBins]idleBin

@@ -48,6 +48,7 @@ var (
 	allButLast      = classSet{0b100, unproved}
 	lastClass       = classSet{0b111, evictedLast}
 	stubClass       = classSet{0b111, stub}
+	spillableClass  = classSet{0b1111, spillable}
 )
 
 func (s classSet) has(c class) bool { return c&s.mask == s.match }

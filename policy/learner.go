@@ -49,8 +49,8 @@ type learner struct {
 	proof    proof
 	sample   []shadow.Entry
 	turnover turnover
-	// anySpillable is set once a key has had that class.
-	anySpillable bool
+	// hasSpillable is the engine's.
+	hasSpillable bool
 
 	// novelty is the share of the latest uses that were of unknown keys.
 	novelty   float32
@@ -202,7 +202,7 @@ func (l *learner) worth(e shadow.Entry, now int64) int64 {
 		hitsLeft := value * float64(max(deadline-now, 0)) * l.ticksPerMilli
 		value *= hitsLeft / (hitsLeft + expiringHits)
 	}
-	if l.anySpillable && classOf(l.table.Group(e)) == spillable {
+	if l.hasSpillable && classOf(l.table.Group(e)) == spillable {
 		weight *= diskReadWeight
 	}
 	value = value * weight * c.activity / float64(max(e.Size(), 1))

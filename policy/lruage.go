@@ -42,7 +42,7 @@ type lruAge struct {
 	// hasCache reports that enough cache is old enough to go in their place.
 	hasCache bool
 	// beyondOldest reports that stubs have crowded out keys which LRU would still have,
-	// so that the age is only known to be longer than any key's.
+	// so that the age is only known to be longer than any key's or early victim's.
 	beyondOldest bool
 	// bytes is what the scope could evict, and chosen what has left its tier since.
 	bytes, chosen int64
@@ -165,6 +165,16 @@ func (en *Engine) fillBins(sc *scope, now int64) (bins []idleBin, total idleBin)
 			total.unproved += bytes
 		})
 	}
+	if en.stubBytes(sc) == 0 {
+		total.early = en.countEarlyVictims(sc, bins, now)
+		return bins, total
+	}
+
+	// In the room that stubs take, exact LRU may have victims that are older than any key.
+	bins = en.bins[:]
 	total.early = en.countEarlyVictims(sc, bins, now)
+	for len(bins) > oldest+1 && bins[len(bins)-1].early == 0 {
+		bins = bins[:len(bins)-1]
+	}
 	return bins, total
 }

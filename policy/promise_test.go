@@ -74,6 +74,8 @@ type race struct {
 	due map[int64][]string
 	// earlyCache and state count the victims that LRU still had, and all that were state.
 	earlyCache, state int
+	// disk is nil unless some victims are spilled.
+	disk *raceDisk
 }
 
 // newRace draws a mix of one or two caches and up to four kinds of state.
@@ -140,6 +142,9 @@ func (r *race) request(s *stream) {
 	if !readsFirst || !r.get(k.name) {
 		r.write(s, k)
 	}
+	if r.disk != nil {
+		r.restore(k)
+	}
 	if at, ok := r.lru.keys[k.name]; ok {
 		k.deadline = at.Value.(*lruKey).deadline
 	}
@@ -173,12 +178,15 @@ func (r *race) evictOne() {
 	if !ok {
 		r.tb.Fatal("no victim")
 	}
+	if r.disk != nil && r.spill(e) {
+		return
+	}
 	name, idle := string(e.Name()), e.Idle(r.now)
 	_, lruHasIt := r.lru.keys[name]
 	promised := r.lru.age(r.now)
 	if !r.isCacheAside(name) {
 		r.state++
-	} else if lruHasIt {
+	} else if lruHasIt && !e.Spilled() && r.Config().Policy.Adaptive() {
 		r.earlyCache++
 		promised /= 10
 	}
@@ -211,6 +219,12 @@ func (r *race) restart() {
 		}
 		r.table.SetSize(e, found.Size())
 		r.table.SetDeadline(e, found.Deadline())
+		if found.Spilled() {
+			r.SetSpilled(e, true)
+		}
+	}
+	if r.disk != nil {
+		r.offerDisk()
 	}
 }
 

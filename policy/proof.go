@@ -86,6 +86,8 @@ func (en *Engine) IsCache(e shadow.Entry) bool {
 		return true
 	case filled, provedCache:
 		return en.hasProof(e)
+	case spillable, stub:
+		return en.match(e).Rank == RankCache // Whether it filled a miss is no longer known.
 	default:
 		return false
 	}

@@ -13,6 +13,8 @@ type scope struct {
 	order order
 	// last has the keys of RankLast, stubs those that are spilled, and usual all others.
 	usual, last, stubs tier
+	// spillable is the part of usual that would be spilled.
+	spillable tier
 	// An adaptive policy divides usual into the keys that are known to be cache, and the rest.
 	cache, unproved tier
 	// filled selects the keys that await their prefix's proof. They are next sampled in promoteIn victims.
@@ -35,7 +37,7 @@ type tier struct {
 	pool     *pool
 	scored   moment
 	arrivals arrivals
-	// oldest is used for stubs, and by the adaptive policies in their tiers that go by recency.
+	// oldest is used for stubs and spillable keys, and by the adaptive policies in their tiers that go by recency.
 	oldest oldestQueue
 }
 
@@ -70,7 +72,7 @@ func (en *Engine) buildScopes() {
 	if en.learner == nil {
 		en.learner = newLearner(en.table, en.random)
 	}
-	en.learner.keys = studied
+	en.learner.keys, en.learner.hasSpillable = studied, en.hasSpillable
 	en.learner.setMissCost(en.missCost)
 }
 
@@ -83,7 +85,8 @@ func (en *Engine) newScope(quota int, p Policy) scope {
 	}
 	sc := scope{quota: quota, order: p.order()}
 	sc.usual, sc.last = newTier(allButLast, p.order()), newTier(lastClass, byRecency)
-	sc.stubs = newTier(stubClass, byRecency)
+	sc.stubs, sc.spillable = newTier(stubClass, byRecency), newTier(spillableClass, byRecency)
+	sc.stubs.samples = max(sc.stubs.samples, AllKeysAdaptive.DefaultSamples())
 	if p.Adaptive() {
 		sc.usual.order = byRecency
 		sc.filled = newTier(filledClass, byNothing).keys

@@ -27,9 +27,10 @@ func (en *Engine) Victim(quota int, now int64) (shadow.Entry, bool) {
 		return stub, true
 	}
 	e, from := en.policyVictim(sc, now)
-	if stub, ok := en.stubInstead(sc, e, from, now); ok {
-		sc.take(&sc.stubs, stub)
-		return stub, true
+	e, from = en.allowForStubs(sc, e, from, now)
+	if from == &sc.stubs {
+		sc.take(from, e)
+		return e, true
 	}
 	if last, ok := en.lastVictim(sc, e, from, now); ok {
 		sc.take(&sc.last, last)
