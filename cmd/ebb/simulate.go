@@ -35,6 +35,7 @@ func newSimulateCommand() *cobra.Command {
 			"Twitter's or Meta's CSV, or the output of `redis-cli MONITOR`.",
 		Example: "  ebb simulate --maxmemory 64mb,128mb monitor.log\n" +
 			"  ebb simulate --maxmemory 10% --maxmemory-policy allkeys-adaptive --json trace.txt.gz\n" +
+			"  ebb simulate --maxmemory 1gb --spill-size 10gb --spill 'page:*' monitor.log\n" +
 			"  ebb simulate --maxmemory 64mb --minimize time --rebuild-time 'report:*=250ms' --rebuild-time '*=2ms' monitor.log",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return flags.run(cmd, args[0]) },
@@ -69,16 +70,12 @@ func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
 	}
 	var simulations sim.Set
 	defer func() { simulations.Close() }()
-	for _, size := range sizes {
-		for _, name := range f.policies {
-			config := f.config
-			config.Policy, config.Budget = policy.Policy(name), size
-			s, err := sim.New(config)
-			if err != nil {
-				return usageError{err}
-			}
-			simulations = append(simulations, s)
+	for _, config := range f.configs(sizes) {
+		s, err := sim.New(config)
+		if err != nil {
+			return usageError{err}
 		}
+		simulations = append(simulations, s)
 	}
 	summary, err := source.read(cmd.Context(), "simulating", func(requests []trace.Request) {
 		f.rules.see(requests)
@@ -94,6 +91,22 @@ func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
 		return report.printJSON(cmd.OutOrStdout())
 	}
 	return report.printTable(cmd.OutOrStdout())
+}
+
+// configs lists each policy at each size without a disk, and then with one if there is one.
+func (f *simulateFlags) configs(sizes []int64) (configs []sim.Config) {
+	for _, size := range sizes {
+		for _, name := range f.policies {
+			config := f.config
+			config.Policy, config.Budget, config.Disk = policy.Policy(name), size, sim.Disk{}
+			configs = append(configs, config)
+			if f.config.Disk.Bytes > 0 {
+				config.Disk = f.config.Disk
+				configs = append(configs, config)
+			}
+		}
+	}
+	return configs
 }
 
 // A simulateBudget is a size, or if percent is not 0 a share of the trace's keys.

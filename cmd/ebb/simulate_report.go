@@ -13,13 +13,14 @@ import (
 // A simulateReport has the first result at its top level, so that a script
 // that asks for one policy at one budget need not look into a list.
 type simulateReport struct {
-	sim.Result
+	simulateResult
 	traceSummary
-	Results []sim.Result `json:"results"`
+	Results []simulateResult `json:"results"`
 }
 
 func newSimulateReport(summary traceSummary, results []sim.Result) simulateReport {
-	return simulateReport{Result: results[0], traceSummary: summary, Results: results}
+	pairs := pairResults(results)
+	return simulateReport{simulateResult: pairs[0], traceSummary: summary, Results: pairs}
 }
 
 func (r simulateReport) printJSON(out io.Writer) error {
@@ -49,7 +50,10 @@ func (r simulateReport) printTable(out io.Writer) error {
 		}
 		fmt.Fprintln(table)
 	}
-	return table.Flush()
+	if err := table.Flush(); err != nil || r.Spill == nil {
+		return err
+	}
+	return r.printSpillTable(out)
 }
 
 // warn points out results that are unlikely to be what the user meant to ask.
@@ -68,6 +72,7 @@ func (r simulateReport) warn(stderr io.Writer) {
 	if r.Requests == 0 {
 		fmt.Fprintln(stderr, "ebb: the trace has no reads, so nothing can miss")
 	}
+	r.warnOfIdleDisk(stderr)
 	for _, result := range r.Results {
 		if result.Policy.Volatile() && result.Refused > 0 && result.Evicted == 0 {
 			fmt.Fprintf(stderr, "ebb: %s found no key with a TTL to evict, and refused writes instead; use --ttl or an allkeys policy\n", result.Policy)

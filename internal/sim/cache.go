@@ -25,6 +25,7 @@ type CacheConfig struct {
 	MissCost func(name []byte) float64
 	// IsState, unless nil, names the keys that never prove to be cache.
 	IsState func(name []byte, t shadow.Type) bool
+	Disk    Disk
 }
 
 // NewCacheConfig has the defaults for all but the policy and the budget.
@@ -51,6 +52,7 @@ type Cache struct {
 	tick, clock    int64
 	now, nextSweep int64
 	counts         Counts
+	disk           disk
 }
 
 // NewCache returns an empty cache.
@@ -66,6 +68,8 @@ func NewCache(config CacheConfig) (*Cache, error) {
 	if config.RedisClock && (config.Policy == policy.AllKeysLRU || config.Policy == policy.VolatileLRU) {
 		c.tick = 1000
 	}
+	c.disk.Disk = config.Disk
+	c.ResizeDisk(config.Disk.Bytes)
 	return c, nil
 }
 
@@ -128,12 +132,18 @@ func (c *Cache) lookup(db int, name []byte) (e shadow.Entry, hash uint64, ok boo
 // Read uses a key, and reports whether it was there.
 func (c *Cache) Read(db int, name []byte) bool {
 	e, hash, ok := c.lookup(db, name)
-	if ok {
-		c.engine.Read(e, c.clock)
-	} else {
+	if !ok {
 		c.engine.Miss(hash, c.clock)
+		return false
 	}
-	return ok
+	c.engine.Read(e, c.clock)
+	if e.Spilled() {
+		c.disk.counts.Reads++
+		c.restore(e)
+		c.engine.ConsiderSpill(e)
+		c.evict()
+	}
+	return true
 }
 
 // Peek looks at a key without using it.
@@ -142,7 +152,7 @@ func (c *Cache) Peek(db int, name []byte) (cost, deadline int64, ok bool) {
 	if !ok {
 		return 0, 0, false
 	}
-	return e.Size(), e.Deadline(), true
+	return c.costOf(e), e.Deadline(), true
 }
 
 // Has reports whether a key is there, without using it.
@@ -170,6 +180,15 @@ const (
 
 // Write changes or creates a key. A deadline of 0 is never.
 func (c *Cache) Write(change Change, db int, name []byte, cost, deadline int64) {
+	c.write(change, db, name, cost, deadline, change != Extend)
+}
+
+// WriteUnspillable is Write for a key that the disk does not take, such as a hash.
+func (c *Cache) WriteUnspillable(change Change, db int, name []byte, cost, deadline int64) {
+	c.write(change, db, name, cost, deadline, false)
+}
+
+func (c *Cache) write(change Change, db int, name []byte, cost, deadline int64, spillable bool) {
 	e, hash, ok := c.lookup(db, name)
 	if c.refuses(cost) {
 		return
@@ -187,6 +206,9 @@ func (c *Cache) Write(change Change, db int, name []byte, cost, deadline int64) 
 		c.engine.Touch(e, c.clock)
 	default:
 		c.engine.Write(e, c.clock)
+	}
+	if keepsValue := ok && change == Retime; c.disk.Bytes > 0 && !keepsValue {
+		c.outdateRecord(e, change, spillable)
 	}
 	c.store(e, cost, deadline)
 }
@@ -211,8 +233,11 @@ func (c *Cache) refuses(cost int64) bool {
 }
 
 func (c *Cache) store(e shadow.Entry, cost, deadline int64) {
-	c.table.SetSize(e, cost)
+	if !e.Spilled() {
+		c.table.SetSize(e, cost)
+	}
 	c.table.SetDeadline(e, deadline)
+	c.engine.ConsiderSpill(e)
 	c.evict()
 }
 
@@ -222,6 +247,10 @@ func (c *Cache) evict() {
 		if !ok {
 			return
 		}
+		if c.disk.Bytes > 0 && c.spills(victim) {
+			c.spill(victim)
+			continue
+		}
 		c.engine.Evict(victim, c.clock)
 		c.counts.Evicted++
 	}
@@ -230,6 +259,9 @@ func (c *Cache) evict() {
 // Resize changes the budget.
 func (c *Cache) Resize(budget int64) {
 	c.budget = budget
+	if c.disk.Bytes > 0 {
+		c.offerDisk()
+	}
 	c.evict()
 }
 
@@ -244,11 +276,14 @@ func (c *Cache) Delete(db int, name []byte) {
 
 // Forget removes the keys whose names match, and keeps no memory of them.
 func (c *Cache) Forget(matches func(name []byte) bool) {
-	visit := func(e shadow.Entry) {
+	c.walk(func(e shadow.Entry) {
 		if matches(e.Name()) {
 			c.table.Delete(e)
 		}
-	}
+	})
+}
+
+func (c *Cache) walk(visit func(shadow.Entry)) {
 	for cursor := c.table.Walk(0, sliceKeys, visit); cursor != 0; {
 		cursor = c.table.Walk(cursor, sliceKeys, visit)
 	}

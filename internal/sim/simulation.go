@@ -57,6 +57,20 @@ type Result struct {
 	MissSeconds   *float64 `json:"miss_seconds,omitempty"`
 	UntimedMisses int64    `json:"untimed_misses,omitempty"`
 	Counts
+	// Disk is nil for a simulation without one.
+	Disk *DiskUse `json:"disk,omitempty"`
+}
+
+// DiskUse is what a simulation has done with its disk.
+type DiskUse struct {
+	Bytes int64 `json:"size_bytes"`
+	DiskCounts
+	// Stubs is how many keys are spilled at the end.
+	Stubs int64 `json:"stubs"`
+	// ReadRatio is the share of all reads that came from the disk.
+	ReadRatio float64 `json:"read_ratio"`
+	// WriteRatio is the bytes written to the disk for each byte of keys and values that clients wrote.
+	WriteRatio float64 `json:"write_ratio"`
 }
 
 // A Simulation is one policy at one budget. Close it when done.
@@ -67,6 +81,8 @@ type Simulation struct {
 	result Result
 	// missSeconds is kept apart from result, so that results do not share it.
 	missSeconds float64
+	// writtenBytes is what clients have written.
+	writtenBytes int64
 }
 
 // New starts a simulation with an empty cache.
@@ -124,6 +140,11 @@ func (s *Simulation) Result() Result {
 	if s.config.RebuildSeconds != nil {
 		r.MissSeconds = new(s.missSeconds)
 	}
+	if s.config.Disk.Bytes > 0 {
+		r.Disk = &DiskUse{Bytes: s.config.Disk.Bytes, DiskCounts: s.cache.DiskCounts(), Stubs: s.cache.Stubs()}
+		r.Disk.ReadRatio = float64(r.Disk.Reads) / float64(max(r.Requests, 1))
+		r.Disk.WriteRatio = float64(r.Disk.WrittenBytes) / float64(max(s.writtenBytes, 1))
+	}
 	return r
 }
 
@@ -143,12 +164,16 @@ func (s *Simulation) read(r *trace.Request, now int64) {
 		}
 	}
 	if r.Op == trace.Fetch {
+		s.countWrite(r)
 		s.cache.Write(Replace, r.DB, r.Key, Size(r)+s.config.KeyOverhead, s.deadline(r.TTL, now))
 	}
 }
 
 func (s *Simulation) write(r *trace.Request, now int64) {
 	s.result.Writes++
+	if r.Op != trace.Expire && r.Op != trace.Delete && r.Op != trace.Flush {
+		s.countWrite(r)
+	}
 	cost, deadline, present := s.cache.Peek(r.DB, r.Key)
 	switch {
 	case r.Op == trace.Add && !present:
@@ -170,6 +195,10 @@ func (s *Simulation) write(r *trace.Request, now int64) {
 	case r.Op == trace.Flush:
 		s.cache.Flush(r.DB)
 	}
+}
+
+func (s *Simulation) countWrite(r *trace.Request) {
+	s.writtenBytes += int64(len(r.Key)) + max(Size(r), 0)
 }
 
 func (s *Simulation) deadline(ttl time.Duration, now int64) int64 {
