@@ -26,9 +26,10 @@ func newSizingCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "sizing",
-		Short: "Show the hit ratio that more or less memory would give",
+		Short: "Show the hit ratio that more or less memory, or a disk, would give",
 		Long: "Shows the hit ratio that a running ebb predicts for its live traffic, from an eighth to\n" +
-			"eight times its budget, under the adaptive policy, LRU and LFU.",
+			"eight times its budget, under the adaptive policy, LRU and LFU. It also shows what spill\n" +
+			"to a disk would give at the present budget.",
 		Example: "  ebb sizing --hit-ratio 0.95",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -102,6 +103,9 @@ func printSizing(out io.Writer, report sizing.Report) error {
 	if gain := describeDoubling(report); gain != "" {
 		fmt.Fprintf(out, "\n%s\n", gain)
 	}
+	if err := printSizingDisks(out, report); err != nil {
+		return err
+	}
 	if note != "" {
 		fmt.Fprintf(out, "\n%s\n", note)
 	}
@@ -117,6 +121,9 @@ func describeDoubling(report sizing.Report) string {
 	}
 	now, twice := report.Points[base], report.Points[base+1]
 	text := fmt.Sprintf("Twice the memory, %s, would ", units.Bytes(twice.Bytes))
+	if report.Spilling {
+		text = fmt.Sprintf("Without the disk, twice the memory, %s, would ", units.Bytes(twice.Bytes))
+	}
 	if gain := twice.HitRatio - now.HitRatio; gain < leastGain {
 		text += "gain nothing on the traffic so far."
 	} else {
@@ -139,6 +146,8 @@ func printSizingRow(table io.Writer, report sizing.Report, point sizing.Point) {
 	switch {
 	case point.Bytes == report.BaseBytes && report.BaseInForce:
 		fmt.Fprint(table, "  now")
+	case point.Bytes == report.BaseBytes && report.Spilling:
+		fmt.Fprint(table, "  budget, without the disk")
 	case point.Bytes == report.BaseBytes:
 		fmt.Fprint(table, "  budget, if held by evicting")
 	case !point.Filled:

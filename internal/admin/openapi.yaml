@@ -552,15 +552,29 @@ components:
       allOf:
         - $ref: "#/components/schemas/Curve"
         - type: object
-          required: [ready, note, policies, target_hit_ratio, base_bytes, base_in_force, reads, observed_hit_ratio, sample_rate]
+          required: [ready, note, policies, disks, spilling, target_hit_ratio, base_bytes, base_in_force, reads, observed_hit_ratio, sample_rate]
           properties:
             ready: {type: boolean, description: Whether enough traffic has been seen.}
             warming: {type: boolean, description: "Whether first reads still hold the larger sizes down, so that it is too early to tell what they give."}
             note: {type: string}
             policies: {type: array, items: {$ref: "#/components/schemas/Curve"}}
+            disks:
+              type: array
+              description: The predictions for base_bytes with spill, the smaller disk first. Empty without a budget.
+              items:
+                type: object
+                required: [size_bytes, hit_ratio, read_ratio, memory_bytes, in_force, warming]
+                properties:
+                  size_bytes: {$ref: "#/components/schemas/Count"}
+                  hit_ratio: {$ref: "#/components/schemas/Ratio"}
+                  read_ratio: {type: number, description: The share of all reads that would come from the disk.}
+                  memory_bytes: {type: integer, format: int64, nullable: true, description: The maxmemory that would give that hit ratio without a disk. Null if no size in the range does.}
+                  in_force: {type: boolean, description: Whether this is the cache as it runs.}
+                  warming: {type: boolean, description: Whether its misses are still falling.}
+            spilling: {type: boolean, description: Whether the real cache uses a disk. The curves are still without one.}
             target_hit_ratio: {type: number, nullable: true}
             base_bytes: {$ref: "#/components/schemas/Count"}
-            base_in_force: {type: boolean, description: "Whether the point at base_bytes is the cache as it runs, and not, as in a dry run, what it would be."}
+            base_in_force: {type: boolean, description: "Whether the point at base_bytes is the cache as it runs, and not, as in a dry run or with spill, what it would be."}
             reads: {$ref: "#/components/schemas/Count"}
             observed_hit_ratio: {$ref: "#/components/schemas/Ratio"}
             sample_rate: {$ref: "#/components/schemas/Ratio"}

@@ -132,6 +132,10 @@ func (a sizingView) State() sizing.CacheState {
 		Keys: keys.Keys, KeyBytes: keys.Bytes, EvictableBytes: keys.EvictableBytes + keys.WrittenOffBytes,
 		Enforced: !c.DryRun && !a.manager.Paused(), RefusedKeyBytes: a.manager.RefusedKeyBytes(),
 	}
+	state.Spill = sizing.SpillState{
+		Patterns: c.SpillPatterns(), SizeBytes: c.SpillBytes, HeldBytes: keys.SpilledBytes,
+		InUse: keys.Stubs > 0 || state.Enforced && a.spiller.State().Spilling,
+	}
 	if v := a.watcher.View(); v != nil {
 		memory := v.Info.Memory
 		state.Budget, state.Used, state.Idle = plan(c).Budget(memory.Limit), memory.Used(), memory.Startup

@@ -36,6 +36,11 @@ type model struct {
 	base  int64
 	// rows has the policy in force first.
 	rows []*row
+	// disks have the first row's policy at the base, and names is for their stubs.
+	disks [2]*simulation
+	names meanName
+	// all has the simulations of both.
+	all []*simulation
 	// volatile is set when keys without a TTL are never evicted.
 	volatile bool
 	observed window
@@ -68,12 +73,17 @@ func (m *model) setState(state CacheState, now time.Time) {
 	if m.base > 0 {
 		shift = int(math.Round(math.Log2(float64(base) / float64(m.base))))
 	}
-	if differs(base, m.base, jump) {
+	if differs(base, m.base, jump) || state.Spill.InUse {
 		m.mismatch = window{}
 	}
 	m.base = base
 	for i := range m.rows {
 		m.layOut(i, shift)
+	}
+	m.layOutDisks()
+	m.all = append(m.all[:0], m.disks[:]...)
+	for _, r := range m.rows {
+		m.all = append(m.all, r.simulations[:]...)
 	}
 }
 
@@ -90,12 +100,11 @@ func (m *model) restart(policies []string, now time.Time) {
 
 // close releases the simulations, whose memory the collector would not.
 func (m *model) close() {
-	for _, r := range m.rows {
-		for _, sim := range r.simulations {
-			sim.cache.Close()
-		}
+	for _, sim := range m.all {
+		sim.cache.Close()
 	}
-	m.rows = nil
+	m.rows, m.all = nil, nil
+	clear(m.disks[:])
 }
 
 // layOut gives a row its sizes. Each takes over the simulation that was nearest
@@ -110,10 +119,10 @@ func (m *model) layOut(index, shift int) {
 			sim = old[from]
 		}
 		if sim == nil {
-			sim = newSimulation(r.policy, m.rateOf(index, i))
+			sim = newSimulation(r.policy, m.rateOf(index, i), &m.names)
 		}
 		if differs(bytes, sim.bytes, jump) {
-			sim.window, sim.own, sim.cold = window{}, window{}, window{}
+			sim.countAfresh()
 		}
 		sim.bytes = bytes
 		sim.resize(m.room(bytes))
@@ -185,10 +194,8 @@ func (m *model) highestRate() rate {
 		return 1
 	}
 	var highest rate
-	for _, r := range m.rows {
-		for _, sim := range r.simulations {
-			highest = max(highest, sim.rate)
-		}
+	for _, sim := range m.all {
+		highest = max(highest, sim.rate)
 	}
 	return highest
 }

@@ -16,7 +16,7 @@ const (
 )
 
 func (m *model) report(target float64) Report {
-	report := Report{Curve: Curve{Policy: m.state.Policy, Points: []Point{}}, Policies: []Curve{}, BaseBytes: m.base}
+	report := Report{Curve: Curve{Policy: m.state.Policy, Points: []Point{}}, Policies: []Curve{}, Disks: []DiskPoint{}, BaseBytes: m.base}
 	if target > 0 {
 		report.Target = &target
 	}
@@ -24,7 +24,8 @@ func (m *model) report(target float64) Report {
 		report.Note = "Too little is known to tell: ebb has not yet measured Redis's memory."
 		return report
 	}
-	report.BaseInForce = m.state.Budget == 0 || m.inForce()
+	report.Spilling = m.state.Spill.InUse
+	report.BaseInForce = !report.Spilling && (m.state.Budget == 0 || m.inForce())
 	middle := m.rows[0].simulations[doublings]
 	report.Reads, report.ObservedHitRatio = int64(m.observed.reads()), m.observed.hitRatio()
 	report.SampleRate = float64(middle.rate)
@@ -45,6 +46,7 @@ func (m *model) report(target float64) Report {
 		report.Policies = append(report.Policies, curve)
 	}
 	report.Ready, report.Curve, report.Note = true, report.Policies[0], m.caveats()
+	report.Disks = m.diskPoints(report.Points)
 	// Misses that no write follows go on missing, however long one waits.
 	largest := m.rows[0].simulations[sizes-1]
 	report.Warming = !largest.cache.Filled() && largest.own.improving() &&
@@ -73,11 +75,14 @@ func (m *model) warmedUp(sim *simulation) bool {
 }
 
 func (m *model) smallerThanReal(sim *simulation) bool {
-	return sim.bytes < m.state.Used && differs(sim.bytes, m.state.Used, 2*baseDrift)
+	held := m.state.Used + m.state.Spill.HeldBytes
+	return sim.bytes < held && differs(sim.bytes, held, 2*baseDrift)
 }
 
 // unbounded reports whether the real cache holds all that is written to it.
-func (m *model) unbounded() bool { return m.state.Budget == 0 && !m.redisEvicts() }
+func (m *model) unbounded() bool {
+	return m.state.Budget == 0 && !m.redisEvicts() && !m.state.Spill.InUse
+}
 
 // hitRatio is the simulation's estimate, except where the answer is known.
 func (m *model) hitRatio(sim *simulation, size int) float64 {
@@ -113,6 +118,9 @@ func (m *model) caveats() string {
 	var notes []string
 	if shown := m.rows[0].policy; shown != m.state.Policy {
 		notes = append(notes, fmt.Sprintf("%s can evict none of these keys, so %s is shown instead.", m.state.Policy, shown))
+	}
+	if m.state.Spill.InUse {
+		notes = append(notes, "Spill is on, and the figures by memory are without the disk.")
 	}
 	if m.state.refusing() {
 		notes = append(notes, "Memory is full and writes are refused, so each miss is taken to be followed by a write of the average size refused.")

@@ -37,10 +37,8 @@ func (m *model) replay(b batch, now time.Time) {
 	m.vanished.add(float64(b.reads), float64(b.vanished), now)
 	m.refilled.add(reads, refills, now)
 	m.observed.add(float64(b.reads), float64(b.misses), now)
-	for _, r := range m.rows {
-		for _, sim := range r.simulations {
-			sim.count(b, now)
-		}
+	for _, sim := range m.all {
+		sim.count(b, now)
 	}
 	if m.tooCoarse() && m.throttle.relax(now) {
 		m.restart(policiesFor(m.state), now)
@@ -52,6 +50,10 @@ func (m *model) replay(b batch, now time.Time) {
 func (m *model) prepare(next *step, s sample) bool {
 	next.sample, next.refill, next.refused = s, false, false
 	next.name = appendName(next.name[:0], s.label, s.hash)
+	next.mayBeStub = m.state.Spill.InUse && s.keepsValue
+	if s.spillable {
+		m.names.add(s.nameBytes)
+	}
 	unevictable := m.volatile && s.deadline == 0
 	switch s.kind {
 	case kindRead:
@@ -78,13 +80,11 @@ func (m *model) prepare(next *step, s sample) bool {
 
 // broadcast gives a step to the simulations that sample its key, and counts their work.
 func (m *model) broadcast(s *step) (steps int) {
-	for _, r := range m.rows {
-		for _, sim := range r.simulations {
-			if rank(s.hash) < sim.rate.limit() {
-				evicted := sim.cache.Counts().Evicted
-				sim.replay(s)
-				steps += 1 + evictionSteps*int(sim.cache.Counts().Evicted-evicted)
-			}
+	for _, sim := range m.all {
+		if rank(s.hash) < sim.rate.limit() {
+			victims := sim.victims()
+			sim.replay(s)
+			steps += 1 + evictionSteps*int(sim.victims()-victims)
 		}
 	}
 	return steps
@@ -96,12 +96,15 @@ func (m *model) applyThrottle() {
 			sim.limitRate(m.rateOf(i, size))
 		}
 	}
+	for _, sim := range m.disks {
+		sim.limitRate(m.rateOf(0, doublings))
+	}
 }
 
 // atBudget reports whether the real cache is what the middle simulation stands for.
 func (m *model) atBudget() bool {
 	const slack = 0.1
-	return m.inForce() && !differs(m.state.Used, m.state.Budget, slack)
+	return m.inForce() && !m.state.Spill.InUse && !differs(m.state.Used, m.state.Budget, slack)
 }
 
 // inForce reports whether ebb holds the budget with the first row's policy.

@@ -16,12 +16,17 @@ type Report struct {
 	Curve
 	// Policies has that curve first, then those of the policies it is compared with.
 	Policies []Curve `json:"policies"`
+	// Disks has the predictions for BaseBytes with spill, the smaller disk first. It is
+	// empty without a budget.
+	Disks []DiskPoint `json:"disks"`
+	// Spilling reports that the real cache uses a disk. The curves are still without one.
+	Spilling bool `json:"spilling"`
 	// Target is the hit ratio that BytesNeeded answers for, if one was given.
 	Target *float64 `json:"target_hit_ratio"`
 	// BaseBytes is the middle of the range: the budget, or without one the memory in use.
 	BaseBytes int64 `json:"base_bytes"`
 	// BaseInForce reports whether the point at BaseBytes is the cache as it runs,
-	// and not, as in a dry run, what it would be.
+	// and not, as in a dry run or with spill, what it would be.
 	BaseInForce bool `json:"base_in_force"`
 	// Reads is how many reads the figures cover, and ObservedHitRatio how those really fared.
 	Reads            int64   `json:"reads"`
@@ -47,6 +52,20 @@ type Point struct {
 	// Filled reports whether the traffic seen would have filled that much
 	// memory. Where it would not, the hit ratio may still rise.
 	Filled bool `json:"filled"`
+}
+
+// A DiskPoint is the hit ratio predicted for one value of spill-size.
+type DiskPoint struct {
+	SizeBytes int64   `json:"size_bytes"`
+	HitRatio  float64 `json:"hit_ratio"`
+	// ReadRatio is the share of all reads that would come from the disk.
+	ReadRatio float64 `json:"read_ratio"`
+	// MemoryBytes is the maxmemory that would give HitRatio without a disk, or nil if
+	// no size in the range does.
+	MemoryBytes *int64 `json:"memory_bytes"`
+	// InForce reports that this is the cache as it runs, and Warming that its misses are still falling.
+	InForce bool `json:"in_force"`
+	Warming bool `json:"warming"`
 }
 
 // bytesNeeded interpolates on a logarithmic scale, on which hit-ratio curves

@@ -1,12 +1,14 @@
 package sizing
 
 import (
+	"math"
 	"slices"
 	"sync"
 	"time"
 
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/sim"
+	"example.com/ebb/policy"
 )
 
 const (
@@ -37,9 +39,13 @@ type sample struct {
 	db           int32
 	label        label
 	kind         kind
-	// change is that of a write.
-	change sim.Change
-	missed bool
+	// change is that of a write, and keepsValue marks one that did nothing to the value.
+	change     sim.Change
+	keepsValue bool
+	missed     bool
+	// spillable marks a string that spill names, and nameBytes is then the length of its name.
+	spillable bool
+	nameBytes uint16
 }
 
 // A rate is the share of all keys that is sampled. Samples nest: a key that
@@ -82,6 +88,7 @@ type sampler struct {
 	mu      sync.Mutex
 	batch   batch
 	repeats [repeatSlots]repeat
+	spill   spillFilter
 }
 
 // Accessed implements keyspace.Listener.
@@ -114,10 +121,12 @@ func (s *sampler) sampleAccess(now time.Time, a *keyspace.Access) {
 		next.kind = kindDelete
 	case a.Write:
 		next.kind, next.change = kindWrite, changeOf(a)
+		next.keepsValue = a.KeepsValue && !a.Read
 	case !a.Read || a.Peek:
 		return
 	}
 	if !s.repeated(a.Hash, a.Size > 0) && !a.KeptByType {
+		next.spillable, next.nameBytes = s.spill.passes(a.Command, a.DB, a.Key), uint16(min(len(a.Key), math.MaxUint16))
 		s.addUnlessProtected(next, a.Key)
 	}
 }
@@ -210,6 +219,13 @@ func (s *sampler) take(spare []sample) batch {
 	s.batch = batch{samples: spare[:0], rate: taken.rate, refusing: taken.refusing}
 	clear(s.repeats[:])
 	return taken
+}
+
+// followSpill takes the patterns that spill has now.
+func (s *sampler) followSpill(patterns []policy.Pattern) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.spill.setPatterns(patterns)
 }
 
 // follow adjusts the batch under way to the model.

@@ -13,7 +13,9 @@ type simulation struct {
 	// bytes is the maxmemory that it stands for, and room how much of that
 	// evictable keys can take, in estimated costs.
 	bytes, room int64
-	rate        rate
+	// diskBytes is the spill-size that it stands for, or 0 if it has no disk.
+	diskBytes int64
+	rate      rate
 	// extraMisses is how many more misses than the real cache it has had in
 	// this batch, scaled to all keys. It is negative for a better cache.
 	extraMisses float64
@@ -25,11 +27,15 @@ type simulation struct {
 	// keys written before the simulation began, which it may or may not have kept.
 	coldMisses float64
 	cold       window
+	// diskReads is its reads from the disk in this batch, scaled to all keys. fromDisk counts them as misses.
+	diskReads float64
+	fromDisk  window
 }
 
-func newSimulation(name string, r rate) *simulation {
+func newSimulation(name string, r rate, names *meanName) *simulation {
 	config := sim.NewCacheConfig(policy.Policy(name), 0)
 	config.Rules, config.IsState = simulatedRules, isSimulatedState
+	config.Disk.NameBytes = names.lengthOf
 	cache, err := sim.NewCache(config)
 	if err != nil {
 		panic(err) // The policy in force has been validated, and the others are ours.
@@ -45,6 +51,8 @@ type step struct {
 	refill bool
 	// refused marks a miss whose refill the real cache will refuse. Its size is a guess.
 	refused bool
+	// mayBeStub marks a write such as EXPIRE, whose size may be that of a stub and not of its value.
+	mayBeStub bool
 }
 
 func (m *simulation) replay(s *step) {
@@ -52,12 +60,11 @@ func (m *simulation) replay(s *step) {
 	m.cache.Advance(s.at)
 	switch s.kind {
 	case kindRead:
+		diskReads := m.cache.DiskCounts().Reads
 		m.compare(s, m.cache.Read(db, s.name))
+		m.diskReads += float64(m.cache.DiskCounts().Reads-diskReads) / float64(m.rate)
 	case kindWrite:
-		// A cache that had the key would not have been sent its refill.
-		if !s.refill || s.change == sim.Update || !m.cache.Has(db, s.name) {
-			m.cache.Write(s.change, db, s.name, s.size, s.deadline)
-		}
+		m.replayWrite(s)
 	case kindDelete:
 		m.cache.Delete(db, s.name)
 	case kindFlush:
@@ -67,6 +74,31 @@ func (m *simulation) replay(s *step) {
 		m.limitRate(m.rate * rateDecrease)
 	}
 }
+
+func (m *simulation) replayWrite(s *step) {
+	db := int(s.db)
+	if s.mayBeStub {
+		if size, _, ok := m.cache.Peek(db, s.name); ok {
+			m.cache.Write(sim.Retime, db, s.name, size, s.deadline)
+		}
+		return
+	}
+	// A cache that had the key would not have been sent its refill.
+	if !s.refill || s.change == sim.Update || !m.cache.Has(db, s.name) {
+		m.write(s.change, s)
+	}
+}
+
+func (m *simulation) write(change sim.Change, s *step) {
+	if s.spillable {
+		m.cache.Write(change, int(s.db), s.name, s.size, s.deadline)
+	} else {
+		m.cache.WriteUnspillable(change, int(s.db), s.name, s.size, s.deadline)
+	}
+}
+
+// victims counts the keys that it has evicted or spilled.
+func (m *simulation) victims() int64 { return m.cache.Counts().Evicted + m.cache.DiskCounts().Spilled }
 
 func (m *simulation) compare(s *step, hit bool) {
 	weight := 1 / float64(m.rate)
@@ -84,7 +116,7 @@ func (m *simulation) compare(s *step, hit bool) {
 		m.coldMisses += weight
 	}
 	if !hit && (!s.missed || s.refused) {
-		m.cache.Write(sim.Replace, int(s.db), s.name, s.size, s.deadline)
+		m.write(sim.Replace, s)
 	}
 }
 
@@ -99,7 +131,13 @@ func (m *simulation) count(b batch, now time.Time) {
 	m.window.add(float64(b.reads), misses, now)
 	m.own.add(float64(b.reads), m.ownMisses, now)
 	m.cold.add(float64(b.reads), m.coldMisses, now)
-	m.extraMisses, m.ownMisses, m.coldMisses = 0, 0, 0
+	m.fromDisk.add(float64(b.reads), m.diskReads, now)
+	m.extraMisses, m.ownMisses, m.coldMisses, m.diskReads = 0, 0, 0, 0
+}
+
+// countAfresh forgets the counts, but not the keys.
+func (m *simulation) countAfresh() {
+	m.window, m.own, m.cold, m.fromDisk = window{}, window{}, window{}, window{}
 }
 
 // limitRate shrinks the sample to at most r, keeping what is known of the keys that stay.
@@ -107,12 +145,18 @@ func (m *simulation) limitRate(r rate) {
 	if r >= m.rate {
 		return
 	}
-	m.rate = r
 	m.cache.Forget(func(name []byte) bool { return rank(hashOf(name)) >= r.limit() })
+	if m.diskBytes > 0 {
+		m.cache.ThinDisk(float64(r / m.rate))
+	}
+	m.rate = r
 	m.resize(m.room)
 }
 
 func (m *simulation) resize(room int64) {
 	m.room = room
+	if m.diskBytes > 0 {
+		m.cache.ResizeDisk(max(int64(float64(m.diskBytes)*float64(m.rate)), 1))
+	}
 	m.cache.Resize(int64(float64(room) * float64(m.rate)))
 }

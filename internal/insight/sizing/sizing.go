@@ -1,5 +1,5 @@
 // Package sizing predicts the hit ratio that live traffic would have with
-// more or less memory, and under other policies.
+// more or less memory, under other policies, and with a disk to spill to.
 //
 // It runs scaled-down simulations (Waldspurger and others, USENIX ATC 2017):
 // a cache given one key in a hundred, chosen by hash, and a hundredth of the
@@ -49,6 +49,7 @@ type CacheState struct {
 	EvictableBytes int64
 	// RefusedKeyBytes is the average cost of the keys whose writes were refused lately, or 0.
 	RefusedKeyBytes int64
+	Spill           SpillState
 }
 
 // refusing reports whether memory is full with nothing to evict, so that writes fail.
@@ -127,6 +128,7 @@ func (s *Sizer) step(now time.Time) {
 	defer s.modelMu.Unlock()
 	if state.Used > 0 {
 		s.model.setState(state, now)
+		s.followSpill(state.Spill.Patterns)
 	}
 	batch := s.take(s.spare)
 	s.model.replay(batch, now)

@@ -32,6 +32,9 @@ type world struct {
 	stale        int64
 	refusedBytes int64
 	rate         float64
+	// command is what the application is seen to send, and spill what the Sizer is told of the disk.
+	command      string
+	spill        SpillState
 	now, stepped time.Time
 }
 
@@ -48,6 +51,7 @@ func newWorld(tb testing.TB, p policy.Policy, room int64) *world {
 		b.EvictableBytes, b.KeyBytes = cache.EvictableBytes(), cache.Bytes()+w.pinned
 		b.Used, b.RefusedKeyBytes = idleBytes+b.KeyBytes, w.refusedBytes
 		b.KeyBytes, b.EvictableBytes = b.KeyBytes+w.stale, b.EvictableBytes+w.stale
+		b.Spill = w.spill
 		return b
 	}})
 	// A small sample from the start keeps the tests quick.
@@ -86,12 +90,12 @@ func (w *world) play(requests []trace.Request, watched bool) float64 {
 
 func (w *world) serve(r *trace.Request) []keyspace.Access {
 	w.cache.Advance(w.now.UnixMilli())
-	read := keyspace.Access{Key: r.Key, Hash: xxhash.Sum64(r.Key), Read: true, Miss: !w.cache.Read(0, r.Key)}
+	read := keyspace.Access{Key: r.Key, Hash: xxhash.Sum64(r.Key), Command: w.command, Read: true, Miss: !w.cache.Read(0, r.Key)}
 	if !read.Miss {
 		read.Size, read.Deadline, _ = w.cache.Peek(0, r.Key)
 		return []keyspace.Access{read}
 	}
-	write := keyspace.Access{Key: r.Key, Hash: read.Hash, Write: true, Size: r.Size + sim.DefaultKeyOverhead}
+	write := keyspace.Access{Key: r.Key, Hash: read.Hash, Command: w.command, Write: true, Size: r.Size + sim.DefaultKeyOverhead}
 	if r.TTL > 0 {
 		write.Deadline = w.now.Add(r.TTL).UnixMilli()
 	}
