@@ -122,7 +122,7 @@ func TestOnlyLargeStringsAreSpilled(t *testing.T) {
 	}
 }
 
-// These are the loads of docs/hit-ratio.md, at a hundredth of the size.
+// Each load is a hundredth of one for 200 MiB of memory in all, and 2 GB of disk.
 func TestSpillHasAFractionOfLFUsMisses(t *testing.T) {
 	const redisBudget, diskBytes, warming, measured = 190 << 20 / 100, 20e6, 48_000, 12_000
 	for _, load := range []struct {
