@@ -16,6 +16,8 @@ const (
 
 	// These are as in production. A disk of earlyBudgets lets keys go before LRU would take them.
 	earlyBudgets = 4
+	// A record is used again if lastingBudgets, or half of the ring, can be written before it goes.
+	lastingBudgets = 2
 	// A ring loses one of ringFiles at a time, and takes no value that is larger than a file or than maxSpillBytes.
 	ringFiles, leastFileBytes, maxSpillBytes = 32, 1 << 20, 8 << 20
 
@@ -109,12 +111,12 @@ func (d *disk) nameBytes(e shadow.Entry) int64 {
 	return int64(len(e.Name()))
 }
 
-// spill leaves a stub for a victim, whose value is written unless it is in the newer half of the ring.
+// spill leaves a stub for a victim, whose value is written unless its record will last for some budgets more.
 func (c *Cache) spill(e shadow.Entry) {
 	d := &c.disk
 	place := c.table.Note(e).Place
 	d.counts.Spilled++
-	if place < d.oldest || d.next-place > uint64(d.Bytes/2) {
+	if place < d.oldest || d.next-place > uint64(max(d.Bytes/2, d.Bytes-lastingBudgets*c.budget)) {
 		place = d.next
 		d.next += uint64(e.Size())
 		d.counts.WrittenBytes += e.Size()

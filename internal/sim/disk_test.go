@@ -60,7 +60,7 @@ func TestAStubStandsForItsValue(t *testing.T) {
 	}
 }
 
-func TestAValueIsWrittenAgainOnlyIfChangedOrInTheOlderHalf(t *testing.T) {
+func TestAValueIsWrittenAgainOnlyIfChangedOrNearTheEndOfTheRing(t *testing.T) {
 	c := newSpillingCache(t, 20)
 	c.setValue("a")
 	c.setValue("b")
@@ -77,13 +77,13 @@ func TestAValueIsWrittenAgainOnlyIfChangedOrInTheOlderHalf(t *testing.T) {
 	c.later().Read(0, []byte("b"))
 	c.wantWritten(t, "after a write", 3)
 
-	for i := range 12 {
+	for i := range 16 {
 		c.setValue(fmt.Sprint(i))
 	}
 	c.later().Read(0, []byte("a"))
-	c.wantWritten(t, "after more keys", 15)
-	c.later().Read(0, []byte("11"))
-	c.wantWritten(t, "once its record is old", 16)
+	c.wantWritten(t, "after more keys", 19)
+	c.later().Read(0, []byte("15"))
+	c.wantWritten(t, "once its record is old", 20)
 }
 
 func TestTheRingLosesItsOldestRecords(t *testing.T) {

@@ -23,6 +23,9 @@ type evictionFilter struct {
 // plainEviction is the word that package backend sends.
 const plainEviction = "ebb-evicts"
 
+// stubMark is the first argument of its script that restores and removes stubs.
+const stubMark = "-7303742161859024513"
+
 // scriptState is what is known of the script whose commands MONITOR is showing.
 type scriptState uint8
 
@@ -63,8 +66,11 @@ func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
 	case (name == "unlink" || name == "del") && len(words) == 2 && f.victims[string(last)]:
 		delete(f.victims, string(last))
 		return true
-	case (name == "evalsha" || name == "eval") && passesRemoval(words):
-		f.script = suspectScript
+	case name == "evalsha" || name == "eval":
+		f.script = stateOfScript(firstArgument(words))
+		if checking {
+			f.checker = ""
+		}
 	case checking:
 		f.checker = ""
 	}
@@ -75,16 +81,25 @@ func asksRole(words [][]byte) bool {
 	return len(words) == 2 && string(words[0]) == "info" && string(words[1]) == "replication"
 }
 
-// passesRemoval reports whether a script's first argument after its keys is UNLINK or DEL.
-func passesRemoval(words [][]byte) bool {
+func stateOfScript(firstArgument []byte) scriptState {
+	switch {
+	case string(firstArgument) == stubMark:
+		return evictionScript
+	case bytes.EqualFold(firstArgument, []byte("unlink")), bytes.EqualFold(firstArgument, []byte("del")):
+		return suspectScript
+	}
+	return applicationScript
+}
+
+// firstArgument is a script's first after its keys, or nil.
+func firstArgument(words [][]byte) []byte {
 	const firstKey = 3
 	if len(words) <= firstKey {
-		return false
+		return nil
 	}
 	keys, ok := wholeNumber(words[firstKey-1])
 	if !ok || keys >= int64(len(words)-firstKey) {
-		return false
+		return nil
 	}
-	argument := words[firstKey+keys]
-	return bytes.EqualFold(argument, []byte("unlink")) || bytes.EqualFold(argument, []byte("del"))
+	return words[firstKey+keys]
 }

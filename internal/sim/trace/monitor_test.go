@@ -81,6 +81,7 @@ func TestEvictionsByEbbAreNotDeletes(t *testing.T) {
 		"c evalsha 1f 1 a del; lua del a; lua INFO replication; lua del b":               "ab",
 		"e info; e pttl a; e object idletime a; c del b; e multi; e unlink a; c del a":   "ba",
 		"e ping ebb-evicts; c del a; e unlink b c; e del d":                              "ad",
+		"e evalsha 1f 1 a -7303742161859024513; lua DEL a; c del b":                      "b",
 		"e info; e type a; e pttl a; e object idletime a; c del a":                       "a",
 	} {
 		var text strings.Builder
