@@ -60,6 +60,8 @@ type (
 	Restorer = restore.Restorer
 	// A Need is what a request needs of a key.
 	Need = restore.Need
+	// A Scan is a client's SCAN for strings or for sets.
+	Scan = restore.Scan
 )
 
 type (

@@ -385,6 +385,7 @@ func (c *client) continueUpload(data []byte) wait.Reason {
 		return reason
 	}
 	u := c.input.upload
+	before := u.stream
 	piece, err := u.stream.Next(data[:min(len(data), link.MaxBacklog)], c.loop.limits)
 	switch {
 	case err != nil:
@@ -392,6 +393,11 @@ func (c *client) continueUpload(data []byte) wait.Reason {
 		return wait.None
 	case piece.Size == 0:
 		return wait.Input
+	case u.stream.Done():
+		if reason := c.restore.AwaitUpload(u.op, piece.Text); reason != wait.None {
+			u.stream = before
+			return reason
+		}
 	}
 	c.recordPiece(u, piece)
 	c.passOn(data[:piece.Size])

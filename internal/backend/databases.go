@@ -32,6 +32,7 @@ const (
 	watchConnection = -1 - iota
 	peerConnection
 	needConnection
+	namesConnection
 )
 
 func newDatabases() databases {

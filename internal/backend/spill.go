@@ -92,7 +92,11 @@ func (e Eviction) recordSwaps(reply []any, batch []int, swaps []Swap) {
 
 // runCalls pipelines calls of a script. It loads that for those which Redis could not run without.
 func (c *Client) runCalls(ctx context.Context, script *redis.Script, calls [][]any) []*redis.SliceCmd {
-	replies, client := make([]*redis.SliceCmd, len(calls)), c.DB(0)
+	return runCallsOn(ctx, c.DB(0), script, calls)
+}
+
+func runCallsOn(ctx context.Context, client *redis.Client, script *redis.Script, calls [][]any) []*redis.SliceCmd {
+	replies := make([]*redis.SliceCmd, len(calls))
 	pipe := client.Pipeline()
 	queue := func(n int) {
 		replies[n] = redis.NewSliceCmd(ctx, calls[n]...)

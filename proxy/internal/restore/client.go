@@ -2,6 +2,7 @@ package restore
 
 import (
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"example.com/ebb/internal/wire"
@@ -19,8 +20,8 @@ const (
 	aheadKeys = 256
 	// aheadBytes bounds the search for them. It is the most that a transaction may take to go in one piece.
 	aheadBytes = 512 << 10
-
-	errWrongType = "WRONGTYPE "
+	// maxOtherDBs bounds the databases in which a name is claimed beside the expected one.
+	maxOtherDBs = 16
 )
 
 // A Thread is what the clients of one event loop share. Only that loop may use it.
@@ -67,7 +68,19 @@ type Client struct {
 	claimedTo, doubtedTo, resentTo int64
 	// inTransaction reports that claimedTo lies within one, and swapping that it follows a SWAPDB.
 	inTransaction, swapping bool
-	closed                  bool
+	// otherDBs are where the next keys are if a SELECT that is under way fails, or a queued SWAPDB succeeds.
+	otherDBs []int
+
+	upload upload
+	scans  []pendingScan
+	closed bool
+}
+
+// An upload is a request of which only the first words had come when it made its claims.
+type upload struct {
+	// seen counts those words, and is zero if no keys are left to claim.
+	seen int
+	need Need
 }
 
 // A claim is held until the request that ends at an offset is answered.
@@ -83,7 +96,7 @@ func (c *Client) Init(t *Thread, s *session.Session, w *window.Window, m *pool.M
 
 // Await claims the keys of the client's next request, whose first size bytes have arrived.
 func (c *Client) Await(r *pool.Request, size int) wait.Reason {
-	if !c.thread.active() {
+	if !c.thread.active() && len(c.scans) == 0 {
 		return wait.None
 	}
 	return c.await(r, size)
@@ -94,6 +107,9 @@ func (c *Client) await(r *pool.Request, size int) wait.Reason {
 		if reason, allowed := c.mayClaim(r); !allowed {
 			return reason
 		}
+		if c.member.InFlight() == 0 && !c.session.Expected.Multi {
+			c.otherDBs = nil
+		}
 		c.claimedTo, c.inTransaction = start, false
 		c.claimKeys(r.Spec, r.Words, r.Count, size)
 		if c.pending.Load() > 0 && r.Whole && !changesContext(r.Spec) {
@@ -103,26 +119,52 @@ func (c *Client) await(r *pool.Request, size int) wait.Reason {
 	if r.Spec.Role == command.Multi && c.inTransaction {
 		c.claimAhead(0) // It may go in one piece.
 	}
+	return c.awaitClaims()
+}
+
+func (c *Client) awaitClaims() wait.Reason {
 	if c.pending.Load() > 0 {
 		return wait.Value
 	}
 	return wait.None
 }
 
+// AwaitUpload claims the remaining keys of an upload, before its last piece lets Redis run it.
+// The op has all of its words, but for the end of the last, which is given.
+func (c *Client) AwaitUpload(o *op.Op, end []byte) wait.Reason {
+	for i := c.upload.seen; i > 0 && i < len(o.Args); i++ {
+		arg := &o.Args[i]
+		key := arg.Text
+		if i == o.Count-1 && arg.Key {
+			key = slices.Concat(key, end)
+		}
+		if arg.Key && len(key) == arg.Len {
+			c.claim(key, c.upload.need)
+		}
+	}
+	c.upload = upload{}
+	return c.awaitClaims()
+}
+
 // mayClaim reports false for a request that is to wait first, or to go without claims.
 func (c *Client) mayClaim(r *pool.Request) (_ wait.Reason, allowed bool) {
-	if c.swapping {
+	if c.swapping && !c.session.Expected.Multi {
 		// The Restorer hears of the swap only after the next requests would have asked it.
 		if c.member.InFlight() > 0 {
 			return wait.Replies, false
 		}
 		c.swapping, c.doubtedTo = false, c.window.End()
 	}
+	scans := isTypedScan(r.Spec, r.Words, r.Count)
+	if scans && c.member.InFlight() > 0 {
+		return wait.Replies, false // It must see what they have done.
+	}
 	// A client that is not logged in must not be able to load the disk.
 	switch auth := c.session.Auth; {
 	case auth == session.Accepted:
 		return wait.None, true
-	case r.Spec.Role != command.Multi && len(r.Spec.KeyRuns(c.thread.runs[:0], r.Words, r.Count)) == 0:
+	case !scans && r.Spec.Role != command.Multi && len(r.Spec.KeyRuns(c.thread.runs[:0], r.Words, r.Count)) == 0:
+		c.noteDatabases(r.Spec, r.Words)
 		return wait.None, false
 	case auth == session.Unknown || c.member.InFlight() > 0:
 		return c.member.Probe(), false
@@ -144,26 +186,74 @@ func changesContext(spec *command.Spec) bool {
 func (c *Client) claimKeys(spec *command.Spec, words [][]byte, count, size int) {
 	t := c.thread
 	c.claimedTo += int64(size)
-	c.swapping = c.swapping || spec.Name == "swapdb"
 	c.inTransaction = spec.Role == command.Multi || c.inTransaction && spec.Role != command.Exec
 	if t.runs = spec.KeyRuns(t.runs[:0], words, count); len(t.runs) == 0 {
+		c.noteDatabases(spec, words)
+		c.beginScan(spec, words, count)
 		return
-	}
-	if c.ready == nil {
-		c.ready = c.readier()
 	}
 	need := needOf(spec, words, count)
 	need.Doubt = c.claimedTo <= c.doubtedTo
 	for _, run := range t.runs {
 		for i := run.First; i <= run.Last && i < len(words); i += run.Step {
-			c.pending.Add(1)
-			id, pending := t.Restorer.Claim(c.session.Expected.DB, words[i], need, c.ready)
-			if !pending {
-				c.pending.Add(-1)
-			}
-			c.claims = append(c.claims, claim{id, c.claimedTo})
+			c.claim(words[i], need)
 		}
 	}
+	if len(words) < count {
+		c.upload = upload{seen: len(words), need: need}
+	}
+}
+
+// noteDatabases takes a request behind which a name may stand for a key of another database.
+func (c *Client) noteDatabases(spec *command.Spec, words [][]byte) {
+	switch {
+	case spec.Role == command.Select:
+		c.addOtherDB(c.session.Expected.DB)
+	case spec.Name == "swapdb":
+		c.swapping = true
+		if !c.inTransaction && !c.session.Expected.Multi {
+			return
+		}
+		for _, word := range words[1:] {
+			if db, ok := wire.ParseInt(word); ok && db >= 0 {
+				c.addOtherDB(int(db))
+			}
+		}
+	}
+}
+
+func (c *Client) addOtherDB(db int) {
+	if len(c.otherDBs) < maxOtherDBs && !slices.Contains(c.otherDBs, db) {
+		c.otherDBs = append(c.otherDBs, db)
+	}
+}
+
+// claim claims a name for the request that ends at claimedTo.
+func (c *Client) claim(key []byte, need Need) {
+	expected := c.session.Expected.DB
+	c.claimIn(expected, key, need)
+	for _, db := range c.otherDBs {
+		if db != expected {
+			c.claimIn(db, key, need)
+		}
+	}
+}
+
+func (c *Client) claimIn(db int, key []byte, need Need) {
+	id, pending := c.thread.Restorer.Claim(db, key, need, c.expect())
+	if !pending {
+		c.pending.Add(-1)
+	}
+	c.claims = append(c.claims, claim{id, c.claimedTo})
+}
+
+// expect counts one more thing to wait for, and returns the function that says it is ready.
+func (c *Client) expect() (ready func()) {
+	if c.ready == nil {
+		c.ready = c.readier()
+	}
+	c.pending.Add(1)
+	return c.ready
 }
 
 func (c *Client) readier() func() {
@@ -179,7 +269,10 @@ func (c *Client) readier() func() {
 func (c *Client) claimAhead(keys int) {
 	t, limit := c.thread, len(c.claims)+keys
 	defer func() { clear(t.words) }()
-	for len(c.claims) < limit || c.inTransaction {
+	for c.inTransaction || (len(c.claims) < limit && !c.swapping) {
+		if c.claimedTo >= c.window.End() {
+			return
+		}
 		data := c.window.Bytes(c.claimedTo, c.window.End())
 		t.scan.Reset()
 		progress, err := t.scan.Scan(data, t.Limits)
@@ -190,7 +283,8 @@ func (c *Client) claimAhead(keys int) {
 		clear(t.words)
 		t.words = t.scan.Words(t.words[:0], data)
 		spec, _ := t.Table().Lookup(t.words)
-		if changesContext(spec) && !(c.inTransaction && spec.Role == command.Plain) {
+		needsReplies := changesContext(spec) || isTypedScan(spec, t.words, t.scan.Count)
+		if needsReplies && !(c.inTransaction && spec.Role == command.Plain) {
 			return
 		}
 		c.claimKeys(spec, t.words, t.scan.Count, t.scan.Size)
@@ -200,21 +294,33 @@ func (c *Client) claimAhead(keys int) {
 // Answered releases the claims of the requests up to an offset, as the turn ends.
 func (c *Client) Answered(end int64) {
 	switch {
-	case len(c.claims) == 0:
+	case len(c.claims) == 0 && len(c.scans) == 0:
 	case c.closed && c.member.InFlight() == 0:
 		c.release(math.MaxInt64)
+	case c.closed:
+		c.release(end)
 	case !c.session.Multi && !c.window.Withholding():
 		c.release(end)
 	}
 }
 
-// Close releases all claims, once the requests in flight are answered.
+// Close releases the claims of the requests that were not sent, and the others once they are answered.
 func (c *Client) Close() {
 	c.closed = true
+	c.claims = slices.DeleteFunc(c.claims, func(held claim) bool {
+		unsent := held.end > c.window.Sent()
+		if unsent {
+			c.thread.released = append(c.thread.released, held.id)
+		}
+		return unsent
+	})
 	c.Answered(0)
 }
 
 func (c *Client) release(end int64) {
+	if len(c.scans) > 0 {
+		c.scans = slices.DeleteFunc(c.scans, func(s pendingScan) bool { return s.end <= end })
+	}
 	n := 0
 	for ; n < len(c.claims) && c.claims[n].end <= end; n++ {
 		c.thread.released = append(c.thread.released, c.claims[n].id)
@@ -226,33 +332,4 @@ func (c *Client) release(end int64) {
 	} else {
 		c.claims = c.claims[:0]
 	}
-}
-
-// Judge takes each reply, in case a stub has caused an error after all. It reports whether the
-// client's reads are to be recalled, or else may return a reply to give in its place.
-func (c *Client) Judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
-	if !h.Failed() {
-		return false, nil
-	}
-	return c.judge(o, h)
-}
-
-func (c *Client) judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
-	if !h.HasPrefix(errWrongType) || !c.thread.active() {
-		return false, nil
-	}
-	var key []byte
-	for i := len(o.Args) - 1; i > 0; i-- {
-		if o.Args[i].Key {
-			key = o.Args[i].Text
-		}
-	}
-	if c.thread.Restorer.WrongType(o.Call.DB, key) {
-		return false, missReply(o.Spec.Name, c.session.Login.RESP3)
-	}
-	if key == nil || o.End <= c.resentTo || o.InExec || !c.member.CanRecall() {
-		return false, nil
-	}
-	c.claimedTo, c.doubtedTo, c.resentTo = o.Start(), max(c.doubtedTo, o.End), o.End
-	return true, nil
 }

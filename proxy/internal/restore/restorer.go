@@ -26,6 +26,8 @@ type Restorer interface {
 	// WrongType is told of each WRONGTYPE error, with the request's first key or nil.
 	// It reports whether that key is a stub which cannot be restored or removed.
 	WrongType(db int, key []byte) (stuck bool)
+	// Scan fills in the answer to s, and then calls ready once, from any goroutine.
+	Scan(s *Scan, ready func())
 }
 
 // A Need is what a request needs of a key.
@@ -67,19 +69,4 @@ func readsOldValue(option []byte) bool {
 		return false
 	}
 	return !slices.ContainsFunc(blindOptions, func(blind string) bool { return wire.Is(option, blind) })
-}
-
-// missReply is what a read of a string gets for an absent key, or nil for any other command.
-func missReply(name string, resp3 bool) []byte {
-	switch {
-	case name == "get" && resp3:
-		return []byte("_\r\n")
-	case name == "get":
-		return []byte("$-1\r\n")
-	case name == "getrange" || name == "substr":
-		return []byte("$0\r\n\r\n")
-	case name == "strlen" || name == "getbit" || name == "bitcount":
-		return []byte(":0\r\n")
-	}
-	return nil
 }

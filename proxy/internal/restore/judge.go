@@ -1,0 +1,69 @@
+package restore
+
+import (
+	"example.com/ebb/internal/wire"
+	"example.com/ebb/proxy/internal/op"
+)
+
+const errWrongType = "WRONGTYPE "
+
+// Judge takes each reply, in case a stub has had a part in it after all. It reports whether the
+// client's reads are to be recalled, or else may return a reply to give in its place.
+func (c *Client) Judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
+	if !h.Failed() && len(c.scans) == 0 {
+		return false, nil
+	}
+	return c.judge(o, h)
+}
+
+func (c *Client) judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte) {
+	if !h.Failed() {
+		c.editScan(o)
+		return false, nil
+	}
+	if !h.HasPrefix(errWrongType) || !c.thread.active() {
+		return false, nil
+	}
+	key := firstKey(o)
+	if c.thread.Restorer.WrongType(o.Call.DB, key) {
+		return false, missReply(o.Spec.Name, c.session.Login.RESP3)
+	}
+	// A command of another type fails on a string as it does on a stub. Where COMMAND is denied, no type is known.
+	kind := o.Spec.Description.Type
+	mayWantString := key != nil && (kind == "string" || kind == "")
+	if !mayWantString || o.End <= c.resentTo || o.InExec || !c.member.CanRecall() {
+		return false, nil
+	}
+	// The replies behind this one will go unread, and must not pass for errors that others were given.
+	for range c.member.InFlight() - 1 {
+		c.thread.Restorer.WrongType(0, nil)
+	}
+	// All are sent again in doubt, so that a pipeline of such errors is sent only twice.
+	sent := c.window.Sent()
+	c.claimedTo, c.doubtedTo, c.resentTo = o.Start(), max(c.doubtedTo, sent), sent
+	return true, nil
+}
+
+func firstKey(o *op.Op) []byte {
+	for i := range o.Args {
+		if o.Args[i].Key {
+			return o.Args[i].Text
+		}
+	}
+	return nil
+}
+
+// missReply is what a read of a string gets for an absent key, or nil for any other command.
+func missReply(name string, resp3 bool) []byte {
+	switch {
+	case name == "get" && resp3:
+		return []byte("_\r\n")
+	case name == "get":
+		return []byte("$-1\r\n")
+	case name == "getrange" || name == "substr":
+		return []byte("$0\r\n\r\n")
+	case name == "strlen" || name == "getbit" || name == "bitcount":
+		return []byte(":0\r\n")
+	}
+	return nil
+}
