@@ -10,6 +10,17 @@ import (
 // namesCount keeps one step of a client's scan to a few milliseconds of Redis's time.
 const namesCount = 1000
 
+// Doubts implements proxy.Restorer. Clients can reach a Redis that has come back before ebb
+// has seen it. Its snapshot may have stubs for keys that the table still has as strings.
+func (s *Spiller) Doubts(db int, key []byte) bool {
+	v := s.view.Load()
+	if v == nil || (v.Err == nil && !v.Info.Loading) {
+		return false
+	}
+	away := backend.Classify(v.Err) == backend.Unreachable || v.Loading()
+	return away && s.covers(db, key)
+}
+
 // Scan implements proxy.Restorer. If Redis does not answer, the client gets its reply as it is.
 func (s *Spiller) Scan(scan *proxy.Scan, ready func()) {
 	go func() {

@@ -23,6 +23,8 @@ type Options struct {
 	Env []string
 	// NoRace leaves the race detector out, for a load that needs ebb's real speed.
 	NoRace bool
+	// SpillAll runs a build that spills each key that it may, however small, as soon as it has been used.
+	SpillAll bool
 	// Ulimit, unless empty, is what the shell's ulimit is given first, such as "-v 2000000".
 	Ulimit string
 }
@@ -51,7 +53,12 @@ func Run(tb testing.TB, args ...string) Result {
 func Launch(tb testing.TB, options Options) *Process {
 	tb.Helper()
 	p := &Process{tb: tb}
-	cmd := exec.Command(binary(tb, options.NoRace), options.Args...)
+	var cmd *exec.Cmd
+	if options.SpillAll {
+		cmd = exec.Command(spillAllBinary(tb), options.Args...)
+	} else {
+		cmd = exec.Command(binary(tb, options.NoRace), options.Args...)
+	}
 	if options.Ulimit != "" {
 		cmd = exec.Command("sh", append([]string{"-c", "ulimit " + options.Ulimit + ` && exec "$0" "$@"`}, cmd.Args...)...)
 	}

@@ -36,7 +36,7 @@ type node struct {
 }
 
 // startNode starts a node from the example's files, with a password added.
-func startNode(t *testing.T) *node {
+func startNode(t *testing.T, flags ...string) *node {
 	config, err := os.ReadFile(exampleDir + "redis.conf")
 	must.Succeed(t, err)
 	port := strconv.Itoa(testredis.FreePort(t))
@@ -44,8 +44,8 @@ func startNode(t *testing.T) *node {
 		Config: string(config), Password: password,
 		Args: []string{"--masterauth", password, "--cluster-announce-port", port},
 	})}
-	n.ebb = harness.Serve(t, n.redis, "--config", exampleDir+"ebb.yaml",
-		"--listen", "127.0.0.1:"+port, "--backend-password-file", passwordFile(t))
+	n.ebb = harness.Serve(t, n.redis, append(flags, "--config", exampleDir+"ebb.yaml",
+		"--listen", "127.0.0.1:"+port, "--backend-password-file", passwordFile(t))...)
 	n.id, _ = n.redis.Do("cluster", "myid").Text()
 	return n
 }
@@ -57,10 +57,14 @@ type cluster struct {
 }
 
 func startCluster(t *testing.T, replicasEach int) *cluster {
+	return startClusterOf(t, replicasEach, func() *node { return startNode(t) })
+}
+
+func startClusterOf(t *testing.T, replicasEach int, start func() *node) *cluster {
 	var nodes []*node
 	args := []string{"--cluster", "create"}
 	for range 3 * (1 + replicasEach) {
-		n := startNode(t)
+		n := start()
 		nodes, args = append(nodes, n), append(args, n.redis.Addr())
 	}
 	redisCLI(t, append(args, "--cluster-replicas", strconv.Itoa(replicasEach), "--cluster-yes")...)

@@ -240,6 +240,7 @@ func (c *Client) claim(key []byte, need Need) {
 }
 
 func (c *Client) claimIn(db int, key []byte, need Need) {
+	need.Doubt = need.Doubt || c.thread.Restorer.Doubts(db, key)
 	id, pending := c.thread.Restorer.Claim(db, key, need, c.expect())
 	if !pending {
 		c.pending.Add(-1)

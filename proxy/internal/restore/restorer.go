@@ -18,6 +18,8 @@ import (
 type Restorer interface {
 	// Active reports whether Redis may have stubs. While it does not, nothing is claimed.
 	Active() bool
+	// Doubts reports that a key may be a stub whatever is known of it, since Redis may have restarted.
+	Doubts(db int, key []byte) bool
 	// Claim keeps a key from being spilled. If the request must wait, it reports
 	// pending, and later calls ready once, from any goroutine.
 	Claim(db int, key []byte, need Need, ready func()) (claim uint64, pending bool)

@@ -1,0 +1,19 @@
+package keyspace
+
+// VictimNamed makes a key a victim, if it would go to the disk.
+func (ks *Keyspace) VictimNamed(db int, key string) (v Victim, ok bool) {
+	ks.lock()
+	defer ks.unlock()
+	e, ok := ks.table.Find(db, []byte(key))
+	if !ok || flagsOf(e)&evicting != 0 || !ks.mayEverEvict(e) {
+		return v, false
+	}
+	v = Victim{DB: db, Key: key, recorded: e.Size(), version: e.Version(), swaps: len(ks.eviction.swaps)}
+	ks.chooseWay(&v, e)
+	if v.Way != ToDisk {
+		return v, false
+	}
+	ks.mark(e, evicting, 0)
+	ks.eviction.out++
+	return v, true
+}
