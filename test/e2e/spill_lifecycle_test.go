@@ -25,7 +25,7 @@ func TestProtectedKeysAreNeverOnDisk(t *testing.T) {
 	t.Parallel()
 	server := testredis.Start(t)
 	file := tempFile(t, "protect: 'k:kept:*'")
-	ebb := serveBudget(t, server, "allkeys-adaptive", "--config", file, "--spill", "*", "--spill-dir", t.TempDir(), "--spill-size", "1gb")
+	ebb := serveBudget(t, server, "allkeys-lru", "--config", file, "--spill", "*", "--spill-dir", t.TempDir(), "--spill-size", "1gb")
 	ebb.AwaitSpilling(true)
 	kept, later := ebb.WriteValues(ebb.Client, "k:kept:", 20), ebb.WriteValues(ebb.Client, "k:later:", 20)
 	testredis.Until(t, "the other keys are spilled", func() error {

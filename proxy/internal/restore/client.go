@@ -7,7 +7,6 @@ import (
 
 	"example.com/ebb/internal/wire"
 	"example.com/ebb/proxy/internal/command"
-	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/pool"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/wait"
@@ -20,8 +19,6 @@ const (
 	aheadKeys = 256
 	// aheadBytes bounds the search for them. It is the most that a transaction may take to go in one piece.
 	aheadBytes = 512 << 10
-	// maxOtherDBs bounds the databases in which a name is claimed beside the expected one.
-	maxOtherDBs = 16
 )
 
 // A Thread is what the clients of one event loop share. Only that loop may use it.
@@ -33,7 +30,9 @@ type Thread struct {
 	Table  func() *command.Table
 	Limits wire.Limits
 
+	// released are the claims to hand back as the turn ends, and atEnd the clients' functions to call then.
 	released []uint64
+	atEnd    []func()
 	// These are kept so that no command allocates.
 	scan  wire.Request
 	words [][]byte
@@ -48,6 +47,10 @@ func (t *Thread) EndTurn() {
 		t.Restorer.Release(t.released)
 		t.released = t.released[:0]
 	}
+	for _, ready := range t.atEnd {
+		ready()
+	}
+	t.atEnd = nil
 }
 
 // A Client has the claims of one client's requests. Init readies it.
@@ -76,17 +79,12 @@ type Client struct {
 	closed bool
 }
 
-// An upload is a request of which only the first words had come when it made its claims.
-type upload struct {
-	// seen counts those words, and is zero if no keys are left to claim.
-	seen int
-	need Need
-}
-
 // A claim is held until the request that ends at an offset is answered.
 type claim struct {
 	id  uint64
 	end int64
+	// waited reports that the Restorer knew that the key might be a stub.
+	waited bool
 }
 
 // Init readies a client. Its owner is woken when a wait.Value is over.
@@ -129,31 +127,18 @@ func (c *Client) awaitClaims() wait.Reason {
 	return wait.None
 }
 
-// AwaitUpload claims the remaining keys of an upload, before its last piece lets Redis run it.
-// The op has all of its words, but for the end of the last, which is given.
-func (c *Client) AwaitUpload(o *op.Op, end []byte) wait.Reason {
-	for i := c.upload.seen; i > 0 && i < len(o.Args); i++ {
-		arg := &o.Args[i]
-		key := arg.Text
-		if i == o.Count-1 && arg.Key {
-			key = slices.Concat(key, end)
-		}
-		if arg.Key && len(key) == arg.Len {
-			c.claim(key, c.upload.need)
-		}
-	}
-	c.upload = upload{}
-	return c.awaitClaims()
-}
-
 // mayClaim reports false for a request that is to wait first, or to go without claims.
 func (c *Client) mayClaim(r *pool.Request) (_ wait.Reason, allowed bool) {
 	if c.swapping && !c.session.Expected.Multi {
-		// The Restorer hears of the swap only after the next requests would have asked it.
 		if c.member.InFlight() > 0 {
 			return wait.Replies, false
 		}
-		c.swapping, c.doubtedTo = false, c.window.End()
+		// The Restorer knows of the swap only once the Observer has been told.
+		c.swapping = false
+		c.thread.atEnd = append(c.thread.atEnd, c.expect())
+	}
+	if c.pending.Load() > 0 {
+		return wait.Value, false
 	}
 	scans := isTypedScan(r.Spec, r.Words, r.Count)
 	if scans && c.member.InFlight() > 0 {
@@ -204,30 +189,6 @@ func (c *Client) claimKeys(spec *command.Spec, words [][]byte, count, size int) 
 	}
 }
 
-// noteDatabases takes a request behind which a name may stand for a key of another database.
-func (c *Client) noteDatabases(spec *command.Spec, words [][]byte) {
-	switch {
-	case spec.Role == command.Select:
-		c.addOtherDB(c.session.Expected.DB)
-	case spec.Name == "swapdb":
-		c.swapping = true
-		if !c.inTransaction && !c.session.Expected.Multi {
-			return
-		}
-		for _, word := range words[1:] {
-			if db, ok := wire.ParseInt(word); ok && db >= 0 {
-				c.addOtherDB(int(db))
-			}
-		}
-	}
-}
-
-func (c *Client) addOtherDB(db int) {
-	if len(c.otherDBs) < maxOtherDBs && !slices.Contains(c.otherDBs, db) {
-		c.otherDBs = append(c.otherDBs, db)
-	}
-}
-
 // claim claims a name for the request that ends at claimedTo.
 func (c *Client) claim(key []byte, need Need) {
 	expected := c.session.Expected.DB
@@ -245,7 +206,7 @@ func (c *Client) claimIn(db int, key []byte, need Need) {
 	if !pending {
 		c.pending.Add(-1)
 	}
-	c.claims = append(c.claims, claim{id, c.claimedTo})
+	c.claims = append(c.claims, claim{id, c.claimedTo, pending})
 }
 
 // expect counts one more thing to wait for, and returns the function that says it is ready.

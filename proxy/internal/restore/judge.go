@@ -25,23 +25,39 @@ func (c *Client) judge(o *op.Op, h *wire.Head) (recall bool, replacement []byte)
 		return false, nil
 	}
 	key := firstKey(o)
-	if c.thread.Restorer.WrongType(o.Call.DB, key) {
+	stuck := c.thread.Restorer.WrongType(o.Call.DB, key)
+	if key != nil && c.mayResend(o) {
+		c.resend(o)
+		return true, nil
+	}
+	if stuck {
 		return false, missReply(o.Spec.Name, c.session.Login.RESP3)
 	}
+	return false, nil
+}
+
+// mayResend reports whether a request that got WRONGTYPE can go again, and might then succeed.
+func (c *Client) mayResend(o *op.Op) bool {
 	// A command of another type fails on a string as it does on a stub. Where COMMAND is denied, no type is known.
-	kind := o.Spec.Description.Type
-	mayWantString := key != nil && (kind == "string" || kind == "")
-	if !mayWantString || o.End <= c.resentTo || o.InExec || !c.member.CanRecall() {
-		return false, nil
+	if kind := o.Spec.Description.Type; kind != "string" && kind != "" {
+		return false
 	}
+	if o.End <= c.resentTo || o.InExec || !c.member.CanRecall() {
+		return false
+	}
+	// If it has waited for its key, all has been tried. Its claims come first, since earlier ones have been released.
+	hasWaited := len(c.claims) > 0 && c.claims[0].end == o.End && c.claims[0].waited
+	return !hasWaited
+}
+
+// resend prepares for all requests in flight to go again, in doubt. So a pipeline of such errors is sent only twice.
+func (c *Client) resend(o *op.Op) {
 	// The replies behind this one will go unread, and must not pass for errors that others were given.
 	for range c.member.InFlight() - 1 {
 		c.thread.Restorer.WrongType(0, nil)
 	}
-	// All are sent again in doubt, so that a pipeline of such errors is sent only twice.
 	sent := c.window.Sent()
 	c.claimedTo, c.doubtedTo, c.resentTo = o.Start(), max(c.doubtedTo, sent), sent
-	return true, nil
 }
 
 func firstKey(o *op.Op) []byte {
