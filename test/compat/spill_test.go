@@ -24,6 +24,8 @@ var seeTheExchange = []string{
 	"GETEX without argument does not propagate to replica",
 	"GETEX propagate as to replica as PERSIST, DEL, or nothing",
 	"All TTL in commands are propagated as absolute timestamp in replication stream",
+	// These expect to be the first to touch a key that lives for a millisecond, and the exchange may be.
+	"SCAN: Lazy-expire should not be wrapped in MULTI/EXEC",
 	"RANDOMKEY: Lazy-expire should not be wrapped in MULTI/EXEC",
 	// These look at the encoding or the address of a number, which is too short for a release to spill.
 	"SETRANGE against integer-encoded key",
