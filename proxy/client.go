@@ -9,6 +9,7 @@ import (
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/record"
 	"example.com/ebb/proxy/internal/restore"
 	"example.com/ebb/proxy/internal/roster"
 	"example.com/ebb/proxy/internal/session"
@@ -47,7 +48,7 @@ type client struct {
 	// Each of these belongs to the file of its name, but input to request.go, and records to transaction.go.
 	identity identity
 	input    input
-	records  records
+	records  record.Size
 	reply    reply
 	output   output
 

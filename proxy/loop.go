@@ -13,6 +13,7 @@ import (
 	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/record"
 	"example.com/ebb/proxy/internal/restore"
 	"example.com/ebb/proxy/internal/script"
 	"example.com/ebb/proxy/internal/shield"
@@ -55,7 +56,7 @@ type loop struct {
 	draining, aborted, stopped               bool
 
 	// records is the sum of the clients'. When it is large, the Observer is told less.
-	records       records
+	records       record.Total
 	reportedBytes atomic.Int64
 
 	// Kept so that no command allocates.
@@ -91,6 +92,7 @@ func newLoop(s *Server) (*loop, error) {
 			Env: env, Gate: s.options.Gate, Counts: &s.counts.writes, Barrier: &s.barrier, LastLinkID: &s.counts.links.LastID,
 		},
 	}
+	l.records = record.Total{ClientLimit: s.options.MaxClientBuffer, LoopLimit: l.bufferLimit()}
 	l.restore = restore.Thread{
 		Restorer: s.options.Restorer, Post: sockets.Post, Limits: l.limits,
 		Table: func() *command.Table { return s.backend.Load().table },
@@ -230,7 +232,7 @@ func (l *loop) flush() {
 }
 
 func (l *loop) bufferedBytes() int64 {
-	return l.env.Chunks.Queued() + l.windows.Held() + l.pool.OpBytes() + l.records.required
+	return l.env.Chunks.Queued() + l.windows.Held() + l.pool.OpBytes() + l.records.Required
 }
 
 func (l *loop) bufferLimit() int64 { return l.options.MaxTotalBuffer / int64(l.options.Threads) }

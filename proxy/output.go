@@ -181,7 +181,7 @@ func (c *client) tick() {
 	}
 }
 
-func (c *client) bufferedBytes() int64 { return c.output.Len() + c.window.Len() + c.records.required }
+func (c *client) bufferedBytes() int64 { return c.output.Len() + c.window.Len() + c.records.Required }
 
 // fitsBuffer reports whether the client is within its limit. Near that, its window
 // forgets what it has sent, so that no client is closed for the sake of sending again.

@@ -175,7 +175,7 @@ func (c *client) Done(o *op.Op) (kept bool) {
 	} else {
 		c.finish(o)
 	}
-	if queued || c.records.bytes != 0 {
+	if queued || c.records.Bytes != 0 {
 		c.countRecords()
 	}
 	return true

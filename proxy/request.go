@@ -12,6 +12,7 @@ import (
 	"example.com/ebb/proxy/internal/link"
 	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/record"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/shield"
 	"example.com/ebb/proxy/internal/wait"
@@ -57,9 +58,7 @@ type request struct {
 type upload struct {
 	op     *op.Op
 	stream wire.Stream
-	runs   []command.KeyRun
-	// recording is set while the current word's text is wanted.
-	recording bool
+	record record.Upload
 }
 
 // Readable reads from the client into its window.
@@ -311,7 +310,7 @@ func (c *client) send(conn *pool.Conn, o *op.Op, r *request) {
 		c.admission.BeginDryRun(conn)
 	}
 	if !r.Whole {
-		c.input.upload = &upload{op: o, stream: c.input.scan.Rest(), runs: slices.Clone(r.Runs)}
+		c.input.upload = &upload{op: o, stream: c.input.scan.Rest(), record: record.Upload{Runs: slices.Clone(r.Runs)}}
 		o.Call.RequestBytes = 0
 		c.passOn(r.frame)
 		return
@@ -399,7 +398,8 @@ func (c *client) continueUpload(data []byte) wait.Reason {
 			return reason
 		}
 	}
-	c.recordPiece(u, piece)
+	c.countRecords()
+	u.record.Add(u.op, piece, &c.loop.records)
 	c.passOn(data[:piece.Size])
 	if u.stream.Done() {
 		c.input.upload = nil

@@ -5,6 +5,7 @@ import (
 	"example.com/ebb/proxy/internal/command"
 	"example.com/ebb/proxy/internal/op"
 	"example.com/ebb/proxy/internal/pool"
+	"example.com/ebb/proxy/internal/record"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/wait"
 )
@@ -12,22 +13,6 @@ import (
 // A transaction that has arrived whole, is not watched and holds only stateless commands
 // leaves nothing on its link. It goes on the shared one, in one piece, so the Gate is asked
 // about all of it first. Any other borrows a link, and goes command by command.
-
-const (
-	// maxTransactionBytes bounds the ops kept for one transaction, and maxUploadBytes the op of
-	// one upload. Keys past that are left for the scan to find.
-	maxTransactionBytes = 32 << 20
-	maxUploadBytes      = 16 << 20
-	// minRecordBytes is how much is kept for one client whatever others take.
-	minRecordBytes = 64 << 10
-)
-
-// records is the size of the ops of a client's unfinished transaction or upload.
-type records struct {
-	bytes int64
-	// required is the part that counts against the buffer limits, since it cannot be dropped.
-	required int64
-}
 
 // shareTransaction deals with a MULTI and all up to its EXEC, if that can go in one piece.
 func (c *client) shareTransaction(r *request) (dealtWith bool, reason wait.Reason) {
@@ -106,52 +91,22 @@ func (c *client) sendTransaction(conn *pool.Conn, ops *op.Queue) {
 
 // enqueue moves an op that Redis has answered with QUEUED to the session's transaction.
 func (c *client) enqueue(o *op.Op) {
-	limit := min(maxTransactionBytes, c.loop.options.MaxClientBuffer/4)
-	tooLarge := c.recordsTooMuch(c.session.Transaction.Bytes, limit)
+	tooLarge := c.loop.records.TransactionIsFull(c.session.Transaction.Bytes)
 	c.session.Enqueue(o, tooLarge, &c.loop.env.Ops)
 	c.markDirty()
 }
 
-// recordPiece adds to what the Observer will be told of an upload.
-func (c *client) recordPiece(u *upload, piece wire.Piece) {
-	o := u.op
-	if !piece.Starts {
-		if u.recording {
-			o.AddText(piece.Text)
-		}
-		return
-	}
-	c.countRecords()
-	if c.recordsTooMuch(o.Bytes(), maxUploadBytes) {
-		o.Call.Partial, o.WantsLengths = true, false
-	}
-	u.recording = false
-	if o.Call.Args != nil && !o.Call.Partial {
-		u.recording = o.AddArg(int(piece.Len), u.runs)
-		o.Call.Args = o.Args
-	}
-}
-
-// recordsTooMuch reports whether the ops of an unfinished transaction or upload
-// must stop growing, because of their own size or that of all such records.
-func (c *client) recordsTooMuch(size, limit int64) bool {
-	allTooLarge := c.loop.records.bytes > c.loop.bufferLimit()/4
-	return size > limit || (size > minRecordBytes && allTooLarge)
-}
-
-// countRecords brings the loop's sum of those records up to date.
+// countRecords brings the loop's sum of unfinished transactions and uploads up to date.
 func (c *client) countRecords() {
-	var now records
+	var now record.Size
 	if t := &c.session.Transaction; c.phase == phaseOpen {
-		now.bytes = t.Bytes
+		now.Bytes = t.Bytes
 		if t.Oversize {
-			now.required = t.Bytes
+			now.Required = t.Bytes
 		}
 		if u := c.input.upload; u != nil {
-			now.bytes += u.op.Bytes()
+			now.Bytes += u.op.Bytes()
 		}
 	}
-	c.loop.records.bytes += now.bytes - c.records.bytes
-	c.loop.records.required += now.required - c.records.required
-	c.records = now
+	c.loop.records.Update(&c.records, now)
 }

@@ -22,6 +22,8 @@ const (
 	// Redis microseconds for each, so the next waits peerRest times as long as it took.
 	peerPeriod = 2 * time.Second
 	peerRest   = 500
+	// They come sooner just after a start, while another ebb may be about to leave.
+	predecessorPeriod, predecessorRest = 50 * time.Millisecond, 20
 )
 
 // A Peer is an ebb that manages this server.
@@ -76,18 +78,21 @@ func (p *Peers) Others() []Peer {
 func (p *Peers) Run(ctx context.Context) {
 	id := rand.Text()
 	defer func() { _ = p.Client.single(peerConnection).Close() }()
-	for first := true; ; first = false {
+	for started := time.Now(); ; {
 		began := time.Now()
 		others, company, err := p.look(ctx, id)
-		mayBePredecessor := first && company > NoCompany
+		// In an upgrade, the first looks find the process that is being replaced.
+		mayBePredecessor := company > NoCompany && began.Sub(started) < peerPeriod
+		if !mayBePredecessor {
+			p.others.Store(&others)
+		}
 		if !mayBePredecessor && (err == nil || Unavailable(err)) {
 			p.company.Store(int32(company))
 		}
-		if !first { // which in an upgrade would find the process that is being replaced
-			p.others.Store(&others)
-		}
 		pause := peerPeriod
-		if err == nil {
+		if mayBePredecessor {
+			pause = max(predecessorPeriod, predecessorRest*time.Since(began))
+		} else if err == nil {
 			pause = min(max(pause, peerRest*time.Since(began)), time.Minute)
 		} else if fault := Classify(err); fault == Denied || fault == Refused {
 			pause = time.Minute // each try shows in Redis's ACL log
