@@ -18,8 +18,8 @@ type Batch struct {
 
 var buffers = sync.Pool{New: func() any { return new(Buffer) }}
 
-// Begin sets aside room for records of these sizes, which together may not pass
-// Stats.MaxRoom. It does no I/O. A Batch that it returns must be committed.
+// Begin sets aside room for records of these sizes, each at least HeaderBytes, which together
+// may not pass Stats.MaxRoom. It does no I/O. A Batch that it returns must be committed.
 func (s *Store) Begin(rooms []int64) (*Batch, error) {
 	var total int64
 	for _, room := range rooms {
@@ -38,6 +38,9 @@ func (s *Store) Begin(rooms []int64) (*Batch, error) {
 	b.buffer, _ = buffers.Get().(*Buffer)
 	b.data = b.buffer.sized(total)
 	clear(b.data) // It held other values.
+	for _, ref := range b.Refs {
+		encodeEmpty(b.data[ref.offset()-b.offset:], ref)
+	}
 	return b, nil
 }
 

@@ -12,7 +12,8 @@ import (
 //	checksum (8)  key's length (4)  value's length (4)  key  value
 //
 // The checksum is the XXH64 of all that follows it, seeded with the record's Ref. So a
-// record is valid only in the place that it was written for.
+// record is valid only in the place that it was written for. A place that stayed empty
+// has a header with lengths of zero, and with its checksum inverted.
 
 // HeaderBytes is what a record takes beside its key and its value.
 const HeaderBytes = 16
@@ -21,8 +22,8 @@ const checksumBytes = 8
 
 // The reasons for which a record cannot be read, apart from the disk's own errors.
 var (
-	ErrGone    = errors.New("the record has been overwritten, or is in another store")
-	ErrDamaged = errors.New("the record is damaged, or was never written")
+	ErrGone    = errors.New("the record has been overwritten, was never written, or is in another store")
+	ErrDamaged = errors.New("a record on the disk is damaged")
 )
 
 func checksum(ref Ref, body []byte) uint64 {
@@ -41,6 +42,16 @@ func encode(room []byte, ref Ref, key, value string) {
 	binary.LittleEndian.PutUint64(room, checksum(ref, body))
 }
 
+// encodeEmpty marks a place as having no record. The room must be zeroed.
+func encodeEmpty(room []byte, ref Ref) {
+	binary.LittleEndian.PutUint64(room, ^checksum(ref, room[checksumBytes:HeaderBytes]))
+}
+
+// isBlank reports whether no write has reached the start of data.
+func isBlank(data []byte) bool {
+	return len(data) < HeaderBytes || [HeaderBytes]byte(data) == [HeaderBytes]byte{}
+}
+
 // decode returns the value of the record at the start of data, in data's own memory.
 func decode(data []byte, ref Ref, key string) ([]byte, error) {
 	if len(data) < HeaderBytes {
@@ -48,7 +59,14 @@ func decode(data []byte, ref Ref, key string) ([]byte, error) {
 	}
 	valueAt := HeaderBytes + int64(binary.LittleEndian.Uint32(data[checksumBytes:]))
 	end := valueAt + int64(binary.LittleEndian.Uint32(data[checksumBytes+4:]))
-	if end > int64(len(data)) || binary.LittleEndian.Uint64(data) != checksum(ref, data[checksumBytes:end]) {
+	if end > int64(len(data)) {
+		return nil, ErrDamaged
+	}
+	stored, actual := binary.LittleEndian.Uint64(data), checksum(ref, data[checksumBytes:end])
+	if stored == ^actual {
+		return nil, ErrGone
+	}
+	if stored != actual {
 		return nil, ErrDamaged
 	}
 	if string(data[HeaderBytes:valueAt]) != key {

@@ -34,7 +34,7 @@ func (w *writer) prepare() {
 		w.fail(w.makeRoom(0))
 		return
 	}
-	if w.fail(w.makeRoom(size)) {
+	if w.fail(w.relock()) || w.fail(w.makeRoom(size)) {
 		return
 	}
 	g, err := s.createSegment(sequence, size)
@@ -107,11 +107,8 @@ func (s *Store) Remove() error {
 		return err
 	}
 	<-s.StopWriting()
-	s.mu.Lock()
-	ring := slices.Clone(s.ring)
-	s.mu.Unlock()
 	var err error
-	for _, g := range ring {
+	for _, g := range s.segments() {
 		err = errors.Join(err, s.drop(g))
 	}
 	return err

@@ -25,6 +25,8 @@ type segment struct {
 	// id is random, so that no other store has it, nor this folder before it was emptied.
 	id   uint32
 	file File
+	// inherited marks one that another process has written, which may have died before it was done.
+	inherited bool
 	// used is the bytes that are written or promised, and limit the most that it will take.
 	used, limit int64
 	// unwritten are its batches that are not on disk yet.
@@ -52,7 +54,7 @@ func (s *Store) openSegment(g *segment) (err error) {
 	if _, err = g.file.ReadAt(head, 0); errors.Is(err, io.EOF) {
 		err = nil
 	}
-	if rest, ok := bytes.CutPrefix(head, []byte(magic)); ok && binary.LittleEndian.Uint32(rest) != version {
+	if rest, ok := bytes.CutPrefix(head, []byte(magic)); ok && binary.LittleEndian.Uint32(rest) > version {
 		err = fmt.Errorf("%s has format version %d, and this ebb reads version %d", s.pathOf(g), binary.LittleEndian.Uint32(rest), version)
 	}
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -64,31 +65,58 @@ func Open(opts Options) (*Store, error) {
 	return s, nil
 }
 
-// list adds the folder's segments that the ring lacks. Their names sort by age.
+// list makes the ring what the folder has, which another process may have changed since
+// the last time. Nobody may be writing through this Store.
 func (s *Store) list() error {
 	entries, err := os.ReadDir(s.dir)
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	for _, entry := range entries {
+	found := map[uint32]bool{}
+	for _, entry := range entries { // Their names sort by age.
 		g, ok := parseName(entry.Name())
-		if !ok || !entry.Type().IsRegular() || s.Holds(makeRef(g.id, 0, 0)) {
+		if !ok || !entry.Type().IsRegular() || found[g.id] {
 			continue
 		}
-		info, err := entry.Info()
-		if err == nil {
-			err = s.openSegment(g)
-		}
-		switch {
-		case errors.Is(err, os.ErrNotExist): // The process that writes has just removed it.
-		case err != nil:
+		err := s.adopt(g, entry)
+		if err != nil && !errors.Is(err, os.ErrNotExist) { // The process that writes may have just removed it.
 			return err
-		default:
-			g.used, g.limit = info.Size(), info.Size()
-			s.add(g)
+		}
+		found[g.id] = err == nil
+	}
+	for _, g := range s.segments() {
+		if !found[g.id] {
+			_ = s.drop(g) // It has no file to remove.
 		}
 	}
 	return nil
+}
+
+// adopt adds a file to the ring, or if it is there, learns its present size.
+func (s *Store) adopt(g *segment, entry os.DirEntry) error {
+	info, err := entry.Info()
+	if err != nil {
+		return err
+	}
+	if !s.Holds(makeRef(g.id, 0, 0)) {
+		g.inherited = true
+		if err := s.openSegment(g); err != nil {
+			return err
+		}
+		s.add(g)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	g = s.byID[g.id]
+	g.used, g.limit = info.Size(), info.Size()
+	return nil
+}
+
+// segments returns a copy of the ring.
+func (s *Store) segments() []*segment {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.ring)
 }
 
 func (s *Store) add(g *segment) {
@@ -137,7 +165,11 @@ func (s *Store) Get(ref Ref, key string, buffer *Buffer) ([]byte, error) {
 	case err != nil && !errors.Is(err, io.EOF):
 		return nil, err
 	}
-	return decode(blocks[min(int(lead), n):n], ref, key)
+	record := blocks[min(int(lead), n):n]
+	if g.inherited && isBlank(record) {
+		return nil, ErrGone // That is no fault of the disk.
+	}
+	return decode(record, ref, key)
 }
 
 // Holds reports whether a record's file is still in the ring.

@@ -52,16 +52,11 @@ func (s *Store) StartWriting() error {
 	if err := os.MkdirAll(s.dir, 0o700); err != nil {
 		return err
 	}
-	folder, err := os.Open(s.dir)
+	folder, err := lock(s.dir)
 	if err != nil {
 		return err
 	}
-	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
-		err = fmt.Errorf("%s: %w", s.dir, ErrLocked)
-	} else if err == nil {
-		err = s.list()
-	}
-	if err != nil {
+	if err = s.list(); err != nil {
 		_ = folder.Close()
 		return err
 	}
@@ -72,6 +67,41 @@ func (s *Store) StartWriting() error {
 	defer s.mu.Unlock()
 	s.writer = w
 	go w.run()
+	return nil
+}
+
+// lock returns a folder, which stays locked until it is closed.
+func lock(dir string) (*os.File, error) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+		return folder, nil
+	}
+	_ = folder.Close()
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		err = ErrLocked
+	}
+	return nil, fmt.Errorf("%s: %w", dir, err)
+}
+
+// relock moves the lock to the folder that has the name now, if that is another. It makes
+// none, since one that is gone may have been on a volume that is.
+func (w *writer) relock() error {
+	present, err := os.Stat(w.store.dir)
+	if err != nil {
+		return err
+	}
+	if locked, err := w.folder.Stat(); err == nil && os.SameFile(locked, present) {
+		return nil
+	}
+	folder, err := lock(w.store.dir)
+	if err != nil {
+		return err
+	}
+	_ = w.folder.Close()
+	w.folder = folder
 	return nil
 }
 
