@@ -99,6 +99,9 @@ func (ks *Keyspace) settleSpill(v *Victim, e shadow.Entry) (settled bool) {
 		ks.makeStub(e, v.Note.Place) // Whoever needs the value finds out.
 		ks.mark(e, doubts, 0)
 	case Changed:
+		if e.Spilled() {
+			break // A job has found it to be a stub meanwhile.
+		}
 		ks.table.SetNote(e, shadow.Note{})
 		ks.table.SetUsed(e, ks.now) // Redis has seen it read.
 		if v.RedisLength > 0 {

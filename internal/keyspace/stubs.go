@@ -50,7 +50,7 @@ func (ks *Keyspace) FindStub(db int, key []byte, hash uint64) (place uint64, may
 	e, ok := ks.table.Lookup(db, key, hash)
 	switch {
 	case !ok:
-		lacksKeys := !ks.startup.scanned || ks.nearlyFull()
+		lacksKeys := !ks.startup.scanned || ks.stopped || ks.nearlyFull()
 		return 0, lacksKeys && ks.spill.Covers(db, key)
 	case e.Spilled():
 		return ks.table.Note(e).Place, true

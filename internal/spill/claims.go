@@ -10,8 +10,11 @@ import (
 type claim struct {
 	// requests counts those that have claimed the key, and are not answered.
 	requests int
-	// swapping is set while the key's value is being exchanged for a stub.
-	swapping bool
+	// swap is set while the key's value is being exchanged for a stub. It only tells which
+	// victim that is for, since a key can be in a second batch before the first is settled.
+	swap *keyspace.Victim
+	// restored is the length of the value that has come back for the requests.
+	restored int64
 	// job is nil unless the key is being looked at or restored, or somebody waits for the swap.
 	job *job
 }
@@ -29,9 +32,9 @@ func (s *Spiller) Claim(db int, key []byte, need proxy.Need, ready func()) (hash
 	c := s.claims[hash]
 	c.requests++
 	switch {
-	case c.swapping && c.job == nil:
+	case c.swap != nil && c.job == nil:
 		c.job = newJob(db, string(key), hash)
-	case c.swapping:
+	case c.swap != nil:
 	case !need.Value || s.onReplica():
 		s.claims[hash] = c
 		return hash, false
@@ -58,7 +61,19 @@ func (s *Spiller) Release(hashes []uint64) {
 	for _, hash := range hashes {
 		c := s.claims[hash]
 		c.requests--
+		if c.requests == 0 {
+			s.pinned, c.restored = s.pinned-c.restored, 0
+		}
 		s.setClaim(hash, c)
+	}
+	s.crowded = s.crowded && s.pinned > crowdedBytes
+}
+
+// pin counts a value that has just been restored, for as long as requests keep it in Redis.
+func (s *Spiller) pin(j *job) {
+	if c := s.claims[j.hash]; c.requests > 0 {
+		s.pinned, c.restored = s.pinned+j.Length, c.restored+j.Length
+		s.claims[j.hash] = c
 	}
 }
 
@@ -85,17 +100,21 @@ func (s *Spiller) WrongType(db int, key []byte) (stuck bool) {
 	return mayBeStub && s.covers(db, key)
 }
 
-// beginSwaps marks the victims that no request has claimed. The others are in use, and stay.
+// beginSwaps marks the victims for the disk that no request has claimed. The others are in
+// use, and stay. The same slice must go to endSwaps.
 func (s *Spiller) beginSwaps(victims []keyspace.Victim) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for i := range victims {
 		v := &victims[i]
+		if v.Way != keyspace.ToDisk {
+			continue
+		}
 		hash := s.opts.Keys.Hash(v.DB, []byte(v.Key))
 		if _, claimed := s.claims[hash]; claimed {
 			v.Outcome = keyspace.Changed
 		} else {
-			s.claims[hash] = claim{swapping: true}
+			s.claims[hash] = claim{swap: v}
 		}
 	}
 }
@@ -111,10 +130,10 @@ func (s *Spiller) endSwaps(victims []keyspace.Victim) {
 		}
 		hash := s.opts.Keys.Hash(v.DB, []byte(v.Key))
 		c := s.claims[hash]
-		if !c.swapping {
+		if c.swap != v {
 			continue
 		}
-		c.swapping = false
+		c.swap = nil
 		s.setClaim(hash, c)
 		if j := c.job; j != nil {
 			var maybeStub bool

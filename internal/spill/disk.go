@@ -21,9 +21,13 @@ const (
 	restTime, faultTime = time.Second, 30 * time.Second
 	// stopTimeout bounds the wait for the last values to be written.
 	stopTimeout = 5 * time.Second
+	// hungTime is how long opening, starting or stopping the store may take before that is reported.
+	hungTime = 5 * time.Second
 	// recordSlack is what a batch of one key may take beyond that key's size.
 	recordSlack = 8 << 10
 )
+
+var errHung = errors.New("the disk does not answer")
 
 // A refusal is Redis's, as opposed to a fault of the disk.
 type refusal struct{ error }
@@ -35,7 +39,8 @@ type disk struct {
 	s      *Spiller
 	wakeup wakeup
 	// tried is closed once the store has been opened, or that has failed.
-	tried chan struct{}
+	tried    chan struct{}
+	setTried func()
 
 	// tending is held while the store is opened, started or stopped.
 	tending sync.Mutex
@@ -77,7 +82,10 @@ func (d *diskState) spills() bool {
 	return d.ready && !d.yielded && time.Since(d.faultAt) > restTime
 }
 
-func (d *disk) init(s *Spiller) { d.s, d.wakeup, d.tried = s, make(wakeup, 1), make(chan struct{}) }
+func (d *disk) init(s *Spiller) {
+	d.s, d.wakeup, d.tried = s, make(wakeup, 1), make(chan struct{})
+	d.setTried = sync.OnceFunc(func() { close(d.tried) })
+}
 
 func (d *disk) current() (*store.Store, diskState) {
 	d.mu.Lock()
@@ -139,6 +147,9 @@ func (d *disk) get(ref store.Ref, key string, buffer *store.Buffer) ([]byte, err
 	if files == nil {
 		return nil, store.ErrGone
 	}
+	if !files.Holds(ref) {
+		_ = files.Refresh() // The process that has taken over may have written it. If this fails, it is gone.
+	}
 	value, err := files.Get(ref, key, buffer)
 	if err != nil && !errors.Is(err, store.ErrGone) {
 		d.fail(err)
@@ -146,12 +157,16 @@ func (d *disk) get(ref store.Ref, key string, buffer *store.Buffer) ([]byte, err
 	return value, err
 }
 
+// run tends the store until ctx ends. It does not wait long for a disk that hangs, so that ebb can stop.
 func (d *disk) run(ctx context.Context) {
-	d.tend(ctx)
-	close(d.tried)
-	for d.wakeup.await(ctx) {
+	go func() {
 		d.tend(ctx)
-	}
+		d.setTried()
+		for d.wakeup.await(ctx) {
+			d.tend(ctx)
+		}
+	}()
+	<-ctx.Done()
 	d.yield(true)
 }
 
@@ -195,6 +210,10 @@ func (d *disk) tend(ctx context.Context) {
 	if state.yielded || time.Now().Before(d.retryAt) {
 		return
 	}
+	hung := time.AfterFunc(hungTime, func() {
+		d.update(func(state *diskState) { state.setupErr = errHung })
+	})
+	defer hung.Stop()
 	if files != nil && (!r.on() || r.Dir != d.dir) {
 		d.abandon(files)
 	}
@@ -219,7 +238,7 @@ func (d *disk) tend(ctx context.Context) {
 func (d *disk) abandon(files *store.Store) {
 	d.stopWriting()
 	d.mu.Lock()
-	d.store, d.state = nil, diskState{}
+	d.store, d.state = nil, diskState{yielded: d.state.yielded}
 	d.mu.Unlock()
 	_ = files.Remove() // Files that stay are only a waste of room.
 	files.Close()
@@ -239,6 +258,7 @@ func (d *disk) prepare(ctx context.Context, r *rules, v *backend.View, size int6
 		d.mu.Lock()
 		d.store, d.dir = files, r.Dir
 		d.mu.Unlock()
+		d.setTried()
 	}
 	if size == 0 || v == nil {
 		return false, nil

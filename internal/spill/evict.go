@@ -11,9 +11,6 @@ import (
 	"example.com/ebb/internal/spill/store"
 )
 
-// backlogWait is how long an eviction waits for a disk that is behind, before it does without.
-const backlogWait = 50 * time.Millisecond
-
 // Evict implements budget.Evictor. It takes each victim out of memory in its own Way.
 func (s *Spiller) Evict(ctx context.Context, e backend.Eviction) error {
 	if !slices.ContainsFunc(e.Victims, func(v keyspace.Victim) bool { return v.Way != keyspace.Remove }) {
@@ -25,6 +22,7 @@ func (s *Spiller) Evict(ctx context.Context, e backend.Eviction) error {
 		err = evictPart(ctx, e, keyspace.RemoveStub, s.removeStubs)
 	}
 	if err == nil {
+		s.beginSwaps(e.Victims)
 		err = evictPart(ctx, e, keyspace.ToDisk, s.spill)
 	}
 	return err
@@ -109,10 +107,9 @@ func (s *Spiller) spill(ctx context.Context, e backend.Eviction) error {
 		return nil
 	}
 	defer s.disk.endWrite()
-	s.beginSwaps(e.Victims)
 	for rest := e.Victims; len(rest) > 0; rest = rest[len(e.Victims):] {
 		e.Victims = firstCall(rest)
-		swaps, batch, err := plan(disk, e.Victims)
+		swaps, batch, err := s.plan(disk, e.Victims)
 		if err != nil {
 			s.disk.fail(err)
 			return nil
@@ -145,7 +142,7 @@ func roomFor(v *keyspace.Victim) int64 { return store.HeaderBytes + v.Recorded()
 
 // plan gives each victim a place: the one that its value has already, or else one in a
 // new batch. That is nil if none needs it.
-func plan(disk *store.Store, victims []keyspace.Victim) (swaps []backend.Swap, batch *store.Batch, err error) {
+func (s *Spiller) plan(disk *store.Store, victims []keyspace.Victim) (swaps []backend.Swap, batch *store.Batch, err error) {
 	swaps = make([]backend.Swap, len(victims))
 	rooms := make([]int64, 0, len(victims))
 	for i := range victims {
@@ -161,7 +158,7 @@ func plan(disk *store.Store, victims []keyspace.Victim) (swaps []backend.Swap, b
 	if len(rooms) == 0 {
 		return swaps, nil, nil
 	}
-	if batch, err = begin(disk, rooms); err != nil {
+	if batch, err = s.begin(disk, rooms); err != nil {
 		return nil, nil, err
 	}
 	refs := batch.Refs
@@ -175,11 +172,12 @@ func plan(disk *store.Store, victims []keyspace.Victim) (swaps []backend.Swap, b
 
 func isNew(swap *backend.Swap) bool { return swap.Longest > 0 && swap.Digest == 0 }
 
-func begin(disk *store.Store, rooms []int64) (*store.Batch, error) {
+// begin starts a batch. It waits a little for a disk that is behind.
+func (s *Spiller) begin(disk *store.Store, rooms []int64) (*store.Batch, error) {
 	began := time.Now()
 	for {
 		batch, err := disk.Begin(rooms)
-		if !errors.Is(err, store.ErrBehind) || time.Since(began) > backlogWait {
+		if !errors.Is(err, store.ErrBehind) || !s.delay.allows(began, time.Now()) {
 			return batch, err
 		}
 		time.Sleep(holdPeriod)

@@ -166,7 +166,7 @@ func (j *janitor) start(stubs []keyspace.Stub, done func()) {
 	for _, stub := range stubs {
 		hash := s.opts.Keys.Hash(stub.DB, []byte(stub.Key))
 		c := s.claims[hash]
-		if c.job != nil || c.swapping {
+		if c.job != nil || c.swap != nil {
 			continue
 		}
 		c.job = newJob(stub.DB, stub.Key, hash)

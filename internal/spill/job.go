@@ -15,6 +15,9 @@ const (
 	maxTurns = 6
 	// maxPause is how long a write waits for its key while Redis does not answer, as during a pause of writes.
 	maxPause = time.Minute
+	// maxAbsence is how long a request waits while Redis is down, loading or busy. It then goes to get
+	// that error itself. Were it to go at once, it could find Redis back and the stub still there.
+	maxAbsence = time.Second
 )
 
 // A job makes sure that one key is not a stub, or for the janitor, not a useless one:
@@ -35,7 +38,7 @@ type job struct {
 
 	// read is set while the job awaits the disk.
 	read *read
-	// held is the memory that it has taken for its value, and unreadable reports that there is none to be had.
+	// held is the memory that it has taken for its value, and unreadable reports that it cannot be brought back.
 	held       int64
 	unreadable bool
 }
@@ -83,7 +86,7 @@ func (s *Spiller) answered(jobs []*job, err error) {
 	defer s.mu.Unlock()
 	for _, j := range jobs {
 		if j.Fate == keyspace.Unanswered && s.persists(j, err) {
-			s.changes.add(j)
+			s.laneFor(j).add(j)
 			continue
 		}
 		s.reader.free(j)
@@ -91,6 +94,7 @@ func (s *Spiller) answered(jobs []*job, err error) {
 		switch {
 		case j.Fate == keyspace.Restored && j.wanted:
 			s.hits.Add(1)
+			s.pin(j)
 		case j.Fate == keyspace.Lost && j.unreadable:
 			s.lost.Add(1)
 		case j.Fate == keyspace.IsStub && j.turns < maxTurns && (j.wanted || j.keep || s.janitor.rejects(j)):
@@ -101,11 +105,29 @@ func (s *Spiller) answered(jobs []*job, err error) {
 	}
 }
 
-// persists reports whether to try again for a job that Redis has not answered. Its
-// reads go on without it, since Redis may well answer those.
+func (s *Spiller) laneFor(j *job) *lane {
+	if j.Action == backend.Look {
+		return &s.looks
+	}
+	return &s.changes
+}
+
+// isAway reports a failure that a client's own command would meet too, and that may end at any moment.
+func isAway(err error) bool {
+	fault := backend.Classify(err)
+	return fault == backend.Unreachable || fault == backend.Loading || fault == backend.Busy
+}
+
+// persists reports whether to try again for a job that Redis has not answered. If it is
+// a change that has timed out, its reads go on without it, since Redis may well answer those.
 func (s *Spiller) persists(j *job, err error) bool {
-	if j.Action == backend.Look || backend.Classify(err) != backend.TimedOut || time.Since(j.began) > maxPause {
+	switch {
+	case isAway(err):
+		return len(j.waiters) > 0 && time.Since(j.began) < maxAbsence
+	case backend.Classify(err) != backend.TimedOut || time.Since(j.began) > maxPause:
 		return false
+	case j.Action == backend.Look:
+		return len(j.waiters) > 0
 	}
 	j.waiters = slices.DeleteFunc(j.waiters, func(w waiter) bool {
 		if !w.write {

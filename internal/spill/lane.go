@@ -14,6 +14,11 @@ const (
 	callBytes = 256 << 10
 	// holdPeriod is how often the gate is asked again about a value that it holds.
 	holdPeriod = time.Millisecond
+	// Values cannot be spilled while requests keep them. So if the gate holds others for crowdedTime
+	// while there are crowdedBytes of those, the requests want more at once than the budget has.
+	crowdedTime, crowdedBytes = time.Second, 1 << 20
+	// retryPause is the time between calls that Redis fails.
+	retryPause = 10 * time.Millisecond
 )
 
 // A lane takes jobs to Redis, in one call for all that have gathered during the last.
@@ -68,8 +73,8 @@ func (l *lane) send(ctx context.Context, jobs []*job) {
 			l.write.Targets = append(l.write.Targets, proxy.Target{DB: j.DB, Key: []byte(j.Key), Bytes: j.Length})
 		}
 	}
-	if len(l.write.Targets) > 0 {
-		l.admit(ctx, bytes)
+	if len(l.write.Targets) > 0 && !l.admit(ctx, bytes) {
+		l.evict(jobs)
 	}
 	err := l.s.opts.Backend.Stubs(ctx, l.calls, l.s.onCluster())
 	l.s.answered(jobs, err)
@@ -78,16 +83,44 @@ func (l *lane) send(ctx context.Context, jobs []*job) {
 	}
 	clear(l.calls)
 	l.calls, l.tickets, l.write.Targets = l.calls[:0], l.tickets[:0], l.write.Targets[:0]
+	if isAway(err) {
+		time.Sleep(retryPause)
+	}
 }
 
-// admit waits at the gate as an MSET of the values would. It is never refused, since
-// to the clients these keys are in Redis already.
-func (l *lane) admit(ctx context.Context, bytes int64) {
+// evict has the stubs of jobs removed instead of restored, as a Redis of this size would have
+// lost their keys. One that may not be evicted is restored all the same.
+func (l *lane) evict(jobs []*job) {
+	l.s.mu.Lock()
+	defer l.s.mu.Unlock()
+	for _, j := range jobs {
+		if j.Action == backend.Restore && !j.keep {
+			j.Action, j.Value, j.unreadable = backend.Remove, nil, true
+		}
+	}
+}
+
+// isCrowded reports whether there will be no room for values that the gate has held for so long.
+func (l *lane) isCrowded(held time.Duration) bool {
+	l.s.mu.Lock()
+	defer l.s.mu.Unlock()
+	if l.s.pinned > crowdedBytes && held > crowdedTime {
+		l.s.crowded = true
+	}
+	return l.s.crowded
+}
+
+// admit waits at the gate as an MSET of the values would. The gate never refuses it, since
+// to the clients these keys are in Redis already. It reports false if the lane is crowded.
+func (l *lane) admit(ctx context.Context, bytes int64) bool {
 	w := &l.write
 	w.Command, w.Bytes, w.Keys, w.Waited = "mset", bytes, len(w.Targets), 0
 	began := time.Now()
 	verdict := l.s.opts.Admit(w)
 	for verdict.Hold && ctx.Err() == nil {
+		if l.isCrowded(w.Waited) {
+			return false
+		}
 		time.Sleep(holdPeriod)
 		w.Waited = time.Since(began)
 		verdict = l.s.opts.Admit(w)
@@ -95,4 +128,5 @@ func (l *lane) admit(ctx context.Context, bytes int64) {
 	if verdict.Ticket != 0 {
 		l.tickets = append(l.tickets, verdict.Ticket)
 	}
+	return true
 }

@@ -104,7 +104,7 @@ func (r *reader) done(finished *read, value []byte, digest uint64, err error) {
 		return
 	}
 	if err != nil {
-		r.giveUp(j)
+		r.giveUp(j, err)
 		return
 	}
 	j.read, j.Action, j.Value, j.Length, j.Digest = nil, backend.Restore, value, int64(len(value)), digest
@@ -124,11 +124,22 @@ func (r *reader) timeOut(late *read) {
 		return
 	}
 	r.s.disk.fail(errSlow)
-	r.giveUp(j)
+	r.giveUp(j, errSlow)
+	// A disk that hangs leaves nobody to take from the queue.
+	for len(r.queue) > 0 && r.queue[0].job.read != r.queue[0] {
+		r.queue[0], r.queue = nil, r.queue[1:]
+	}
 }
 
-func (r *reader) giveUp(j *job) {
-	j.read, j.unreadable = nil, true
+// giveUp evicts a job's key. If nobody waits for it and the disk may yet have it, it is left for the janitor's next pass.
+func (r *reader) giveUp(j *job, err error) {
+	j.read = nil
 	r.free(j)
+	lost := errors.Is(err, store.ErrGone) || errors.Is(err, store.ErrDamaged)
+	if !lost && !j.wanted {
+		r.s.finish(j)
+		return
+	}
+	j.unreadable = true
 	r.s.remove(j)
 }

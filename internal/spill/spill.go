@@ -66,6 +66,7 @@ type Spiller struct {
 	disk    disk
 	janitor janitor
 	around  aroundReaders
+	delay   writeDelay
 	// hits counts the values restored for clients, and lost the stubs whose value was not on the disk.
 	hits, lost atomic.Uint64
 
@@ -76,6 +77,9 @@ type Spiller struct {
 	// mu guards the claims and their jobs. It is taken before the keyspace's lock.
 	mu     sync.Mutex
 	claims map[uint64]claim
+	// pinned is the sum of their restored. crowded is set once that leaves no room, until it has fallen.
+	pinned  int64
+	crowded bool
 }
 
 // New returns a Spiller that is off until it is configured.

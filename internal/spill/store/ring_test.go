@@ -110,6 +110,10 @@ func TestOneWriterAtATime(t *testing.T) {
 	must.Succeed(t, second.StartWriting())
 	expect(t, second, nil, append(early, late...)...)
 
+	newest := fill(t, second, 100_000)
+	must.Succeed(t, first.Refresh())
+	expect(t, first, nil, newest...)
+
 	fill(t, second, 2*MinBytes)
 	<-second.StopWriting()
 	must.Succeed(t, first.StartWriting())

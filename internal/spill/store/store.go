@@ -43,6 +43,9 @@ type Store struct {
 	// written counts the bytes put on disk, and dropped the segments that have left the ring.
 	written, dropped atomic.Int64
 
+	// listing is held while the folder is read, until any writer that follows has started.
+	listing sync.Mutex
+
 	mu sync.Mutex
 	// ring has the oldest segment first, and byID the same.
 	ring     []*segment
@@ -63,6 +66,16 @@ func Open(opts Options) (*Store, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// Refresh learns of the files that another process has made. It does nothing while this one writes.
+func (s *Store) Refresh() error {
+	s.listing.Lock()
+	defer s.listing.Unlock()
+	if !errors.Is(s.Err(), ErrNotWriting) {
+		return nil
+	}
+	return s.list()
 }
 
 // list makes the ring what the folder has, which another process may have changed since

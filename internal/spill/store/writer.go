@@ -46,6 +46,8 @@ type writer struct {
 
 // StartWriting makes the folder if need be, locks it, and readies the first file.
 func (s *Store) StartWriting() error {
+	s.listing.Lock()
+	defer s.listing.Unlock()
 	if err := s.Err(); !errors.Is(err, ErrNotWriting) {
 		return nil
 	}
