@@ -20,7 +20,7 @@ export EBB_TRACES
 
 .DEFAULT_GOAL := help
 .PHONY: help build dist run test test-packages test-binary lint clean
-.PHONY: test-servers test-parity test-clients test-frameworks test-load test-browser test-scale test-dist test-chart compat soak soak-sabotage
+.PHONY: test-servers test-parity test-clients test-frameworks test-load test-browser test-scale test-spill test-dist test-chart compat soak soak-sabotage
 .PHONY: bench bench-hits bench-budget
 
 help: ## List the targets
@@ -93,6 +93,11 @@ test-scale: ## Test Sentinel, Redis Cluster and several ebbs
 	@scripts/provide redis
 	$(SLOW_TEST) ./scale $(ARGS)
 
+test-spill: ## Check spill's histories for linearizability, under restarts and faults of the disk
+	@scripts/provide redis compiler
+	CGO_ENABLED=1 go test -race -tags slow -count=1 -parallel $(PARALLEL) ./internal/spill $(ARGS)
+	$(SLOW_TEST) -parallel $(PARALLEL) -skip '^TestSabotage' ./spill $(ARGS)
+
 test-dist: ## Test the archives, the image and deploy/ (needs Linux, root and micromamba)
 	@scripts/provide redis packaging
 	PATH="$(TOOLS)/compose/bin:$$PATH" $(SLOW_TEST) ./dist $(ARGS)
@@ -105,9 +110,9 @@ soak: ## Mix faults under load; EBB_SOAK_TIME and EBB_SOAK_SEED choose the run
 	@scripts/provide redis
 	$(SLOW_TEST) -timeout 0 -v -run '^TestSoak$$' ./soak $(ARGS)
 
-soak-sabotage: ## Show that the soak and the shield's check fail when a safeguard is taken out
+soak-sabotage: ## Show that the soak and the checks of histories fail when a safeguard is taken out
 	@scripts/provide redis
-	$(SLOW_TEST) -timeout 0 -parallel $(PARALLEL) -v -run '^TestSabotage' ./soak ./shield $(ARGS)
+	$(SLOW_TEST) -timeout 0 -parallel $(PARALLEL) -v -run '^TestSabotage' ./soak ./shield ./spill $(ARGS)
 
 bench: ## Compare speed, below the budget and when full, with Redis alone, twemproxy and HAProxy
 	@scripts/provide redis peers
