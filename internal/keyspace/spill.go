@@ -57,6 +57,17 @@ func (ks *Keyspace) spills(e shadow.Entry) bool {
 	return ks.spill.Covers(ks.table.DB(e), e.Name())
 }
 
+// maySpill reports a key that may be worth a stub, for all that is known of it, as after a
+// script has written it. The try at spilling it tells its type and length.
+func (ks *Keyspace) maySpill(e shadow.Entry) bool {
+	if e.Type() != shadow.TypeUnknown && e.Type() != shadow.TypeString {
+		return false
+	}
+	unsure := flagsOf(e)&(doubtType|doubtSize) != 0
+	fits := int64(len(e.Name())) < e.Size() && e.Size() <= ks.spill.MaxBytes
+	return unsure && fits && ks.spill.Covers(ks.table.DB(e), e.Name())
+}
+
 // A Way is how a Victim leaves memory.
 type Way uint8
 
@@ -76,8 +87,8 @@ func (ks *Keyspace) chooseWay(v *Victim, e shadow.Entry) {
 	switch {
 	case e.Spilled():
 		v.Way, v.Note = RemoveStub, ks.table.Note(e)
-	case ks.spill.Open && ks.spills(e):
-		v.Way, v.Size = ToDisk, e.Size()-ks.stubSize(e)
+	case ks.spill.Open && (ks.spills(e) || ks.maySpill(e)):
+		v.Way, v.Size = ToDisk, max(e.Size()-ks.stubSize(e), 1)
 		if note := ks.table.Note(e); note.Digest != 0 {
 			v.Note = note
 		}
@@ -106,6 +117,10 @@ func (ks *Keyspace) settleSpill(v *Victim, e shadow.Entry) (settled bool) {
 		ks.table.SetUsed(e, ks.now) // Redis has seen it read.
 		if v.RedisLength > 0 {
 			ks.setSize(e, max(ks.cost.ofString(len(e.Name()), v.RedisLength, e.Deadline() != 0), v.RedisLength+int64(len(e.Name()))))
+		}
+		if v.RedisLength > 0 && e.Version() == v.version {
+			ks.setType(e, shadow.TypeString)
+			ks.mark(e, 0, doubtType|doubtSize|unmeasured)
 		}
 	default:
 		return false

@@ -42,7 +42,7 @@ func TestDiskThatTakesNothingTurnsIntoEviction(t *testing.T) {
 }
 
 func TestDiskThatHangsFromTheStartIsReportedAndLetsEbbStop(t *testing.T) {
-	r := assemble(t)
+	r := assemble(t, nil)
 	r.files.strike("open", errHang)
 	r.configure(0)
 	r.fill("", 2*budgetKeys)

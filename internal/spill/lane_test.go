@@ -5,18 +5,20 @@ package spill
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
+	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/testkit/flood"
 	"example.com/ebb/internal/testkit/must"
+	"example.com/ebb/internal/testkit/relay"
 	"example.com/ebb/internal/testkit/testredis"
 )
 
-// underLimit runs readers beside a writer, on a Redis whose own limit is not far above the budget.
+// underLimit runs readers beside a writer. Redis has a limit of its own, which all the values together would pass.
 func (r *rig) underLimit(readers ...func()) {
 	r.t.Helper()
-	const limit = testBudget * 3 / 2
-	r.redis.Do("config", "set", "maxmemory", 4*limit) // Replies take room too.
+	r.redis.Do("config", "set", "maxmemory", 3*testBudget)
 	peak := flood.Watch(r.t, r.redis)
 	var reading sync.WaitGroup
 	for _, reader := range readers {
@@ -26,7 +28,7 @@ func (r *rig) underLimit(readers ...func()) {
 	reading.Wait()
 	used := peak()
 	r.t.Logf("memory peaked at %.0f%% of the budget, and the state is %+v", flood.Percent(used, testBudget), r.State())
-	if used > limit {
+	if used > testBudget*3/2 {
 		r.t.Error("restores took Redis far past the budget")
 	}
 }
@@ -60,7 +62,27 @@ func TestOneRequestForMoreThanTheBudgetMissesTheRest(t *testing.T) {
 	})
 }
 
-func TestRequestWaitsOutABusyRedis(t *testing.T) {
+func TestRestoreIsTriedAgainAfterAPassingFailure(t *testing.T) {
+	for _, failure := range []string{"LOADING Redis is loading the dataset in memory", "BUSY Redis is busy running a script"} {
+		t.Run(failure[:4], func(t *testing.T) {
+			var failed atomic.Bool
+			r := assemble(t, func(words []string) []string {
+				if slices.Contains(words, string(backend.Restore)) && !failed.Swap(true) {
+					return relay.Failing(failure)
+				}
+				return words
+			})
+			r.configure(0)
+			r.awaitState("values are spilled", func(s State) bool { return s.Spilling })
+			length, err := r.client.Append(t.Context(), r.written()[0], "!").Result()
+			if length != valueBytes+1 || !failed.Load() {
+				t.Errorf("APPEND gave %d, %v", length, err)
+			}
+		})
+	}
+}
+
+func TestBusyRedisGivesItsOwnErrorAndCostsNoKey(t *testing.T) {
 	r := newRig(t, 0)
 	stubs := r.written()
 	r.redis.Do("config", "set", "busy-reply-threshold", 1)
@@ -68,7 +90,6 @@ func TestRequestWaitsOutABusyRedis(t *testing.T) {
 	defer script.Wait()
 	script.Go(func() { r.redis.NewClient(0).Eval(t.Context(), "while true do end", nil) })
 	testredis.Eventually(t, "Redis is busy", func() bool { return r.redis.Client.Ping(t.Context()).Err() != nil })
-	// It gets Redis's own error in the end, and costs no key.
 	if err := r.client.Get(t.Context(), stubs[0]).Err(); !isAway(err) {
 		t.Errorf("got %v", err)
 	}

@@ -20,6 +20,7 @@ import (
 	"example.com/ebb/internal/spill/store"
 	"example.com/ebb/internal/testkit/flood"
 	"example.com/ebb/internal/testkit/must"
+	"example.com/ebb/internal/testkit/relay"
 	"example.com/ebb/internal/testkit/testredis"
 	"example.com/ebb/internal/track"
 	"example.com/ebb/policy"
@@ -121,17 +122,22 @@ type rig struct {
 // newRig returns one that spills, to files of the given size or else the default.
 func newRig(t *testing.T, size int64) *rig {
 	t.Helper()
-	r := assemble(t)
+	r := assemble(t, nil)
 	r.configure(size)
 	r.awaitState("values are spilled", func(s State) bool { return s.Spilling })
 	return r
 }
 
-func assemble(t *testing.T) *rig {
+// assemble returns a rig whose spill is off. Unless rewrite is nil, ebb's requests pass through that.
+func assemble(t *testing.T, rewrite relay.Rewrite) *rig {
 	t.Helper()
 	t.Parallel()
 	r := &rig{t: t, redis: testredis.Start(t), dir: t.TempDir()}
-	client, err := backend.New(backend.Options{Address: r.redis.Addr()})
+	address := r.redis.Addr()
+	if rewrite != nil {
+		address = relay.StartFilter(t, address, rewrite).Addr()
+	}
+	client, err := backend.New(backend.Options{Address: address})
 	must.Succeed(t, err)
 	keys, err := keyspace.New(keyspace.Options{Seed: 1, Settings: keyspace.Settings{Policy: policy.DefaultConfig("allkeys-lru")}})
 	must.Succeed(t, err)
