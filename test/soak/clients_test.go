@@ -25,6 +25,9 @@ const (
 	stepPause = 10 * time.Millisecond
 )
 
+// began is what the versions of values count from.
+var began = time.Now()
+
 // A step is one turn of a client. Errors other than OOM are expected, since faults abound.
 type step func(ctx context.Context, c *redis.Client, random *rand.Rand)
 
@@ -73,23 +76,36 @@ func (r *rig) startClients(ctx context.Context, clients *sync.WaitGroup) {
 	})
 }
 
-// cache writes values that begin with their key's name, and reads others back.
+// cache writes values that begin with their key's name, and reads others back. None may be older
+// than the last that was acknowledged.
 func (r *rig) cache(prefix string) step {
 	padding := strings.Repeat("v", 8000)
+	acknowledged := map[string]string{}
 	return func(ctx context.Context, c *redis.Client, random *rand.Rand) {
 		name := func() string { return fmt.Sprint(prefix, c.Options().DB, ":", random.IntN(20_000), ";") }
-		reads := map[string]*redis.StringCmd{}
+		reads, writes := map[string]*redis.StringCmd{}, map[string]*redis.StatusCmd{}
+		version := fmt.Sprintf("%020d;", time.Since(began))
 		_, _ = c.Pipelined(ctx, func(pipe redis.Pipeliner) error {
 			for range 8 {
 				written, read := name(), name()
-				pipe.Set(ctx, written, written+padding[:random.IntN(len(padding))], time.Hour)
+				writes[written] = pipe.Set(ctx, written, written+version+padding[:random.IntN(len(padding))], time.Hour)
 				reads[read] = pipe.Get(ctx, read)
 			}
 			return nil
 		})
 		for key, reply := range reads {
-			if value, err := reply.Result(); err == nil && !strings.HasPrefix(value, key) {
+			value, err := reply.Result()
+			switch {
+			case err != nil:
+			case !strings.HasPrefix(value, key):
 				r.t.Errorf("a client got another's reply: GET %s gave %.40q", key, value)
+			case value < key+acknowledged[key]:
+				r.t.Errorf("a stale value was read: GET %s gave %.40q after %s was written", key, value, acknowledged[key])
+			}
+		}
+		for key, reply := range writes {
+			if reply.Err() == nil {
+				acknowledged[key] = version
 			}
 		}
 	}

@@ -4,14 +4,18 @@ package soak
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"syscall"
 	"time"
 
-	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/testkit/flood"
+	"example.com/ebb/internal/testkit/must"
 	"example.com/ebb/internal/testkit/testredis"
 	"example.com/ebb/test/harness"
 )
@@ -89,6 +93,7 @@ var allFaults = []fault{
 	{"flush around ebb", func(r *rig) {
 		flood.Pipe(r.t, r.redis.Addr(), 1, 1, func(int) []string { return []string{"FLUSHDB", "ASYNC"} })
 	}},
+	{"the disk is damaged and gone", (*rig).loseDisk},
 	{"pause and resume", func(r *rig) {
 		r.ebb.Post("/pause")
 		r.linger()
@@ -109,12 +114,30 @@ func (r *rig) linger() {
 	time.Sleep(time.Duration(200+r.random.IntN(1000)) * time.Millisecond)
 }
 
+// loseDisk cuts the spill files in half, and takes their folder away for a while.
+func (r *rig) loseDisk() {
+	files, _ := filepath.Glob(filepath.Join(r.spillDir, "*"))
+	for _, file := range files {
+		if info, err := os.Stat(file); err == nil {
+			_ = os.Truncate(file, info.Size()/2) // ebb may have just removed it
+		}
+	}
+	away := r.spillDir + ".away"
+	must.Succeed(r.t, os.Rename(r.spillDir, away))
+	testredis.Eventually(r.t, "spilling stops, with a finding", func() bool {
+		s := r.status()
+		return !s.Spill.Spilling && slices.ContainsFunc(s.Findings, func(f api.Finding) bool { return f.ID == "spill-disk" })
+	})
+	r.linger()
+	must.Succeed(r.t, os.Rename(away, r.spillDir))
+}
+
 // failOverAndBack makes another server the primary for a while. FAILOVER loses no
 // write, and leaves the old primary alive, with its connections, as a replica.
 func (r *rig) failOverAndBack() {
 	standby := testredis.Start(r.t, "--replicaof", "127.0.0.1", strconv.Itoa(r.redis.Port()), "--lazyfree-lazy-expire", "yes")
 	defer standby.Kill()
-	standby.DoLine("acl setuser ebb on >pw " + backend.ACLRules)
+	standby.DoLine("acl setuser ebb on >pw " + rights)
 	r.redis.Do("config", "set", "repl-diskless-sync-delay", 0)
 	for _, move := range [][2]*testredis.Server{{r.redis, standby}, {standby, r.redis}} {
 		from, to := move[0], move[1]

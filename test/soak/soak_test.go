@@ -34,11 +34,16 @@ import (
 
 const (
 	budget = 16 * units.MiB
+	// spillBytes is small, so that the ring of files goes round many times.
+	spillBytes = 4 * budget
 	// spareGoroutines allows for those that are on their way out, and spareHeap
 	// for bounded structures that were not yet full at the start.
 	spareGoroutines = 8
 	spareHeap       = 32 * units.MiB
 )
+
+// rights are all that ebb's user needs.
+const rights = backend.ACLRules + " " + backend.SpillRights
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
@@ -56,6 +61,7 @@ type rig struct {
 	jobs jobs
 	// addr is ebb's, and stays the same when it is replaced.
 	addr, configFile, pidFile string
+	spillDir                  string
 	ledgers                   []*ledger
 }
 
@@ -67,6 +73,7 @@ func newRig(t *testing.T, seed uint64) *rig {
 		mute:       testredis.Start(t),
 		addr:       fmt.Sprint("127.0.0.1:", testredis.FreePort(t)),
 		configFile: filepath.Join(t.TempDir(), "ebb.yaml"),
+		spillDir:   t.TempDir(),
 	}
 	r.name, r.pidFile = relay.Start(t, r.redis.Addr()), r.configFile+".pid"
 	r.jobs.owed, r.jobs.received = map[int]bool{}, map[int]bool{}
@@ -79,7 +86,7 @@ func newRig(t *testing.T, seed uint64) *rig {
 
 // grant gives ebb's user its rights, changed by further rules.
 func (r *rig) grant(rules string) {
-	r.redis.DoLine("acl setuser ebb on >pw " + backend.ACLRules + " " + rules)
+	r.redis.DoLine("acl setuser ebb on >pw " + rights + " " + rules)
 }
 
 func (r *rig) configure(bytes int64, policy string) {
@@ -92,6 +99,7 @@ func (r *rig) startEbb() {
 		"--config", r.configFile, "--listen", r.addr, "--backend", "redis://ebb:pw@" + r.name.Addr(), "--share-connections", "yes",
 		"--pid-file", r.pidFile, "--upgrade-timeout", "1",
 		"--local-cache", "*", "--local-cache-size", "4mb", "--stampede-guard", "*", "--stampede-wait", "20ms",
+		"--spill", "cache:*", "--spill-dir", r.spillDir, "--spill-size", fmt.Sprint(spillBytes),
 	}})
 }
 
@@ -109,17 +117,23 @@ func (r *rig) under(run func()) {
 func (r *rig) recovered() {
 	r.t.Helper()
 	r.ebb.AwaitReady()
-	evicted := r.ebb.Status().EvictedKeys
+	before := r.status()
 	testredis.Until(r.t, "the budget returns", func() error {
 		r.stopIfFailed()
-		status, used := r.ebb.Status(), flood.Percent(flood.Used(r.t, r.redis), budget)
-		// The clients' cached streams pass for queues.
-		faulty := slices.ContainsFunc(status.Warnings, func(w string) bool { return !strings.Contains(w, `"cache:*`) })
-		if used > 105 || used < 90 || status.EvictedKeys == evicted || faulty {
+		status, used := r.status(), flood.Percent(flood.Used(r.t, r.redis), budget)
+		idle := status.EvictedKeys == before.EvictedKeys || status.Spill.SpilledKeys == before.Spill.SpilledKeys
+		if used > 105 || used < 90 || idle || slices.ContainsFunc(status.Findings, isFault) {
 			return fmt.Errorf("memory is at %.0f%%, and the status is %+v", used, status)
 		}
 		return nil
 	})
+}
+
+// isFault reports a finding that must be gone once a fault is over.
+func isFault(f api.Finding) bool {
+	// These stay for a while after their cause. And the clients' cached streams pass for queues.
+	lingers := f.ID == "spill-disk" || f.ID == "spill-refused" || f.ID == "spill-readers-around"
+	return !lingers && !strings.Contains(f.Problem+f.Fix, `"cache:*`)
 }
 
 // stopIfFailed ends the run once a client has reported a broken promise.
@@ -129,11 +143,12 @@ func (r *rig) stopIfFailed() {
 	}
 }
 
-func (r *rig) process() api.Process {
-	var status api.Status
+func (r *rig) status() (status api.Status) {
 	r.ebb.GetJSON("/status", &status)
-	return status.Process
+	return status
 }
+
+func (r *rig) process() api.Process { return r.status().Process }
 
 func settings(t *testing.T) (length time.Duration, seed uint64) {
 	length, err := time.ParseDuration(cmp.Or(os.Getenv("EBB_SOAK_TIME"), "1m"))
@@ -189,6 +204,7 @@ func TestSoak(t *testing.T) {
 			t.Logf("%s: over in %.1fs", fault.name, time.Since(start).Seconds())
 		}
 		r.jobs.settle(r)
+		testredis.Eventually(t, "values have come back from the disk", func() bool { return r.status().Spill.Hits > 0 })
 	})
 
 	t.Logf("%d jobs were delivered, and %d lost with %d pops cut off", len(r.jobs.received), r.jobs.lost, r.jobs.broken)
@@ -207,5 +223,6 @@ func TestSoak(t *testing.T) {
 	})
 	t.Logf("seed %d: %d faults, %d acknowledged writes kept, %d keys evicted; ebb went from %+v to %+v",
 		seed, struck, acknowledged, r.ebb.Status().EvictedKeys, baseline, r.process())
+	t.Logf("spill is %+v", r.status().Spill)
 	r.ebb.Stop()
 }

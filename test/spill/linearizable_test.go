@@ -108,7 +108,7 @@ func TestWithoutFaultsNextToNothingIsLost(t *testing.T) {
 			}))
 			all, status := r.check(), r.status()
 			lost := all.illegal(t, modelOf(false))
-			t.Logf("%d keys of %d were ever lost; spill is %+v", len(lost), c.keys, status.Spill)
+			t.Logf("%d keys of %d were ever lost, and %d evicted; spill is %+v", len(lost), c.keys, status.EvictedKeys, status.Spill)
 			if len(lost) > c.keys/50 {
 				t.Errorf("too many were lost, with %+v, such as:\n%s", status.Findings, all.describe(lost[0]))
 			}
