@@ -27,9 +27,10 @@ func (en *Engine) Victim(quota int, now int64) (shadow.Entry, bool) {
 		return stub, true
 	}
 	e, from := en.policyVictim(sc, now)
-	if stub, ok := en.stubInstead(sc, e, from, now); ok {
-		sc.take(&sc.stubs, stub)
-		return stub, true
+	e, from = en.allowForStubs(sc, e, from, now)
+	if from == &sc.stubs {
+		sc.take(from, e)
+		return e, true
 	}
 	if last, ok := en.lastVictim(sc, e, from, now); ok {
 		sc.take(&sc.last, last)
@@ -135,7 +136,8 @@ func (en *Engine) lastVictim(sc *scope, other shadow.Entry, from *tier, now int6
 }
 
 // PreferUnusedSince puts the keys that were last used before a time ahead of all
-// others as victims, whatever the policy. Zero ends that.
+// others as victims. Zero ends that. It does not apply under volatile-ttl, where a
+// long TTL is how an old key is kept.
 func (en *Engine) PreferUnusedSince(since int64) {
 	en.unusedSince = since
 	en.uses++
