@@ -27,6 +27,9 @@ const (
 type Spill struct {
 	// Covers reports whether a key is named by the settings. It must be quick.
 	Covers func(db int, key []byte) bool
+	// Scanned, unless nil, reports whether this server's keys have all been listed. SetPartial does not
+	// tell, since a scan that fails is not partial. It is called with the keyspace locked.
+	Scanned func() bool
 	// MaxBytes is the size of the largest key that the disk takes, and Open reports that it takes them now.
 	MaxBytes int64
 	Open     bool

@@ -50,14 +50,21 @@ func (ks *Keyspace) FindStub(db int, key []byte, hash uint64) (place uint64, may
 	e, ok := ks.table.Lookup(db, key, hash)
 	switch {
 	case !ok:
-		lacksKeys := !ks.startup.scanned || ks.stopped || ks.nearlyFull()
-		return 0, lacksKeys && ks.spill.Covers(db, key)
+		return 0, ks.mayLackKeys() && ks.spill.Covers(db, key)
 	case e.Spilled():
 		return ks.table.Note(e).Place, true
 	case e.Type() == shadow.TypeUnknown:
 		return 0, ks.table.Note(e).Place != notStub && ks.spill.Covers(db, key)
 	}
 	return 0, ks.looksLikeStub(e)
+}
+
+// mayLackKeys reports whether Redis may have stubs that the table does not.
+func (ks *Keyspace) mayLackKeys() bool {
+	if !ks.startup.scanned || ks.stopped || ks.nearlyFull() {
+		return true
+	}
+	return ks.spill.Scanned != nil && !ks.spill.Scanned()
 }
 
 func (ks *Keyspace) looksLikeStub(e shadow.Entry) bool {

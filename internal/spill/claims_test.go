@@ -3,6 +3,7 @@ package spill
 import (
 	"testing"
 
+	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/testkit/must"
 	"example.com/ebb/policy"
@@ -34,5 +35,29 @@ func TestOnlyItsOwnBatchEndsASwap(t *testing.T) {
 	s.Release([]uint64{hash})
 	if !ready || len(s.claims) != 0 {
 		t.Errorf("after the swap, ready is %t and the claims are %v", ready, s.claims)
+	}
+}
+
+func TestUntrackedKeyIsLookedAtWhileTheTableMayLackIt(t *testing.T) {
+	for name, c := range map[string]struct{ scanned, stopped, waits bool }{
+		"scanned":           {scanned: true},
+		"the scan failed":   {waits: true},
+		"after the upgrade": {scanned: true, stopped: true, waits: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			keys, err := keyspace.New(keyspace.Options{Settings: keyspace.Settings{Policy: policy.DefaultConfig("allkeys-lru")}})
+			must.Succeed(t, err)
+			defer keys.Close()
+			s := New(Options{Keys: keys, Scanned: func() bool { return c.scanned }})
+			must.Succeed(t, s.Configure(Settings{Patterns: []policy.Pattern{{Glob: "k"}}}))
+			keys.SetPartial(false)
+			s.See(&backend.View{})
+			if c.stopped {
+				keys.StopTracking()
+			}
+			if _, pending := s.Claim(0, []byte("k"), proxy.Need{Value: true}, nil); pending != c.waits {
+				t.Errorf("pending is %t", pending)
+			}
+		})
 	}
 }

@@ -104,7 +104,7 @@ func (d *disk) update(change func(*diskState)) {
 func (d *disk) publish() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	spill := keyspace.Spill{Covers: d.s.covers, Open: d.state.spills(), SizeAt: sizeAt}
+	spill := keyspace.Spill{Covers: d.s.covers, Scanned: d.s.scanned.Load, Open: d.state.spills(), SizeAt: sizeAt}
 	if d.store != nil {
 		spill.Early = d.state.early()
 		spill.MaxBytes = d.store.Stats().MaxRoom - recordSlack

@@ -62,6 +62,8 @@ type Spiller struct {
 	view  atomic.Pointer[backend.View]
 	// active is set while spill is on, or Redis is known to have stubs.
 	active atomic.Bool
+	// scanned is set once Options.Scanned has held for the server as it is now.
+	scanned atomic.Bool
 
 	disk    disk
 	janitor janitor
@@ -114,12 +116,25 @@ func (s *Spiller) Configure(settings Settings) (err error) {
 
 // See takes each View of the server, from one goroutine.
 func (s *Spiller) See(v *backend.View) {
-	s.view.Store(v)
+	last := s.view.Swap(v)
+	if !sameDataset(last, v) {
+		s.scanned.Store(false)
+	} else if !s.scanned.Load() {
+		s.scanned.Store(s.opts.Scanned())
+	}
 	if s.active.Load() {
 		s.around.see(v, s.opts.Keys.Totals().Stubs > 0)
 		s.disk.wakeup.signal()
 	}
 	s.janitor.see(v)
+}
+
+// sameDataset reports whether Redis has surely kept its keys from one View, which may be nil, to the next.
+func sameDataset(last, v *backend.View) bool {
+	if !v.Up() || v.Loading() {
+		return false
+	}
+	return last == nil || last.Info.RunID == v.Info.RunID && last.Info.Replica == v.Info.Replica
 }
 
 // Serve restores values until ctx ends. That must outlast the proxy's last client.
