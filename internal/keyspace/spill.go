@@ -27,6 +27,9 @@ const (
 type Spill struct {
 	// Covers reports whether a key is named by the settings. It must be quick.
 	Covers func(db int, key []byte) bool
+	// Scanned, unless nil, reports whether this server's keys have all been listed. SetPartial does not
+	// tell, since a scan that fails is not partial. It is called with the keyspace locked.
+	Scanned func() bool
 	// MaxBytes is the size of the largest key that the disk takes, and Open reports that it takes them now.
 	MaxBytes int64
 	Open     bool
@@ -57,6 +60,17 @@ func (ks *Keyspace) spills(e shadow.Entry) bool {
 	return ks.spill.Covers(ks.table.DB(e), e.Name())
 }
 
+// maySpill reports a key that may be worth a stub, for all that is known of it, as after a
+// script has written it. The try at spilling it tells its type and length.
+func (ks *Keyspace) maySpill(e shadow.Entry) bool {
+	if e.Type() != shadow.TypeUnknown && e.Type() != shadow.TypeString {
+		return false
+	}
+	unsure := flagsOf(e)&(doubtType|doubtSize) != 0
+	fits := int64(len(e.Name())) < e.Size() && e.Size() <= ks.spill.MaxBytes
+	return unsure && fits && ks.spill.Covers(ks.table.DB(e), e.Name())
+}
+
 // A Way is how a Victim leaves memory.
 type Way uint8
 
@@ -76,8 +90,8 @@ func (ks *Keyspace) chooseWay(v *Victim, e shadow.Entry) {
 	switch {
 	case e.Spilled():
 		v.Way, v.Note = RemoveStub, ks.table.Note(e)
-	case ks.spill.Open && ks.spills(e):
-		v.Way, v.Size = ToDisk, e.Size()-ks.stubSize(e)
+	case ks.spill.Open && (ks.spills(e) || ks.maySpill(e)):
+		v.Way, v.Size = ToDisk, max(e.Size()-ks.stubSize(e), 1)
 		if note := ks.table.Note(e); note.Digest != 0 {
 			v.Note = note
 		}
@@ -99,10 +113,17 @@ func (ks *Keyspace) settleSpill(v *Victim, e shadow.Entry) (settled bool) {
 		ks.makeStub(e, v.Note.Place) // Whoever needs the value finds out.
 		ks.mark(e, doubts, 0)
 	case Changed:
+		if e.Spilled() {
+			break // A job has found it to be a stub meanwhile.
+		}
 		ks.table.SetNote(e, shadow.Note{})
 		ks.table.SetUsed(e, ks.now) // Redis has seen it read.
 		if v.RedisLength > 0 {
 			ks.setSize(e, max(ks.cost.ofString(len(e.Name()), v.RedisLength, e.Deadline() != 0), v.RedisLength+int64(len(e.Name()))))
+		}
+		if v.RedisLength > 0 && e.Version() == v.version {
+			ks.setType(e, shadow.TypeString)
+			ks.mark(e, 0, doubtType|doubtSize|unmeasured)
 		}
 	default:
 		return false
