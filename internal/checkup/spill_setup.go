@@ -8,11 +8,9 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/spill"
 	"example.com/ebb/policy"
 )
-
-// spillBudgets is the default of spill-size, in budgets.
-const spillBudgets = 10
 
 // SpillSetup says what would keep spill from working, before ebb is started. It changes nothing.
 func SpillSetup(ctx context.Context, client *backend.Client, c *config.Config, plan Plan) []Finding {
@@ -42,7 +40,7 @@ func spillSize(c *config.Config, budget int64) int64 {
 	for _, quota := range c.Quotas {
 		quotas += quota.Bytes
 	}
-	return cmp.Or(c.SpillBytes, spillBudgets*cmp.Or(budget, quotas))
+	return cmp.Or(c.SpillBytes, spill.DefaultBudgets*cmp.Or(budget, quotas))
 }
 
 func spillRightsFindings(ctx context.Context, client *backend.Client, plan Plan) (findings []Finding) {

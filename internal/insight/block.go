@@ -19,6 +19,7 @@ const (
 	newSourceFlag = 1 << (7 - iota)
 	namedFlag
 	cacheFlag
+	spilledFlag
 )
 
 // A block is a run of records, packed into some 20 bytes each. Adding one
@@ -47,6 +48,9 @@ func (b *block) add(r *record) {
 	if r.isCache {
 		head |= cacheFlag
 	}
+	if r.spilled {
+		head |= spilledFlag
+	}
 	p := binary.LittleEndian.AppendUint64(append(b.packed, head), r.fingerprint)
 	p = binary.LittleEndian.AppendUint32(p, math.Float32bits(r.idleSeconds))
 	for _, n := range [...]int64{int64(r.number - b.lastNumber), r.at - b.lastAt, r.lruAgeMillis - b.lastLRUAge, r.size, int64(r.db), int64(r.length)} {
@@ -67,8 +71,9 @@ func (b *block) oldestFirst(yield func(record) bool) {
 	var r record
 	for range b.count {
 		head := p[0]
-		r.cause = keyspace.Cause(head &^ (newSourceFlag | namedFlag | cacheFlag))
+		r.cause = keyspace.Cause(head &^ (newSourceFlag | namedFlag | cacheFlag | spilledFlag))
 		r.isCache = head&cacheFlag != 0
+		r.spilled = head&spilledFlag != 0
 		r.fingerprint, p = binary.LittleEndian.Uint64(p[1:]), p[1+8:]
 		r.idleSeconds, p = math.Float32frombits(binary.LittleEndian.Uint32(p)), p[4:]
 		r.number += uint64(next())

@@ -48,6 +48,8 @@ type record struct {
 	db, length   int32
 	cause        keyspace.Cause
 	isCache      bool
+	// spilled marks a victim that was a stub. size is then that of its string.
+	spilled bool
 	source
 }
 
@@ -61,7 +63,7 @@ type source struct {
 type evictor struct{ policy, quota string }
 
 // isDisk reports that no policy chose the key: it was spilled, and its value was lost.
-func (e *evictor) isDisk() bool { return e.policy == "spill" }
+func (e *evictor) isDisk() bool { return e.policy == keyspace.SpillPolicy }
 
 type flush struct {
 	at time.Time
@@ -98,6 +100,7 @@ func (h *history) add(now time.Time, batch []keyspace.Removal) {
 		if removal.Cause == keyspace.CauseEvicted || removal.Cause == keyspace.CauseWouldEvict {
 			r.evictor, r.name = h.intern(removal.Policy, removal.Quota), removal.Key
 			r.lruAgeMillis, r.isCache = removal.LRUAge.Milliseconds(), removal.IsCache
+			r.size, r.spilled = max(removal.Size, removal.SpilledBytes), removal.SpilledBytes > 0
 			h.evicted.add(&r, h.searches > 0)
 		} else {
 			h.others.add(&r, h.searches > 0)

@@ -52,8 +52,21 @@ func TestWhyFollowsASpilledKey(t *testing.T) {
 		strings.Contains(r.Reason, "budget") {
 		t.Errorf("once lost: %+v", r)
 	}
-	if listed := w.in.Evictions(1).Keys[0]; listed.Reason != "disk" {
+	if listed := w.in.Evictions(1).Keys[0]; listed.Reason != "disk" || listed.Bytes != 8192 {
 		t.Errorf("it is listed as %+v", listed)
+	}
+}
+
+func TestWhySaysThatAStubWasEvicted(t *testing.T) {
+	w := watchSpill(t)
+	w.spill("stub", 8192)
+	w.set("value", 8192)
+	w.evictAll(keyspace.Evicted)
+	for name, wasStub := range map[string]bool{"stub": true, "value": false} {
+		r := w.in.Why(0, []byte(name))
+		if r.State != api.Evicted || r.Bytes < 8192 || strings.Contains(r.Reason, "what ebb removed was its stub") != wasStub {
+			t.Errorf("%+v", r)
+		}
 	}
 }
 

@@ -117,13 +117,13 @@ func explainSpilled(report *api.KeyReport, info keyspace.Info, ttl string) {
 		"Redis keeps a stub of about %s in its place. The key was last used %s ago and %s.", value, units.Bytes(info.Size), span(info.Idle), ttl)
 }
 
-// explainLoss leaves out the record's size, which is that of the stub.
 func explainLoss(report *api.KeyReport, now time.Time, r *record) {
 	report.State, report.Policy = api.Evicted, r.evictor.policy
-	report.At, report.IdleSeconds = new(r.time()), new(r.idle().Seconds())
+	report.At, report.Bytes, report.IdleSeconds = new(r.time()), r.size, new(r.idle().Seconds())
 	report.Reason = fmt.Sprintf("The key was spilled, and its value was lost from the disk, so ebb evicted it %s. "+
 		"That happens when newer values overwrite it within spill-size, when it cannot be read in time, "+
-		"or when spill no longer names the key. It had been idle for %s.", when(now, r.time()), span(r.idle()))
+		"or when spill no longer names the key. It took about %s and had been idle for %s.",
+		when(now, r.time()), units.Bytes(r.size), span(r.idle()))
 }
 
 // explainDryRun takes the key's latest record, if it has one.
@@ -160,6 +160,9 @@ func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
 		}
 		report.State, report.Policy = api.Evicted, r.evictor.policy
 		report.Reason = fmt.Sprintf("ebb evicted the key %s, under the policy %s, %s.", at, r.evictor.policy, purpose)
+		if r.spilled {
+			report.Reason += " Its value was on disk, and what ebb removed was its stub, since stubs take memory too."
+		}
 	case keyspace.CauseExpired:
 		report.State, report.Reason = api.Expired, fmt.Sprintf("The key expired: its TTL ran out, and it was gone from Redis %s.", at)
 	case keyspace.CauseDeleted:

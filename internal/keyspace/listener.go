@@ -66,6 +66,8 @@ type Removal struct {
 	// whether the key was known to be cache.
 	LRUAge  time.Duration
 	IsCache bool
+	// SpilledBytes is as in Info, for a victim.
+	SpilledBytes int64
 	// Type is the key's, under CauseWouldEvict.
 	Type shadow.Type
 	// Client removed the key, under CauseDeleted.

@@ -208,7 +208,7 @@ func (ks *Keyspace) learn(e shadow.Entry, hash uint64, q *Question, asked int64)
 // updates only the facts that are still in doubt, and they stay in doubt. Without
 // it a key that is written all the time would never be measured.
 func (ks *Keyspace) learnLate(e shadow.Entry, hash uint64, q *Question, asked int64) {
-	if q.Answer.Gone {
+	if q.Answer.Gone || e.Spilled() { // It may have been a string still when Redis answered.
 		return
 	}
 	grownSince := e.Size() - q.Recorded

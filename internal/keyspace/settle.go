@@ -102,7 +102,7 @@ func (ks *Keyspace) writeOff(v *Victim, e shadow.Entry) {
 func (v *Victim) removal(name []byte, hash uint64, cause Cause) Removal {
 	return Removal{
 		Key: name, Hash: hash, DB: v.DB, Cause: cause, Policy: v.policy, Quota: v.quota, Idle: v.idle, Size: v.recorded,
-		LRUAge: v.lruAge, IsCache: v.isCache,
+		LRUAge: v.lruAge, IsCache: v.isCache, SpilledBytes: v.spilledBytes,
 	}
 }
 

@@ -19,8 +19,8 @@ const (
 	// stubValueBytes is the length of a string that costs Redis about what a stub does, and
 	// maxStubBytes the most that any server takes for one beside its name.
 	stubValueBytes, maxStubBytes = 24, 256
-	// spillPolicy stands for the policy in the removal of a key that was lost from the disk.
-	spillPolicy = "spill"
+	// SpillPolicy stands for the policy in the removal of a key that was lost from the disk.
+	SpillPolicy = "spill"
 )
 
 // Spill says which victims are spilled. The zero value spills none.

@@ -129,7 +129,7 @@ func (ks *Keyspace) learnStub(s *Stub) {
 	case s.Fate == Lost && flagsOf(e)&evicting == 0:
 		ks.lostFromDisk(e, hash)
 	default:
-		ks.lose(e, hash)
+		ks.mark(e, doubts, 0) // A SWAPDB that is yet to be observed may have moved it.
 	}
 }
 
@@ -167,7 +167,8 @@ func (ks *Keyspace) restored(e shadow.Entry, s *Stub) {
 }
 
 func (ks *Keyspace) lostFromDisk(e shadow.Entry, hash uint64) {
-	v := Victim{DB: ks.table.DB(e), policy: spillPolicy, recorded: e.Size(), idle: ks.idle(e), lruAge: ks.lruAge(Overall)}
+	v := Victim{DB: ks.table.DB(e), policy: SpillPolicy, recorded: e.Size(), idle: ks.idle(e), lruAge: ks.lruAge(Overall)}
+	v.spilledBytes = ks.spilledSize(e)
 	ks.countEviction(&v, e.Name())
 	ks.flow.record(-footprint(e))
 	ks.changes.record(hash, ks.ownSpan())

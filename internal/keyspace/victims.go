@@ -45,6 +45,8 @@ type Victim struct {
 	// recorded and idle are the key's size and idle time in the table.
 	recorded int64
 	idle     time.Duration
+	// spilledBytes is as in Info.
+	spilledBytes int64
 	// lruAge is that of its budget, and isCache whether it was chosen as cache.
 	lruAge  time.Duration
 	isCache bool
@@ -179,6 +181,7 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 		}
 		v.DB, v.Size, v.recorded, v.idle, v.version = ks.table.DB(e), footprint(e), e.Size(), ks.idle(e), e.Version()
 		v.lruAge, v.isCache = ks.lruAge(b.quota), ks.engine.RanksAsCache(e)
+		v.spilledBytes = ks.spilledSize(e)
 		if config.Rules.Types() != 0 {
 			v.KeepTypes = config.Rules.Match(v.DB, e.Name(), shadow.TypeUnknown).Types
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
 	"sync"
 	"time"
 
@@ -13,10 +14,12 @@ import (
 )
 
 const (
-	// defaultBudgets is the size of the files, in budgets, unless the settings give one.
-	defaultBudgets = 10
+	// DefaultBudgets is the size of the files, in budgets, unless the settings give one.
+	DefaultBudgets = 10
 	// Files of earlyBudgets keep a value for longer than LRU would, even if it comes to them at once.
 	earlyBudgets = 4
+	// A record is used again if lastingBudgets, or half of the ring, can be written before it goes.
+	lastingBudgets = 2
 	// restTime is how long nothing is spilled after a fault, and faultTime how long that is reported.
 	restTime, faultTime = time.Second, 30 * time.Second
 	// stopTimeout bounds the wait for the last values to be written.
@@ -214,17 +217,20 @@ func (d *disk) tend(ctx context.Context) {
 		d.update(func(state *diskState) { state.setupErr = errHung })
 	})
 	defer hung.Stop()
-	if files != nil && (!r.on() || r.Dir != d.dir) {
+	if files != nil && (!r.on() || !sameFolder(r.Dir, d.dir)) {
 		d.abandon(files)
 	}
 	var budget int64
 	if r.on() && v != nil {
 		budget = r.Budget(v.Info.Memory.Limit)
 	}
-	size := cmp.Or(r.Bytes, defaultBudgets*budget)
+	size := cmp.Or(r.Bytes, DefaultBudgets*budget)
 	ready, err := d.prepare(ctx, r, v, size)
 	if err != nil {
 		d.retryAt = time.Now().Add(restTime)
+	}
+	if files, _ = d.current(); files != nil {
+		files.SetMargin(lastingBudgets * budget)
 	}
 	company := d.s.opts.Company()
 	d.update(func(state *diskState) {
@@ -232,6 +238,16 @@ func (d *disk) tend(ctx context.Context) {
 		state.roomy = size >= earlyBudgets*budget
 		state.shared = company != backend.NoCompany && company != backend.CompanyUnknown
 	})
+}
+
+// sameFolder sees through another spelling of a path, for which no file may be given up.
+func sameFolder(a, b string) bool {
+	if a == b {
+		return true
+	}
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
 
 // abandon removes the files of a folder that is no longer in use. The janitor removes their stubs.

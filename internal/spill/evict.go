@@ -184,13 +184,19 @@ func (s *Spiller) begin(disk *store.Store, rooms []int64) (*store.Batch, error) 
 	}
 }
 
+// seemsIdle reports a victim that no client of this ebb has used since it was chosen.
+func (s *Spiller) seemsIdle(v *keyspace.Victim) bool {
+	info, _ := s.opts.Keys.Lookup(v.DB, []byte(v.Key))
+	return info.Idle >= v.Idle
+}
+
 // record puts the values that Redis has handed over into their batch, and completes the victims.
 func (s *Spiller) record(victims []keyspace.Victim, swaps []backend.Swap, batch *store.Batch) {
 	placed := 0
 	for i := range victims {
 		v, swap := &victims[i], &swaps[i]
 		v.Note.Place, v.RedisLength = swap.Place, swap.Length
-		if v.Outcome == keyspace.InUse {
+		if v.Outcome == keyspace.InUse && s.seemsIdle(v) {
 			s.around.inUse.Add(1)
 		}
 		if isNew(swap) {

@@ -40,7 +40,7 @@ type Options struct {
 type Settings struct {
 	Patterns []policy.Pattern
 	Dir      string
-	// Bytes bounds the files. Zero means defaultBudgets times the budget.
+	// Bytes bounds the files. Zero means DefaultBudgets times the budget.
 	Bytes int64
 	// Budget gives the budget, or without one the sum of the quotas, from Redis's own limit.
 	Budget func(limit int64) int64

@@ -214,7 +214,7 @@ func TestEbbStaysWithinItsLimitWithStubs(t *testing.T) {
 	flood.Flood{Prefix: "page:a:name:of:thirty:bytes:", Keys: 300_000, Size: 700, TTL: time.Hour}.Write(t, addr)
 	keys := application(p).DBSize(t.Context()).Val()
 	t.Logf("Redis has %d keys", keys)
-	if inMemory := 64 * units.MiB / 700; keys <= int64(inMemory) {
+	if inMemory := 64 * units.MiB / 700; keys <= inMemory {
 		t.Errorf("Redis has %d keys, which it could without spill", keys)
 	}
 	expectPeaksWithinLimits(t, p)

@@ -51,6 +51,7 @@ type Store struct {
 	ring     []*segment
 	byID     map[uint32]*segment
 	maxBytes int64
+	margin   int64
 	// writer is nil unless this process writes.
 	writer *writer
 }
@@ -192,12 +193,28 @@ func (s *Store) Holds(ref Ref) bool {
 	return s.byID[ref.segment()] != nil
 }
 
-// Lasts is Holds, and reports too that half a ring can be written before the record goes.
+// Lasts is Holds, and reports too that the margin, or else half a ring, can be written
+// before the record goes.
 func (s *Store) Lasts(ref Ref) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	g := s.byID[ref.segment()]
-	return g != nil && int64(s.ring[len(s.ring)-1].sequence-g.sequence)*s.segmentBytes() < s.maxBytes/2
+	if g == nil {
+		return false
+	}
+	young := s.maxBytes / 2
+	if s.margin > 0 {
+		young = max(young, s.maxBytes-s.margin-s.segmentBytes())
+	}
+	return int64(s.ring[len(s.ring)-1].sequence-g.sequence)*s.segmentBytes() < young
+}
+
+// SetMargin sets what Lasts asks for. Each record that is written again ages all the
+// others, so with a wide margin they keep each other going round the ring.
+func (s *Store) SetMargin(bytes int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.margin = bytes
 }
 
 // Resize sets the most bytes that the files take, which is at least MinBytes.

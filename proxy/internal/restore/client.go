@@ -15,8 +15,8 @@ import (
 
 const (
 	// aheadKeys is how many keys are claimed behind a request that waits, so that a
-	// pipeline's reads of the disk overlap.
-	aheadKeys = 256
+	// pipeline's reads of the disk overlap. Their values must all fit in memory at once.
+	aheadKeys = 64
 	// aheadBytes bounds the search for them. It is the most that a transaction may take to go in one piece.
 	aheadBytes = 512 << 10
 )
