@@ -39,12 +39,7 @@ const (
 // ebbs reports whether a command is part of an eviction. Its name must be in lower case.
 func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
 	if string(client) == "lua" {
-		if f.script == suspectScript {
-			if f.script = applicationScript; asksRole(words) {
-				f.script = evictionScript
-			}
-		}
-		return f.script == evictionScript
+		return f.ebbsScript(words)
 	}
 	f.script = applicationScript
 	checking := string(client) == f.checker
@@ -75,6 +70,17 @@ func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
 		f.checker = ""
 	}
 	return false
+}
+
+// ebbsScript is ebbs for a command that a script runs.
+func (f *evictionFilter) ebbsScript(words [][]byte) bool {
+	if f.script == suspectScript {
+		f.script = applicationScript
+		if asksRole(words) {
+			f.script = evictionScript
+		}
+	}
+	return f.script == evictionScript
 }
 
 func asksRole(words [][]byte) bool {

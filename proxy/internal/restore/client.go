@@ -246,7 +246,8 @@ func (c *Client) claimAhead(keys int) {
 		t.words = t.scan.Words(t.words[:0], data)
 		spec, _ := t.Table().Lookup(t.words)
 		needsReplies := changesContext(spec) || isTypedScan(spec, t.words, t.scan.Count)
-		if needsReplies && !(c.inTransaction && spec.Role == command.Plain) {
+		queued := c.inTransaction && spec.Role == command.Plain
+		if needsReplies && !queued {
 			return
 		}
 		c.claimKeys(spec, t.words, t.scan.Count, t.scan.Size)
@@ -287,11 +288,12 @@ func (c *Client) release(end int64) {
 	for ; n < len(c.claims) && c.claims[n].end <= end; n++ {
 		c.thread.released = append(c.thread.released, c.claims[n].id)
 	}
-	if n < len(c.claims) {
+	switch {
+	case n < len(c.claims):
 		c.claims = c.claims[n:]
-	} else if cap(c.claims) > aheadKeys {
+	case cap(c.claims) > aheadKeys:
 		c.claims = nil
-	} else {
+	default:
 		c.claims = c.claims[:0]
 	}
 }
