@@ -91,7 +91,7 @@ func TestEvictHonoursBless(t *testing.T) {
 	for _, c := range []struct{ scripts, denied bool }{{true, false}, {false, false}, {true, true}} {
 		s := testredis.Start(t)
 		client := openRewritten(t, s, func(words []string) []string {
-			source := strings.Replace(blessing, "DENIED", strconv.FormatBool(c.denied), 1) + evictSource
+			source := strings.Replace(blessing, "DENIED", strconv.FormatBool(c.denied), 1) + victimsSource + evictSource
 			switch {
 			case words[0] == "evalsha" && c.scripts:
 				return append([]string{"eval", source}, words[2:]...)

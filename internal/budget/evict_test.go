@@ -27,16 +27,15 @@ func (endlessKeys) Victims(spare []keyspace.Victim, _ int, bytes int64, maxKeys 
 	return victims
 }
 
-func (endlessKeys) Settle([]keyspace.Victim)           {}
 func (k endlessKeys) QuotasAbove([]int, float64) []int { return k.near }
 
 // An evictionLog evicts every victim, and notes the size of each batch by its floor.
 type evictionLog struct {
-	Backend
-
 	mu    sync.Mutex
 	sizes map[int64][]int
 }
+
+func (*evictionLog) Settle([]keyspace.Victim) {}
 
 func (l *evictionLog) Evict(_ context.Context, e backend.Eviction) error {
 	l.mu.Lock()
@@ -51,7 +50,7 @@ func (l *evictionLog) Evict(_ context.Context, e backend.Eviction) error {
 func TestQuotasShareBatchesAndEachIsCreditedWithItsOwnVictims(t *testing.T) {
 	const quotas, quotaVictims, floor = 150, 300, 1 << 20
 	log := &evictionLog{sizes: map[int64][]int{}}
-	r := runner{Options: Options{Keys: endlessKeys{}, Backend: log, Unshared: func() bool { return true }}, gate: newGate(&prefixRules{})}
+	r := runner{Options: Options{Keys: endlessKeys{}, Evictor: log, Unshared: func() bool { return true }}, gate: newGate(&prefixRules{})}
 	r.controller.quotas = map[int]*scope{}
 	p := plan{floor: floor, budget: order{scope: keyspace.Overall, mode: evicting, evict: (quotaVictims + 7) * victimBytes}}
 	for i := range quotas {

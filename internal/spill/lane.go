@@ -28,6 +28,8 @@ type lane struct {
 	// queue is guarded by the Spiller's lock.
 	queue []*job
 
+	unmanaged unmanagedRoom
+
 	// These are kept from one call to the next.
 	calls   []*backend.StubCall
 	tickets []uint64
@@ -111,7 +113,7 @@ func (l *lane) isCrowded(held time.Duration) bool {
 }
 
 // admit waits at the gate as an MSET of the values would. The gate never refuses it, since
-// to the clients these keys are in Redis already. It reports false if the lane is crowded.
+// to the clients these keys are in Redis already. It reports false if there will be no room.
 func (l *lane) admit(ctx context.Context, bytes int64) bool {
 	w := &l.write
 	w.Command, w.Bytes, w.Keys, w.Waited = "mset", bytes, len(w.Targets), 0
@@ -125,8 +127,34 @@ func (l *lane) admit(ctx context.Context, bytes int64) bool {
 		w.Waited = time.Since(began)
 		verdict = l.s.opts.Admit(w)
 	}
-	if verdict.Ticket != 0 {
-		l.tickets = append(l.tickets, verdict.Ticket)
+	if verdict.Ticket == 0 {
+		return l.unmanaged.take(l.s.view.Load(), bytes)
 	}
+	l.tickets = append(l.tickets, verdict.Ticket)
+	return true
+}
+
+// unmanagedRoom keeps values from filling Redis while the gate is open and nothing makes
+// room for them, as in a pause or a dry run. Else reads alone would cost writes an OOM error.
+type unmanagedRoom struct {
+	view *backend.View
+	// since counts the bytes restored since view was published, and before those of the view before, which it may lack.
+	since, before int64
+}
+
+// take reports whether there is room for so many bytes, and counts them if so.
+func (u *unmanagedRoom) take(v *backend.View, bytes int64) bool {
+	const spareDivisor = 8 // That part of Redis's limit is left to writes.
+	if v == nil || v.Info.Memory.Limit == 0 {
+		return true
+	}
+	if v != u.view {
+		u.view, u.since, u.before = v, 0, u.since
+	}
+	m := &v.Info.Memory
+	if m.Counted+u.before+u.since+bytes > m.Limit-m.Limit/spareDivisor {
+		return false
+	}
+	u.since += bytes
 	return true
 }

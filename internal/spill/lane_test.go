@@ -99,3 +99,18 @@ func TestBusyRedisGivesItsOwnErrorAndCostsNoKey(t *testing.T) {
 		t.Error("the key was lost")
 	}
 }
+
+func TestReadsDuringAPauseDoNotFillRedis(t *testing.T) {
+	r := newRig(t, 64*testBudget)
+	keys := r.fill("", 5*budgetKeys)
+	r.redis.Do("config", "set", "maxmemory", 2*testBudget)
+	testredis.Eventually(t, "the limit is seen", func() bool { return r.view.Load().Info.Memory.Limit > 0 })
+	r.manager.Pause()
+	for pipeline := range slices.Chunk(keys, 8) {
+		r.read(pipeline...)
+	}
+	must.Succeed(t, r.client.Set(t.Context(), "after", "v", 0).Err())
+	if s := r.State(); s.Hits == 0 || s.LostKeys == 0 {
+		t.Errorf("values should come back while there is room, and no longer: %+v", s)
+	}
+}

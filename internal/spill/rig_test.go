@@ -113,6 +113,7 @@ type rig struct {
 	t         *testing.T
 	redis     *testredis.Server
 	files     faultyDisk
+	manager   *budget.Manager
 	dir, addr string
 	client    *redis.Client
 	// stop ends the loops, and waits for them.
@@ -142,22 +143,22 @@ func assemble(t *testing.T, rewrite relay.Rewrite) *rig {
 	keys, err := keyspace.New(keyspace.Options{Seed: 1, Settings: keyspace.Settings{Policy: policy.DefaultConfig("allkeys-lru")}})
 	must.Succeed(t, err)
 	tracker := track.New(keys, client, policy.Expiry{Strategy: policy.Lazy, Hz: 10, Effort: 1})
-	var manager *budget.Manager
+
 	r.Spiller = New(Options{
 		Keys: keys, Backend: client, Scanned: tracker.Scanned, OpenFile: r.files.open,
 		Company: func() backend.Company { return backend.NoCompany },
-		Admit:   func(w *proxy.Write) proxy.Verdict { return manager.Gate().Admit(w) },
-		Settle:  func(tickets []uint64) { manager.Gate().Settle(tickets) },
+		Admit:   func(w *proxy.Write) proxy.Verdict { return r.manager.Gate().Admit(w) },
+		Settle:  func(tickets []uint64) { r.manager.Gate().Settle(tickets) },
 	})
 	watcher := &backend.Watcher{Client: client, OnView: func(v *backend.View) {
 		tracker.Report(v)
 		r.See(v)
 	}}
-	manager = budget.New(budget.Options{
+	r.manager = budget.New(budget.Options{
 		Keys: keys, Backend: client, Evictor: r.Spiller, View: watcher.View, Scanner: tracker, Unshared: func() bool { return false },
 		Settings: budget.Settings{MaxMemory: testBudget, Policy: "allkeys-lru"},
 	})
-	server, err := proxy.New(proxy.Options{Threads: 2, Dial: client.Dial, Gate: manager.Gate(), Observer: keys, Restorer: r.Spiller})
+	server, err := proxy.New(proxy.Options{Threads: 2, Dial: client.Dial, Gate: r.manager.Gate(), Observer: keys, Restorer: r.Spiller})
 	must.Succeed(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must.Succeed(t, err)
@@ -165,7 +166,7 @@ func assemble(t *testing.T, rewrite relay.Rewrite) *rig {
 	ctx, cancel := context.WithCancel(context.Background())
 	var loops sync.WaitGroup
 	loops.Go(func() { _ = server.Serve(listener) })
-	for _, loop := range []func(context.Context){watcher.Run, tracker.Run, manager.Run, r.Serve, r.Manage} {
+	for _, loop := range []func(context.Context){watcher.Run, tracker.Run, r.manager.Run, r.Serve, r.Manage} {
 		loops.Go(func() { loop(ctx) })
 	}
 	r.stop = sync.OnceFunc(func() {
@@ -182,7 +183,7 @@ func assemble(t *testing.T, rewrite relay.Rewrite) *rig {
 	})
 	r.addr = listener.Addr().String()
 	r.client = testredis.Connect(t, &redis.Options{Addr: r.addr})
-	testredis.Eventually(t, "the budget is held", manager.Started)
+	testredis.Eventually(t, "the budget is held", r.manager.Started)
 	return r
 }
 

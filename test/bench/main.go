@@ -71,6 +71,10 @@ func run(ctx context.Context) error {
 	flag.StringVar(&s.ebb, "ebb", "", "measure this binary rather than build one")
 	peers := flag.String("peers", "twemproxy,haproxy", "the proxies to compare with")
 	millions := flag.Int("millions", 10, "the larger table that memory is measured with, in millions of keys")
+	flag.Usage = func() {
+		fmt.Fprintf(os.Stderr, "Usage: bench [flags] [%s] [-- flags for ebb serve]\n", strings.Join(partNames(), "] ["))
+		flag.PrintDefaults()
+	}
 	flag.Parse()
 	s.peers = strings.FieldsFunc(*peers, func(r rune) bool { return r == ',' })
 	s.keys = slices.Compact([]int{million, *millions * million})
@@ -110,15 +114,19 @@ func run(ctx context.Context) error {
 	return nil
 }
 
+func partNames() (names []string) {
+	for _, p := range parts {
+		names = append(names, p.name)
+	}
+	return names
+}
+
 // chooseParts returns the named parts, or all if none is named.
 func chooseParts(names []string) (chosen []part, err error) {
 	if len(names) == 0 {
 		return parts, nil
 	}
-	var known []string
-	for _, p := range parts {
-		known = append(known, p.name)
-	}
+	known := partNames()
 	for _, name := range names {
 		i := slices.Index(known, name)
 		if i < 0 {
