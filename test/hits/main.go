@@ -4,6 +4,8 @@
 //	make bench-hits ARGS='[flags] simulated'  simulate every trace and generated workload
 //	make bench-hits ARGS='[flags] classic'    run the classic LRU experiment live
 //	make bench-hits ARGS='[flags] resident'   compare live at equal resident memory, ebb's included
+//	make bench-hits ARGS='[flags] spill'      the same with spill, on values that do not compress
+//	make bench-hits ARGS='[flags] speed'      time spill's reads, beside Redis alone and Kvrocks
 //	make bench-hits ARGS='shift'              measure resident memory while the sizes of values change
 //	make bench-hits ARGS='values'             simulate the gain by the size of values, ebb's table included
 //	make bench-hits ARGS='[flags] rebuild'    simulate minimizing time, on mixes of the traces
@@ -32,6 +34,9 @@ type options struct {
 	images  string
 	// These are for the comparison at equal resident memory.
 	totals, shapes, rivals []string
+	// These are for spill.
+	loads []string
+	scale float64
 }
 
 func main() {
@@ -43,7 +48,10 @@ func main() {
 	totals := flag.String("totals", "200mb,1gb", "`sizes` of resident memory to compare at")
 	shapes := flag.String("shapes", "even,logarithmic,cluster13,cluster26", "`names` of the traffic to compare on: even, logarithmic, or Twitter's clusters")
 	rivals := flag.String("rivals", "allkeys-lfu,allkeys-lru", "`policies` of Redis alone to compare with")
+	loads := flag.String("loads", "large,even,logarithmic,small", "`names` of the traffic to measure spill on")
+	flag.Float64Var(&o.scale, "scale", 1, "`factor` for the keys, memory and disk that spill is measured with")
 	flag.Parse()
+	o.loads = strings.Split(*loads, ",")
 	o.totals, o.shapes, o.rivals = strings.Split(*totals, ","), strings.Split(*shapes, ","), strings.Split(*rivals, ",")
 	o.traces = corpus.Names()
 	if *traces != "" {
@@ -74,6 +82,10 @@ func run(ctx context.Context, o options, experiment string) error {
 		return withEbb(func(ebb string) error { return runClassic(ctx, o, ebb) })
 	case "resident":
 		return withEbb(func(ebb string) error { return runResident(ctx, o, ebb) })
+	case "spill":
+		return withEbb(func(ebb string) error { return runSpill(ctx, o, ebb) })
+	case "speed":
+		return withEbb(func(ebb string) error { return runSpeed(ctx, o, ebb) })
 	case "shift":
 		return withEbb(func(ebb string) error { return runShift(ctx, ebb) })
 	case "values":
@@ -81,7 +93,7 @@ func run(ctx context.Context, o options, experiment string) error {
 	case "rebuild":
 		return runRebuild(ctx, o)
 	default:
-		return fmt.Errorf("%q is not an experiment: give simulated, classic, resident, shift, values, rebuild or nothing, after any flags", experiment)
+		return fmt.Errorf("%q is not an experiment: give simulated, classic, resident, spill, speed, shift, values, rebuild or nothing, after any flags", experiment)
 	}
 }
 

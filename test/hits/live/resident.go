@@ -35,6 +35,9 @@ type Resident struct {
 	// Ebb is the path of ebb, or empty to let Redis evict by itself.
 	Ebb    string
 	Policy string
+	// SpillBytes, unless 0, lets ebb spill every key to files of that size. Their share of
+	// the page cache counts toward the total.
+	SpillBytes int64
 }
 
 // ResidentResult has the misses after the warm-up, and the mean sizes meanwhile.
@@ -48,34 +51,35 @@ type ResidentResult struct {
 
 // Run does the experiment on servers of its own.
 func (x Resident) Run(ctx context.Context, warming, measured []trace.Request) (ResidentResult, error) {
-	rig, err := Start(ctx)
+	s, err := x.Start(ctx)
 	if err != nil {
 		return ResidentResult{}, err
 	}
-	defer rig.Close()
-	s := steering{Resident: x, rig: rig, direct: connect(rig.server.Addr()), limit: int64(firstShare * float64(x.Total))}
-	defer func() { _ = s.direct.Close() }()
+	defer s.Close()
+	if _, err = s.replay(ctx, warming); err != nil {
+		return ResidentResult{}, err
+	}
+	return s.replay(ctx, measured)
+}
+
+// Start starts the experiment's servers, with an empty cache.
+func (x Resident) Start(ctx context.Context) (*Steering, error) {
+	rig, err := Start(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &Steering{Resident: x, rig: rig, direct: connect(rig.server.Addr()), limit: int64(firstShare * float64(x.Total))}
 	s.defragments = defragment(ctx, s.direct)
 	if x.Ebb == "" {
 		err = s.apply(ctx)
 	} else {
-		var dir string
-		if dir, err = os.MkdirTemp("", "ebb-hits"); err != nil {
-			return ResidentResult{}, err
-		}
-		defer func() { _ = os.RemoveAll(dir) }()
-		s.file = filepath.Join(dir, "ebb.yaml")
-		if err = s.writeFile(); err == nil {
-			err = rig.startEbb(ctx, x.Ebb, "--config", s.file)
-		}
-	}
-	if err == nil {
-		_, err = s.replay(ctx, warming)
+		err = s.startEbb(ctx)
 	}
 	if err != nil {
-		return ResidentResult{}, err
+		s.Close()
+		return nil, err
 	}
-	return s.replay(ctx, measured)
+	return s, nil
 }
 
 // defragment turns on the recommended defragmentation, and reports whether the server can do it.
@@ -84,28 +88,52 @@ func defragment(ctx context.Context, server *redis.Client) bool {
 		"active-defrag-threshold-lower", 3, "active-defrag-cycle-min", 5).Err() == nil
 }
 
-// steering is a Resident experiment under way.
-type steering struct {
+// Steering is a Resident experiment under way.
+type Steering struct {
 	Resident
 	rig         *Rig
 	direct      *redis.Client
-	file        string
 	limit       int64
 	defragments bool
+	// dir has ebb's settings and files, and is empty without ebb.
+	dir string
 }
 
-func (s *steering) replay(ctx context.Context, requests []trace.Request) (ResidentResult, error) {
+func (s *Steering) startEbb(ctx context.Context) (err error) {
+	if s.dir, err = os.MkdirTemp("", "ebb-hits"); err != nil {
+		return err
+	}
+	if err = s.writeFile(); err != nil {
+		return err
+	}
+	return s.rig.startEbb(ctx, s.Ebb, "--config", s.file())
+}
+
+// Close ends the servers, and removes their files.
+func (s *Steering) Close() {
+	_ = s.direct.Close()
+	s.rig.Close()
+	_ = os.RemoveAll(s.dir)
+}
+
+// Addr is where an application connects.
+func (s *Steering) Addr() string { return s.rig.Client.Options().Addr }
+
+func (s *Steering) file() string     { return filepath.Join(s.dir, "ebb.yaml") }
+func (s *Steering) spillDir() string { return filepath.Join(s.dir, "spill") }
+
+func (s *Steering) replay(ctx context.Context, requests []trace.Request) (ResidentResult, error) {
 	r, steps, start := ResidentResult{Defragments: s.defragments}, int64(0), time.Now()
 	p := player{pipe: s.rig.Client.Pipeline()}
 	for part := range slices.Chunk(requests, len(requests)/residentSteps+1) {
 		if err := p.playAll(ctx, part); err != nil {
 			return r, err
 		}
-		inRedis, inEbb, err := s.correct(ctx)
+		now, err := s.correct(ctx)
 		if err != nil {
 			return r, err
 		}
-		r.Limit, r.Redis, r.Ebb, steps = r.Limit+s.limit, r.Redis+inRedis, r.Ebb+inEbb, steps+1
+		r.Limit, r.Redis, r.Ebb, steps = r.Limit+s.limit, r.Redis+now.Server, r.Ebb+now.Ebb, steps+1
 	}
 	r.Outcome, r.Limit, r.Redis, r.Ebb = p.Outcome, r.Limit/steps, r.Redis/steps, r.Ebb/steps
 	r.Rate = float64(len(requests)) / time.Since(start).Seconds()
@@ -124,29 +152,48 @@ func (p *player) playAll(ctx context.Context, requests []trace.Request) error {
 	return nil
 }
 
-// correct measures both processes, and moves the limit toward what gives the total.
-func (s *steering) correct(ctx context.Context) (inRedis, inEbb int64, err error) {
+// A Footprint is the memory that a cache takes.
+type Footprint struct {
+	// Server and Ebb are the resident memory of the processes, and PageCache that of their files.
+	Server, Ebb, PageCache int64
+}
+
+// Total adds up the parts.
+func (f Footprint) Total() int64 { return f.Server + f.Ebb + f.PageCache }
+
+// Footprint measures the cache now.
+func (s *Steering) Footprint(ctx context.Context) (f Footprint, err error) {
+	f.Server, f.Ebb, err = s.rig.resident(ctx)
+	if err == nil && s.SpillBytes > 0 {
+		f.PageCache, err = cachedBytes(s.spillDir())
+	}
+	return f, err
+}
+
+// correct measures the cache, and moves the limit toward what gives the total.
+func (s *Steering) correct(ctx context.Context) (Footprint, error) {
 	info, err := s.direct.InfoMap(ctx, "memory").Result()
 	if err != nil {
-		return 0, 0, err
+		return Footprint{}, err
 	}
 	used, err := strconv.ParseFloat(info["Memory"]["used_memory"], 64)
-	if err == nil {
-		inRedis, inEbb, err = s.rig.resident(ctx)
+	if err != nil {
+		return Footprint{}, err
 	}
+	now, err := s.Footprint(ctx)
 	if err != nil || used < fullShare*float64(s.limit) {
-		return inRedis, inEbb, err
+		return now, err
 	}
 	// A server that cannot defragment would not shrink with its limit.
-	if spare := float64(s.Total - inRedis - inEbb); spare > 0 {
+	if spare := float64(s.Total - now.Total()); spare > 0 {
 		s.limit += int64(riseGain * spare)
 	} else if s.defragments {
 		s.limit += int64(fallGain * spare)
 	}
-	return inRedis, inEbb, s.apply(ctx)
+	return now, s.apply(ctx)
 }
 
-func (s *steering) apply(ctx context.Context) error {
+func (s *Steering) apply(ctx context.Context) error {
 	if s.Ebb == "" {
 		return s.direct.Do(ctx, "config", "set", "maxmemory", s.limit, "maxmemory-policy", s.Policy).Err()
 	}
@@ -156,10 +203,14 @@ func (s *steering) apply(ctx context.Context) error {
 	return syscall.Kill(s.rig.ebb.PID(), syscall.SIGHUP)
 }
 
-func (s *steering) writeFile() error {
-	next := s.file + ".next"
-	if err := os.WriteFile(next, fmt.Appendf(nil, "maxmemory: %d\nmaxmemory-policy: %s\n", s.limit, s.Policy), 0o600); err != nil {
+func (s *Steering) writeFile() error {
+	settings := fmt.Appendf(nil, "maxmemory: %d\nmaxmemory-policy: %s\n", s.limit, s.Policy)
+	if s.SpillBytes > 0 {
+		settings = fmt.Appendf(settings, "spill: ['*']\nspill-dir: %q\nspill-size: %d\n", s.spillDir(), s.SpillBytes)
+	}
+	next := s.file() + ".next"
+	if err := os.WriteFile(next, settings, 0o600); err != nil {
 		return err
 	}
-	return os.Rename(next, s.file)
+	return os.Rename(next, s.file())
 }
