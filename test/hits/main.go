@@ -37,6 +37,7 @@ type options struct {
 	// These are for spill.
 	loads []string
 	scale float64
+	fill  bool
 }
 
 func main() {
@@ -50,6 +51,7 @@ func main() {
 	rivals := flag.String("rivals", "allkeys-lfu,allkeys-lru", "`policies` of Redis alone to compare with")
 	loads := flag.String("loads", "large,even,logarithmic,small", "`names` of the traffic to measure spill on")
 	flag.Float64Var(&o.scale, "scale", 1, "`factor` for the keys, memory and disk that spill is measured with")
+	flag.BoolVar(&o.fill, "fill", false, "write every key before spill is measured, which allows a shorter warm-up")
 	flag.Parse()
 	o.loads = strings.Split(*loads, ",")
 	o.totals, o.shapes, o.rivals = strings.Split(*totals, ","), strings.Split(*shapes, ","), strings.Split(*rivals, ",")

@@ -30,7 +30,7 @@ type contender struct {
 
 // runSpeed times spill on the logarithmic load.
 func runSpeed(ctx context.Context, o options, ebb string) error {
-	t, err := newSpillTrial("logarithmic", o.scale)
+	t, err := newSpillTrial("logarithmic", o)
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,8 @@ const (
 	// ebbShare is what ebb and its Redis are steered to, as a share of what Redis alone took.
 	// Steering is not exact, and they must not end up with more.
 	ebbShare = 0.99
+	// filledReads is the warm-up of a cache that has been filled, in reads for each key.
+	filledReads = 2
 )
 
 // A spillLoad is traffic that spill has a goal on.
@@ -41,21 +43,26 @@ var spillLoads = []spillLoad{
 // A spillTrial is a spillLoad at some scale.
 type spillTrial struct {
 	spillLoad
-	load  *live.Load
-	total int64
+	load   *live.Load
+	total  int64
+	warmup live.Warmup
 }
 
-func newSpillTrial(name string, scale float64) (spillTrial, error) {
+func newSpillTrial(name string, o options) (spillTrial, error) {
 	i := slices.IndexFunc(spillLoads, func(l spillLoad) bool { return l.Name == name })
 	if i < 0 {
 		return spillTrial{}, fmt.Errorf("-loads: %q is not large, even, logarithmic or small", name)
 	}
 	l := spillLoads[i]
-	keys := int(scale * float64(l.keys))
+	keys := int(o.scale * float64(l.keys))
 	if keys < 1 {
-		return spillTrial{}, fmt.Errorf("-scale: %v leaves no keys", scale)
+		return spillTrial{}, fmt.Errorf("-scale: %v leaves no keys", o.scale)
 	}
-	return spillTrial{spillLoad: l, load: live.NewLoad(l.Shape, keys), total: int64(scale * spillTotal)}, nil
+	warmup := live.Warmup{Reads: l.warmReads * keys}
+	if o.fill {
+		warmup = live.Warmup{Fill: true, Reads: filledReads * keys}
+	}
+	return spillTrial{spillLoad: l, load: live.NewLoad(l.Shape, keys), total: int64(o.scale * spillTotal), warmup: warmup}, nil
 }
 
 // withEbb is a cache that takes no more memory than Redis alone did.
@@ -70,7 +77,7 @@ func (t spillTrial) warm(ctx context.Context, cache live.Resident) (*live.Steeri
 	if err != nil {
 		return nil, live.LoadResult{}, err
 	}
-	result, err := s.Play(ctx, t.load, t.warmReads*t.load.Keys())
+	result, err := s.Play(ctx, t.load, t.warmup)
 	if err != nil {
 		s.Close()
 		return nil, live.LoadResult{}, fmt.Errorf("%s in %s: %w", t.Name, cacheName(cache), err)
@@ -101,7 +108,7 @@ func runSpill(ctx context.Context, o options, ebb string) error {
 	printSpillHeader()
 	var errs []error
 	for _, name := range o.loads {
-		trial, err := newSpillTrial(name, o.scale)
+		trial, err := newSpillTrial(name, o)
 		if err != nil {
 			return err
 		}
@@ -164,6 +171,12 @@ func (t spillTrial) printRow(cache live.Resident, r, redis live.LoadResult) {
 		share(r.Misses, r.Reads), share(r.FirstMisses, r.Reads), ofRedis, fromDisk, written, allWritten, needed)
 }
 
-func ratio(a, b int64) string { return fmt.Sprintf("%.2f", float64(a)/float64(b)) }
+// ratio is empty if there is none.
+func ratio(a, b int64) string {
+	if b == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.2f", float64(a)/float64(b))
+}
 
 func share(part, whole int64) string { return percent(float64(part) / float64(whole)) }

@@ -5,11 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"runtime"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -100,10 +98,8 @@ func (k *Kvrocks) Fill(ctx context.Context, load *Load) error {
 		return err
 	}
 	defer r.close()
-	for batch := range slices.Chunk(rand.New(rand.NewPCG(1, 0)).Perm(load.Keys()), loadDepth) {
-		if err := errors.Join(r.set(batch), ctx.Err()); err != nil {
-			return err
-		}
+	if err := r.setAll(load.shuffled()); err != nil {
+		return err
 	}
 	if err := k.client.Do(ctx, "compact").Err(); err != nil {
 		return fmt.Errorf("compact: %w", err)

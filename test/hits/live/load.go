@@ -45,6 +45,9 @@ func NewLoad(shape workload.Shape, keys int) *Load {
 // Keys is how many there are.
 func (l *Load) Keys() int { return len(l.sizes) }
 
+// shuffled has every rank, in an order that is unrelated to popularity.
+func (l *Load) shuffled() []int { return rand.New(rand.NewPCG(1, 0)).Perm(l.Keys()) }
+
 func (l *Load) appendName(name []byte, rank int) []byte {
 	return fmt.Appendf(name, "k:%0*d", l.shape.KeyBytes-len("k:"), rank)
 }

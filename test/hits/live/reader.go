@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -124,6 +125,15 @@ func (r *reader) set(ranks []int) error {
 		}
 		if err != nil {
 			return fmt.Errorf("SET %s: %w", r.load.appendName(nil, rank), err)
+		}
+	}
+	return nil
+}
+
+func (r *reader) setAll(ranks []int) error {
+	for batch := range slices.Chunk(ranks, loadDepth) {
+		if err := r.set(batch); err != nil {
+			return err
 		}
 	}
 	return nil

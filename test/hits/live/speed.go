@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -116,8 +115,7 @@ func (s *Steering) TimeReads(ctx context.Context, load *Load, reads int) (Latenc
 // findSpilled asks Redis itself, to which a stub is a set.
 func (s *Steering) findSpilled(ctx context.Context, load *Load, count int) ([]int, error) {
 	var spilled []int
-	ranks := rand.New(rand.NewPCG(1, 0)).Perm(load.Keys())
-	for batch := range slices.Chunk(ranks, loadDepth) {
+	for batch := range slices.Chunk(load.shuffled(), loadDepth) {
 		pipe := s.direct.Pipeline()
 		var types []*redis.StatusCmd
 		for _, rank := range batch {

@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"example.com/ebb/internal/admin/api"
@@ -33,23 +34,31 @@ type LoadResult struct {
 	Keys int64
 }
 
-// Play warms the cache with so many reads of a Load, and measures it by a fifth as many more.
+// A Warmup is what a cache gets before it is measured.
+type Warmup struct {
+	// Fill writes every key once before the reads, so that none misses for being the first.
+	Fill  bool
+	Reads int
+}
+
+// Play warms the cache with a Load, and measures it by a fifth as many reads more.
 // They are the same reads for every cache.
-func (s *Steering) Play(ctx context.Context, load *Load, warming int) (LoadResult, error) {
+func (s *Steering) Play(ctx context.Context, load *Load, warmup Warmup) (LoadResult, error) {
 	r, err := newReader(ctx, s.Addr(), load, 1)
 	if err != nil {
 		return LoadResult{}, err
 	}
 	defer r.close()
-	p := loadPlayer{Steering: s, reader: r, seen: make([]bool, load.Keys()), pipelines: max(warming/warmSteps/loadDepth, 1)}
-	warm, err := p.play(ctx, warmSteps)
-	if err != nil {
+	p := loadPlayer{Steering: s, reader: r, seen: make([]bool, load.Keys()), pipelines: max(warmup.Reads/warmSteps/loadDepth, 1)}
+	if warmup.Fill {
+		if err := p.fill(ctx); err != nil {
+			return LoadResult{}, err
+		}
+	}
+	if _, err := p.play(ctx, warmSteps); err != nil {
 		return LoadResult{}, err
 	}
-	result, err := p.play(ctx, measuredSteps)
-	result.AllWrittenBytes = warm.WrittenBytes + result.WrittenBytes
-	result.AllDiskBytes = warm.DiskBytes + result.DiskBytes
-	return result, err
+	return p.play(ctx, measuredSteps)
 }
 
 // A loadPlayer plays a Load in steps.
@@ -62,13 +71,28 @@ type loadPlayer struct {
 	correctedAt time.Time
 }
 
+func (p *loadPlayer) fill(ctx context.Context) error {
+	ranks := p.reader.load.shuffled()
+	for step := range slices.Chunk(ranks, len(ranks)/warmSteps+1) {
+		if err := p.reader.setAll(step); err != nil {
+			return err
+		}
+		if _, err := p.measure(ctx); err != nil {
+			return err
+		}
+	}
+	p.seen = slices.Repeat([]bool{true}, len(ranks))
+	return nil
+}
+
 func (p *loadPlayer) play(ctx context.Context, steps int64) (LoadResult, error) {
 	before, err := p.spillStatus(ctx)
 	if err != nil {
 		return LoadResult{}, err
 	}
 	var result LoadResult
-	p.reader.Tally = Tally{}
+	earlierBytes := p.reader.WrittenBytes
+	p.reader.Reads, p.reader.Misses = 0, 0
 	for range steps {
 		firstMisses, err := p.step()
 		if err != nil {
@@ -87,6 +111,8 @@ func (p *loadPlayer) play(ctx context.Context, steps int64) (LoadResult, error) 
 	after, err := p.spillStatus(ctx)
 	keys, sizeErr := p.direct.DBSize(ctx).Result()
 	result.Tally, result.Keys = p.reader.Tally, keys
+	result.AllWrittenBytes, result.AllDiskBytes = p.reader.WrittenBytes, after.WrittenBytes
+	result.WrittenBytes -= earlierBytes
 	result.DiskReads = int64(after.Hits - before.Hits)
 	result.DiskBytes = after.WrittenBytes - before.WrittenBytes
 	return result, errors.Join(err, sizeErr)
