@@ -18,7 +18,7 @@ const (
 	diskTotals = 10
 	// ebbShare is what ebb and its Redis are steered to, as a share of what Redis alone took.
 	// Steering is not exact, and they must not end up with more.
-	ebbShare = 0.99
+	ebbShare = 0.98
 	// filledReads is the warm-up of a cache that has been filled, in reads for each key.
 	filledReads = 2
 )
