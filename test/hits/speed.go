@@ -55,6 +55,9 @@ func runSpeed(ctx context.Context, o options, ebb string) error {
 	}
 	defer spilling.Close()
 	t.printRow(spilling.Resident, result, aloneResult)
+	if over := result.Total() - aloneResult.Total(); float64(over) > residentSlack*float64(t.total) {
+		return fmt.Errorf("ebb with spill took %s more than Redis alone", units.Bytes(over))
+	}
 
 	fmt.Println()
 	if err := printLatencies(ctx, spilling, t.load); err != nil {

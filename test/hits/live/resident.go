@@ -22,6 +22,8 @@ const (
 	firstShare         = 0.65
 	residentSteps      = 40
 	riseGain, fallGain = 0.5, 0.15
+	// An experiment fails if the limit falls under this share of the total.
+	leastShare = 0.1
 	// A cache is full from this share of its limit.
 	fullShare = 0.97
 	// largeWindowBytes is for caches so large that clients' buffers do not matter.
@@ -189,6 +191,9 @@ func (s *Steering) correct(ctx context.Context) (Footprint, error) {
 		s.limit += int64(riseGain * spare)
 	} else if s.defragments {
 		s.limit += int64(fallGain * spare)
+	}
+	if float64(s.limit) < leastShare*float64(s.Total) {
+		return now, fmt.Errorf("resident memory stays at %d bytes, and leaves no room for a cache in %d", now.Total(), s.Total)
 	}
 	return now, s.apply(ctx)
 }
