@@ -121,6 +121,7 @@ bench: ## Compare speed, below the budget and when full, with Redis alone, twemp
 
 bench-hits: ## Compare hit ratios with Redis's, on the traces in EBB_TRACES
 	@scripts/provide redis
+	@$(if $(filter speed,$(ARGS)),scripts/kvrocks)
 	go -C test build -o ../bin/hits ./hits
 	bin/hits $(ARGS)
 

@@ -17,6 +17,9 @@ const (
 	MinSpillBytes = 640
 	// diskReadWeight is what a read from the disk costs, as a share of a miss.
 	diskReadWeight = 1.0 / 8
+	// A key that has been idle for maxSpillAge milliseconds is spilled sooner than a stub is evicted. A
+	// share of the LRU age alone would not do: a quiet spell lengthens that, and would cost every stub.
+	maxSpillAge = 1000
 )
 
 // SetSpillTest names the keys that would be spilled, and kept for longer than LRU would
@@ -121,13 +124,13 @@ func (en *Engine) isCrowdedOut(sc *scope, victim shadow.Entry, from *tier, now i
 	return !en.goesToDisk(victim)
 }
 
-// oldestSpillable returns the oldest key that would be spilled, if it is as old as cache must be.
+// oldestSpillable returns the oldest key that would be spilled, unless that is still in use.
 func (en *Engine) oldestSpillable(sc *scope, now int64) (shadow.Entry, bool) {
 	if en.spills == nil {
 		return shadow.Entry{}, false
 	}
 	for range maxReclassified {
-		e, ok := en.search(&sc.spillable, sc.spillable.samples, sc.lru.ofCache(now), now)
+		e, ok := en.search(&sc.spillable, sc.spillable.samples, min(sc.lru.ofCache(now), maxSpillAge), now)
 		if !ok || !en.reclassify(e) {
 			return e, ok
 		}
