@@ -121,3 +121,19 @@ func TestDeclaredCacheStaysCacheUnderSpill(t *testing.T) {
 		equal(t, "the stub of "+name+" is cache", c.IsCache(e), want)
 	}
 }
+
+func TestAQuietSpellCostsNoStubs(t *testing.T) {
+	const budget, before, after = 4_000_000, 8000, 6000
+	c := newCache(t, DefaultConfig(AllKeysAdaptive))
+	c.SetSpillTest(isLarge)
+	for i := range before + after {
+		if i == before {
+			c.now += hour
+		}
+		c.now += 2
+		c.setLarge(key("page:", i))
+		c.set(key("small:", i), 0)
+		c.spillDownTo(budget)
+	}
+	equal(t, "large keys held", c.count("page:", 0, before+after), before+after)
+}
