@@ -25,7 +25,7 @@ var sabotages = map[string]struct {
 	}},
 	"retry after a failure": {fault: "failed evictions", Sabotage: sabotage.Sabotage{
 		File:      "internal/budget/controller.go",
-		Safeguard: "case in.err != nil:\n\t\treturn c.fail(now, in.err)", Replacement: "case in.err != nil || c.opened:\n\t\treturn c.fail(now, in.err)",
+		Safeguard: "case in.err != nil:\n\t\treturn c.fail(now, in.err)", Replacement: "case c.opened:\n\t\treturn c.fail(now, c.err)\n\tcase in.err != nil:\n\t\treturn c.fail(now, in.err)",
 		Complaint: "the budget returns",
 	}},
 	"goroutine clean-up": {fault: "connections killed", Sabotage: sabotage.Sabotage{
