@@ -133,7 +133,8 @@ func longPipeline(a *author) {
 }
 
 func transaction(a *author) {
-	if a.IntN(4) == 0 {
+	watches := a.IntN(4) == 0
+	if watches {
 		a.send("WATCH", a.oldKey())
 	}
 	a.send("MULTI")
@@ -142,8 +143,9 @@ func transaction(a *author) {
 			func(a *author) { a.set(a.value(1<<10, 500<<10)) },
 			func(a *author) { a.send("DEL", a.oldKey()) })
 	}
-	if a.IntN(10) == 0 {
-		// This fails within EXEC on both sides.
+	if a.IntN(10) == 0 && !watches {
+		// This fails within EXEC on both sides. After a WATCH it would not: the side
+		// that evicts the watched key runs nothing.
 		a.job()
 		a.send("INCR", "job:queue")
 	}
