@@ -15,7 +15,7 @@ import (
 )
 
 func TestSpillComesAndGoes(t *testing.T) {
-	const limits = "maxmemory: 8mb\nmaxmemory-policy: allkeys-lru\nspill-size: 256mb\n"
+	const limits = "maxmemory: 8mb\nmaxmemory-policy: allkeys-lru\n"
 	s, file := testredis.Start(t, "--lazyfree-lazy-expire", "yes"), t.TempDir()+"/ebb.yaml"
 	must.Write(t, file, limits)
 	e := harness.Start(t, harness.Options{NoRace: true, Args: []string{"--backend", s.Addr(), "--config", file}})
@@ -27,7 +27,7 @@ func TestSpillComesAndGoes(t *testing.T) {
 		t.Errorf("with spill off the page speaks of it:\n%s", shown)
 	}
 
-	must.Write(t, file, limits+"spill: ['page:*']\nspill-dir: "+t.TempDir())
+	must.Write(t, file, limits+"spill: ['page:*']\nspill-size: 256mb\nspill-dir: "+t.TempDir())
 	e.Signal(syscall.SIGHUP)
 	p.awaitText("#spill-state.good", "spilling")
 	// The first keys are the biggest, and the first to go.
