@@ -29,6 +29,10 @@ def work
   launcher.stop
 end
 
+def drained?
+  %w[default urgent].all? { |name| Sidekiq::Queue.new(name).size.zero? }
+end
+
 if PREPARING
   THIRD.times { |i| Mail.perform_async(i, PAYLOAD) }
   work { Sidekiq::RetrySet.new.size == THIRD }
@@ -36,6 +40,7 @@ if PREPARING
   THIRD.times { |i| Mail.set(queue: "urgent").perform_async(2 * THIRD + i, PAYLOAD) }
 else
   [Sidekiq::RetrySet.new, Sidekiq::ScheduledSet.new].each { |set| set.to_a.each(&:add_to_queue) }
-  work { %w[default urgent].all? { |name| Sidekiq::Queue.new(name).size.zero? } }
+  # A worker that is stopped between fetching a job and starting it puts the job back.
+  work { drained? } until drained?
   puts Array.new(RAN.size) { RAN.pop }.uniq.size
 end
