@@ -159,13 +159,7 @@ func (a *App) assemble(c *config.Config) error {
 		Keys: a.keys, Backend: a.backend, Evictor: a.spiller, View: a.watcher.View, Scanner: a.tracker, Settings: plan(c).Settings,
 		Unshared: a.unshared,
 	})
-	a.rebuilds = rebuild.New()
-	a.configureRebuild(c)
-	a.keys.Listen(a.rebuilds)
-	a.insight = insight.New(insight.Options{
-		Table: a.keys, Rebuilds: a.rebuilds, HistorySize: c.HistorySize, Thresholds: thresholds(c), Shielded: a.shielded, Logger: a.log,
-	})
-	a.keys.Listen(a.insight)
+	a.assembleInsight(c)
 
 	commands := new(metrics.Commands)
 	adminOptions := admin.Options{

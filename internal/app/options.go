@@ -13,7 +13,6 @@ import (
 	"example.com/ebb/internal/budget"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
-	"example.com/ebb/internal/insight"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/policy"
 	"example.com/ebb/proxy"
@@ -73,10 +72,6 @@ func asPeer(c *config.Config) *peer {
 
 func expiry(c *config.Config) policy.Expiry {
 	return policy.Expiry{Strategy: policy.Strategy(c.ExpireStrategy), Hz: c.Hz, Effort: c.ExpireEffort}
-}
-
-func thresholds(c *config.Config) insight.Thresholds {
-	return insight.Thresholds{Rate: c.HotKeyRate, Share: c.HotKeyShare}
 }
 
 func proxyOptions(c *config.Config) proxy.Options {

@@ -94,8 +94,7 @@ func (a *App) apply(c *config.Config) error {
 	}
 	a.tracker.Reconfigure(expiry(c))
 	a.shield.configure(c.Shield)
-	a.configureRebuild(c)
-	a.insight.SetThresholds(thresholds(c))
+	a.configureInsight(c)
 	zerolog.SetGlobalLevel(c.LogLevel)
 	return nil
 }

@@ -59,6 +59,7 @@ type Config struct {
 	ExpireStrategy string
 	Hz             int
 	ExpireEffort   int
+	DefaultTTLs    []DefaultTTL
 
 	Shield Shield
 
@@ -79,10 +80,11 @@ type Config struct {
 	BackendCAFile     string
 	BackendServerName string
 
-	HistorySize int
-	HotKeyRate  float64
-	HotKeyShare float64
-	Sizing      bool
+	SlowThreshold time.Duration
+	HistorySize   int
+	HotKeyRate    float64
+	HotKeyShare   float64
+	Sizing        bool
 
 	ShutdownDelay   time.Duration
 	ShutdownTimeout time.Duration

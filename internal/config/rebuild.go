@@ -2,10 +2,7 @@ package config
 
 import (
 	"errors"
-	"regexp"
 	"slices"
-	"strings"
-	"time"
 
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/policy"
@@ -23,25 +20,16 @@ func ParseMinimize(text string) (string, error) { return oneOf(MinimizeMisses, M
 // ParseRebuildTime reads GLOB=DURATION. The unit is required, since a bare number
 // is as likely to mean milliseconds as seconds.
 func ParseRebuildTime(text string) (rebuild.Rule, error) {
-	split := strings.LastIndexByte(text, '=')
-	if split < 0 {
-		return rebuild.Rule{}, errors.New("want GLOB=DURATION, such as report:*=250ms")
-	}
-	var pattern Rule
-	if err := pattern.setField("pattern", strings.TrimRight(text[:split], " ")); err != nil {
+	glob, after, err := splitTimedGlob(text, "report:*=250ms")
+	if err != nil {
 		return rebuild.Rule{}, err
 	}
-	duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text[split+1:], " ", "")))
-	switch {
-	case err != nil || duration < 0:
+	duration, ok := parseTimeWithUnit(after)
+	if !ok {
 		return rebuild.Rule{}, errors.New("want a time with its unit after the =, such as 250ms or 2s")
-	case severalTimes.MatchString(pattern.Pattern):
-		return rebuild.Rule{}, errors.New("want one GLOB=DURATION; for several, repeat the flag or write a list")
 	}
-	return rebuild.Rule{Glob: pattern.Pattern, Time: duration}, nil
+	return rebuild.Rule{Glob: glob, Time: duration}, nil
 }
-
-var severalTimes = regexp.MustCompile(`=[\d.]+[a-zµ]+[,;\s]`)
 
 // noticeRebuild points out settings on rebuild times that are probably not what was meant.
 func (c *Config) noticeRebuild() {

@@ -191,6 +191,10 @@ var settings = []setting{
 	},
 
 	{
+		name: "default-ttl", arg: "GLOB=DURATION", live: true,
+		help:  "give a TTL to keys that match, have none and are not protected, such as 'tmp:*=24h'",
+		value: many(func(c *Config) *[]DefaultTTL { return &c.DefaultTTLs }, parseDefaultTTL),
+	}, {
 		name: "expire-strategy", arg: "STRATEGY", fallback: "deadline", live: true,
 		help:  "how expired keys are reclaimed: deadline, sampled or lazy",
 		value: choice(func(c *Config) *string { return &c.ExpireStrategy }, "deadline", "sampled", "lazy"),
@@ -307,6 +311,10 @@ var settings = []setting{
 	},
 
 	{
+		name: "slow-threshold", arg: "DURATION", fallback: "10ms", live: true,
+		help:  "list commands that take longer than this, as their client sees it",
+		value: one(func(c *Config) *time.Duration { return &c.SlowThreshold }, parseSlowThreshold),
+	}, {
 		name: "history-size", arg: "N", fallback: "50000",
 		help:  "removed keys to remember, for 'ebb why'",
 		value: one(func(c *Config) *int { return &c.HistorySize }, integer(0, 10_000_000)),

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"example.com/ebb/internal/units"
 )
@@ -97,18 +96,6 @@ func parseRate(text string) (float64, error) {
 		return 0, errors.New("want a number, 0 or more")
 	}
 	return rate, nil
-}
-
-// parseDuration takes a bare number as seconds, as Redis does.
-func parseDuration(text string) (time.Duration, error) {
-	if _, err := strconv.ParseFloat(text, 64); err == nil {
-		text += "s"
-	}
-	duration, err := time.ParseDuration(strings.ToLower(text))
-	if err != nil || duration < 0 {
-		return 0, errors.New("want a number of seconds, or a time such as 500ms or 2m")
-	}
-	return duration, nil
 }
 
 func parseMode(text string) (fs.FileMode, error) {

@@ -46,7 +46,7 @@
   "maxmemory" "maxmemory-policy" "minimize" "rebuild-time" "maxmemory-samples" "lfu-log-factor" "lfu-decay-time" "lazyfree-lazy-eviction"
   "protect" "protect-preset" "protect-type" "cache" "evict-last" "rewrite-info" "reported-policy" "quota" "dry-run" "notify-evictions" "expire-strategy" "hz" "active-expire-effort"
   "spill" "spill-dir" "spill-size" "merge-reads" "local-cache" "local-cache-size" "local-cache-max-age" "stampede-guard" "stampede-wait"
-  "hotkey-alert-rate" "hotkey-alert-share" "log-level" "shutdown-delay" "shutdown-timeout" "upgrade-timeout" | toYaml }}
+  "default-ttl" "slow-threshold" "hotkey-alert-rate" "hotkey-alert-share" "log-level" "shutdown-delay" "shutdown-timeout" "upgrade-timeout" | toYaml }}
 {{- end }}
 
 {{- define "ebb.redisConfig" -}}
