@@ -36,6 +36,8 @@ func newRootCommand() *cobra.Command {
 		newHealthCommand(),
 		newServeCommand(),
 		newTopCommand(),
+		newSlowCommand(),
+		newClientsCommand(),
 		newHotKeysCommand(),
 		newPrefixesCommand(),
 		newBigKeysCommand(),

@@ -40,6 +40,8 @@ func (s *Server) allRoutes() map[string]route {
 		"/status":         {method: get, handler: s.getStatus},
 		"/hotkeys":        {method: get, handler: s.getHotKeys},
 		"/hotkeys/alerts": {method: get, handler: s.getAlerts},
+		"/slow":           {method: get, handler: s.getSlow},
+		"/clients":        {method: get, handler: s.getClients},
 		"/bigkeys":        {method: get, handler: s.managed(s.getBigKeys)},
 		"/prefixes":       {method: get, handler: s.managed(s.getPrefixes)},
 		"/key":            {method: get, handler: s.managed(s.getKey)},

@@ -44,6 +44,7 @@ type Status struct {
 	Protect     []ProtectRule `json:"protect"`
 	AtRisk      []Risk        `json:"at_risk"`
 	Quotas      []Quota       `json:"quotas"`
+	Latency     Latency       `json:"latency"`
 	Rebuild     Rebuild       `json:"rebuild"`
 	Backend     Backend       `json:"backend"`
 	Connections Connections   `json:"connections"`
