@@ -31,6 +31,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newAdviseCommand(),
 		newCheckCommand(),
+		newDeleteCommand(),
 		newUnspillCommand(),
 		newDemoCommand(),
 		newHealthCommand(),

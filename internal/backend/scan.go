@@ -10,7 +10,12 @@ import (
 // A scan starts at cursor 0 and is complete when 0 comes back. On a primary it
 // reclaims the expired keys that it passes.
 func (c *Client) Scan(ctx context.Context, db int, cursor uint64, count int) (names []string, next uint64, err error) {
-	names, next, err = c.DB(db).Scan(ctx, cursor, "", int64(count)).Result()
+	return c.ScanMatching(ctx, db, cursor, "", count)
+}
+
+// ScanMatching is Scan for the names that match a glob, unless that is empty.
+func (c *Client) ScanMatching(ctx context.Context, db int, cursor uint64, glob string, count int) (names []string, next uint64, err error) {
+	names, next, err = c.DB(db).Scan(ctx, cursor, glob, int64(count)).Result()
 	if err != nil {
 		return nil, cursor, fmt.Errorf("SCAN: %w", inDatabase(db, err))
 	}

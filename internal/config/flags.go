@@ -17,7 +17,7 @@ const fileFlag = "config"
 // AddFlags gives cmd a flag for each setting, with shell completion, and
 // returns the Sources that parsing them will fill.
 func AddFlags(cmd *cobra.Command, environ []string) *Sources {
-	sources := &Sources{Flags: map[string][]string{}, Environ: environ}
+	sources := &Sources{Flags: map[string][]string{}, Environ: environ, command: cmd.Flags()}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.Var(&flagValue{sources, fileFlag, "FILE"}, fileFlag, "YAML file of settings, read again when it changes")
@@ -66,7 +66,7 @@ func (s Sources) CheckFlags() error {
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(s.Flags)) {
 		for _, text := range s.Flags[name] {
-			if flag, ok := ownFlag(text); ok {
+			if flag, ok := ownFlag(text); ok || s.isCommandFlag(flag) {
 				errs = append(errs, fmt.Errorf("--%s needs a value, but is followed by the flag %s; is a shell variable empty?", name, flag))
 			}
 		}
@@ -80,6 +80,11 @@ func ownFlag(text string) (flag string, ok bool) {
 	flag, _, _ = strings.Cut(flag, " ")
 	name, long := strings.CutPrefix(flag, "--")
 	return flag, flag == "-h" || long && (name == fileFlag || name == "help" || lookup(name) != nil)
+}
+
+func (s Sources) isCommandFlag(flag string) bool {
+	name, long := strings.CutPrefix(flag, "--")
+	return long && s.command != nil && s.command.Lookup(name) != nil
 }
 
 // path returns the path of the YAML file, or "" if there is none.

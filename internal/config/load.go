@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/spf13/pflag"
 )
 
 // Sources are where settings come from. Flags and the environment are fixed
@@ -13,6 +15,9 @@ type Sources struct {
 	Flags map[string][]string
 	// Environ is as os.Environ returns it.
 	Environ []string
+
+	// command has all flags of the command line, the command's own too. It may be nil.
+	command *pflag.FlagSet
 }
 
 // A layer is what one source says, by setting.
