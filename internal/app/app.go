@@ -19,6 +19,7 @@ import (
 	"example.com/ebb/internal/budget"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/defaultttl"
 	"example.com/ebb/internal/insight"
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/internal/insight/sizing"
@@ -69,6 +70,7 @@ type App struct {
 	manager     *budget.Manager
 	peers       *backend.Peers
 	spiller     *spill.Spiller
+	ttlGiver    *defaultttl.Giver
 	proxy       *proxy.Server
 	shield      *shieldRunner
 	insight     *insight.Insight
@@ -153,6 +155,9 @@ func (a *App) assemble(c *config.Config) error {
 		return self.Peer, self.evicts
 	}}
 	if err = a.assembleSpill(c); err != nil {
+		return err
+	}
+	if err = a.assembleDefaultTTL(c); err != nil {
 		return err
 	}
 	a.manager = budget.New(budget.Options{

@@ -35,6 +35,9 @@ func Check(ctx context.Context, c *config.Config) (address string, findings []ch
 		}
 		findings = append(census.Scan(ctx, client, plan(c)), findings...)
 	}
+	if len(c.DefaultTTLs) > 0 && reached {
+		findings = append(findings, checkup.DefaultTTL(client.TryGivingTTL(ctx), client.Username())...)
+	}
 	setup := checkup.Setup{Notices: c.Notices}
 	if c.Backend.TLS && reached {
 		setup.ForwardErr = tryForwarding(ctx, client)

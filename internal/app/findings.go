@@ -20,6 +20,7 @@ func (a *App) findings() []checkup.Finding {
 		Shield: a.shield.state(), Spill: a.spiller.State(), Protection: a.protection(c),
 		Self: a.self.Load().Peer, Peers: a.peers.Others(), RecentOOM: a.oom.recent(a.proxy.Stats().OOMPassed, time.Now()),
 	}.Findings(plan(c))
+	findings = append(findings, checkup.DefaultTTL(a.ttlGiver.State().Err, a.backend.Username())...)
 	return append(findings, a.configSets.Findings(c, time.Now())...)
 }
 

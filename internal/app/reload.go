@@ -92,6 +92,9 @@ func (a *App) apply(c *config.Config) error {
 	if err := a.spiller.Configure(spillSettings(c)); err != nil {
 		return err
 	}
+	if err := a.configureDefaultTTL(c); err != nil {
+		return err
+	}
 	a.tracker.Reconfigure(expiry(c))
 	a.shield.configure(c.Shield)
 	a.configureInsight(c)

@@ -62,8 +62,9 @@ func (a *App) Status() api.Status {
 			Clients: traffic.Clients, SharedLinks: traffic.SharedLinks + traffic.SpareLinks, PrivateLinks: traffic.PrivateLinks,
 			BufferedBytes: traffic.BufferedBytes, Accepted: traffic.Accepted, Dropped: traffic.Dropped,
 		},
-		Shield: shieldStatus(traffic.Shield),
-		Spill:  spillStatus(a.spiller.State(), &keys.Totals),
+		Shield:     shieldStatus(traffic.Shield),
+		Spill:      spillStatus(a.spiller.State(), &keys.Totals),
+		DefaultTTL: a.defaultTTLStatus(c),
 		Expiry: api.Expiry{
 			Strategy: c.ExpireStrategy, Cycles: tracking.Expiry.Cycles, TimeCapped: tracking.Expiry.TimeCapped,
 			StaleShare: tracking.Expiry.StaleShare, MeanTTLSeconds: tracking.Expiry.MeanTTL.Seconds(),

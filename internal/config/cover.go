@@ -21,10 +21,10 @@ type globPart struct {
 // partSyntax matches a class, an escape or one character, as Redis reads them.
 var partSyntax = regexp.MustCompile(`(?s)\[\^?(?:\\.|[^\]]-.|[^\]])*\]?|\\?.`)
 
-// coveringQuotas gives for each quota the first that takes all its keys, which may be
-// itself. Such a quota matches any one of its names, so the search for it can start
+// firstCovering gives for each rule the first that takes all its keys, which may be
+// itself. Such a rule matches any one of its names, so the search for it can start
 // at the first that does, which the rules find without trying them all.
-func coveringQuotas(quotas []Rule) []int {
+func firstCovering(quotas []Rule) []int {
 	globs, compiled, known := make([]glob, len(quotas)), make([]policy.Quota, len(quotas)), map[string]globPart{}
 	for i, q := range quotas {
 		globs[i], compiled[i] = parseGlob(q.Pattern, known), policy.Quota{Pattern: policy.Pattern{Glob: q.Pattern}, Bytes: 1}

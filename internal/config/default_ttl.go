@@ -23,3 +23,18 @@ func parseDefaultTTL(text string) (DefaultTTL, error) {
 	}
 	return DefaultTTL{Glob: glob, TTL: ttl}, nil
 }
+
+// noticeDefaultTTLs points out items that are probably not what was meant.
+func (c *Config) noticeDefaultTTLs() {
+	var rules []Rule
+	for _, rule := range c.DefaultTTLs {
+		c.noticePattern(rule.Glob)
+		rules = append(rules, Rule{Pattern: rule.Glob, DB: AnyDB})
+	}
+	for i, j := range firstCovering(rules) {
+		if j < i {
+			c.notice("the default-ttl %q never applies, since %q comes first and takes all its keys; put the narrower first",
+				rules[i].Pattern, rules[j].Pattern)
+		}
+	}
+}

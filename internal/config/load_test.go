@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -189,5 +190,21 @@ func TestReloadedKeepsWhatNeedsARestart(t *testing.T) {
 	}
 	if merged.Budget.Bytes != 2<<20 || merged.Protect != nil || merged.MaxClients != 20000 || running.Budget.Bytes != 1<<20 {
 		t.Errorf("merged %+v from %+v", merged, running)
+	}
+}
+
+func TestDefaultTTLsAreReadAsPeopleWriteThem(t *testing.T) {
+	const day = 24 * time.Hour
+	for text, want := range map[string]DefaultTTL{
+		"a:*=90": {"a:*", 90 * time.Second}, "a:* = 1.5H": {"a:*", 90 * time.Minute}, "a=b:*=7d": {"a=b:*", 7 * day}, "*=1d12h": {"*", 36 * time.Hour},
+	} {
+		if got, err := parseDefaultTTL(text); err != nil || got != want {
+			t.Errorf("%q is %v, %v; want %v", text, got, err, want)
+		}
+	}
+	for _, text := range []string{"a:*", "=1h", "a:*=", "a:*=0", "a:*=-1h", "a:*=1us", "a:*=soon", "a:*=1e30", "a:*=1h,b:*=2h", "'a:*=1h'"} {
+		if got, err := parseDefaultTTL(text); err == nil {
+			t.Errorf("%q is taken as %v", text, got)
+		}
 	}
 }

@@ -28,7 +28,7 @@ func (c *Config) noticeRules() {
 	for _, rule := range slices.Concat(c.Protect, c.EvictLast, c.Cache, c.Spill, c.Quotas) {
 		c.noticePattern(rule.Pattern)
 	}
-	covering := coveringQuotas(c.Quotas)
+	covering := firstCovering(c.Quotas)
 	for i, quota := range c.Quotas {
 		if quota.Bytes < tinyQuota {
 			c.notice("the quota %q is only %s bytes, so nearly all its keys will be evicted; is a unit such as mb missing?",

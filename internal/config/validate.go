@@ -18,6 +18,7 @@ func (c *Config) finish() error {
 	c.noticeRules()
 	c.noticeRebuild()
 	c.noticeSpill()
+	c.noticeDefaultTTLs()
 	c.expandTypes()
 	c.expandPresets()
 	return errors.Join(slices.Concat(c.checkNeeds(), c.checkManage(), c.checkShield(), c.checkAddresses(), c.checkTLS(), c.checkSizes())...)
@@ -64,7 +65,7 @@ func (c *Config) checkManage() (errs []error) {
 		{"maxmemory", c.Budget != Budget{}}, {"protect", c.origins["protect"] != ""}, {"protect-preset", len(c.Presets) > 0},
 		{"protect-type", len(c.ProtectTypes) > 0}, {"quota", len(c.Quotas) > 0},
 		{"evict-last", len(c.EvictLast) > 0}, {"cache", len(c.Cache) > 0},
-		{"spill-dir", c.SpillDir != ""}, {"spill-size", c.SpillBytes > 0},
+		{"spill-dir", c.SpillDir != ""}, {"spill-size", c.SpillBytes > 0}, {"default-ttl", len(c.DefaultTTLs) > 0},
 	} {
 		if s.given {
 			errs = append(errs, fmt.Errorf("%s is set in %s, but manage is no in %s, so this ebb would ignore it; "+

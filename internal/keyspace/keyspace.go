@@ -71,19 +71,20 @@ type Keyspace struct {
 	// now is when the lock was taken, in Unix milliseconds on the steady clock.
 	now, nowNanoseconds int64
 
-	reader    effect.Reader
-	cost      costModel
-	changes   changeLog
-	misses    recentMisses
-	events    events
-	growth    growth
-	watched   watchList
-	pending   map[int]*pending
-	eviction  eviction
-	idleTimes idleTimes
-	startup   startup
-	evidence  evidence
-	spill     Spill
+	reader      effect.Reader
+	cost        costModel
+	changes     changeLog
+	misses      recentMisses
+	events      events
+	growth      growth
+	watched     watchList
+	pending     map[int]*pending
+	eviction    eviction
+	idleTimes   idleTimes
+	startup     startup
+	evidence    evidence
+	spill       Spill
+	defaultTTLs defaultTTLs
 	// atResetStat is counters as of the last CONFIG RESETSTAT that a client sent.
 	counters, atResetStat Counters
 	// churn counts the keys that have entered or left the table.

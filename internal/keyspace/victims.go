@@ -186,7 +186,8 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 			v.KeepTypes = config.Rules.Match(v.DB, e.Name(), shadow.TypeUnknown).Types
 		}
 		if byUse {
-			v.Idle, v.MayShareIdle = ks.requiredIdle(e), ks.mayBeSharedInteger(e)
+			v.Idle = min(ks.requiredIdle(e), ks.sinceGrant(e))
+			v.MayShareIdle = ks.mayBeSharedInteger(e)
 		}
 		if b.quota != Overall {
 			v.Size, v.quota = e.Size(), config.Rules.Quotas()[b.quota].Glob

@@ -51,6 +51,7 @@ type Status struct {
 	Shield      Shield        `json:"shield"`
 	Spill       Spill         `json:"spill"`
 	Expiry      Expiry        `json:"expiry"`
+	DefaultTTL  DefaultTTL    `json:"default_ttl"`
 	Tracking    Tracking      `json:"tracking"`
 	HotKeys     HotKeySummary `json:"hot_keys"`
 	Process     Process       `json:"process"`

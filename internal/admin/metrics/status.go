@@ -154,6 +154,8 @@ func (out sink) rebuild(r api.Rebuild) {
 
 func (out sink) expiry(s *api.Status) {
 	out.put("ebb_expired_keys_total", "Tracked keys that expired.", float64(s.ExpiredKeys))
+	out.put("ebb_default_ttl_given_keys_total", "Keys that default-ttl has given a TTL.", float64(s.DefaultTTL.GivenKeys))
+	out.put("ebb_default_ttl_pending_keys", "Keys that lack their default TTL, as in a dry run.", float64(s.DefaultTTL.PendingKeys))
 	out.put("ebb_expire_cycles_total", "Runs of the expire cycle.", float64(s.Expiry.Cycles))
 	out.put("ebb_expire_cycles_capped_total", "Runs of the expire cycle that ran out of time.", float64(s.Expiry.TimeCapped))
 	out.put("ebb_expire_stale_ratio", "The estimated share of keys with a TTL that are past it.", s.Expiry.StaleShare)
