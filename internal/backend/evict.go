@@ -52,7 +52,8 @@ func minIdleSeconds(v *keyspace.Victim) int64 {
 //
 // Victims with nothing to check may go by a plain UNLINK. Otherwise it
 // uses a script, or WATCH and MULTI. If the server refuses one way it tries
-// the other, and keeps to the one that worked.
+// the other, and keeps to the one that worked. The script is the safer, so
+// it is tried again after a while.
 func (c *Client) Evict(ctx context.Context, e Eviction) error {
 	if len(e.Victims) == 0 {
 		return nil
@@ -61,11 +62,18 @@ func (c *Client) Evict(ctx context.Context, e Eviction) error {
 		return c.evictPlain(ctx, e)
 	}
 	defer c.evictor.noteOutcomes(e.Victims)
-	noScript := c.evictor.noScript.Load()
+	noScript := c.evictor.avoidsScript(time.Now())
 	err := c.evictOneWay(ctx, e, noScript)
+	if err == nil && !noScript {
+		c.evictor.scriptWorked()
+	}
 	if fault := Classify(err); (fault == Denied || fault == Refused) && !errors.Is(err, ErrReplica) {
 		if other := c.evictOneWay(ctx, e, !noScript); other == nil {
-			c.evictor.noScript.Store(!noScript)
+			if noScript {
+				c.evictor.scriptWorked()
+			} else {
+				c.evictor.scriptFailed(err, time.Now())
+			}
 			return nil
 		} else if errors.Is(other, ErrReplica) || fault == Denied {
 			err = other
@@ -93,7 +101,7 @@ func (c *Client) TryEviction(ctx context.Context, e Eviction) error {
 
 // An evictor is what a Client has learned of how its server lets keys be evicted.
 type evictor struct {
-	noScript atomic.Bool
+	scriptChoice
 	// oneSlot is set once a server has answered CROSSSLOT without claiming to be a
 	// cluster, as one behind a vendor's proxy does.
 	oneSlot atomic.Bool

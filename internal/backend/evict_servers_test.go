@@ -70,7 +70,7 @@ func TestEvictKeepsToOneSlotAfterCrossSlot(t *testing.T) {
 		})
 		outcomes, err := evictCopy(t, c, Eviction{Victims: populate(s, 20, 1)})
 		wantOutcomes(t, outcomes, err, slices.Repeat([]keyspace.Outcome{keyspace.Evicted}, 20)...)
-		if c.evictor.noScript.Load() == scripts {
+		if c.evictor.avoidsScript(time.Now()) == scripts {
 			t.Errorf("with scripts %t, the wrong way was kept", scripts)
 		}
 	}

@@ -201,7 +201,10 @@ func TestEvictReportsDenials(t *testing.T) {
 	for _, rule := range []string{"-unlink", "-info", "-pttl", "-evalsha -multi"} {
 		for _, noScript := range []bool{false, true} {
 			c := openAs(t, s, rule)
-			c.evictor.noScript.Store(noScript)
+			c.evictor.scriptWorked()
+			if noScript {
+				c.evictor.scriptFailed(replyError("NOPERM"), time.Now())
+			}
 			outcomes, err := evictCopy(t, c, Eviction{Victims: victims})
 			if Classify(err) != Denied || outcomes[0].Outcome != keyspace.Skipped {
 				t.Errorf("with %s and noScript %t: %v, %v", rule, noScript, outcomes, err)
