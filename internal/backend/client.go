@@ -8,7 +8,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -62,6 +64,8 @@ type Client struct {
 	denials denialCounter
 	evictor evictor
 	imports importCheck
+	// files is this machine's file system.
+	files fs.FS
 	// forwarded counts the dials for clients.
 	forwarded atomic.Uint64
 
@@ -84,7 +88,7 @@ func New(opts Options) (*Client, error) {
 	if opts.PasswordFile != "" {
 		address = address.WithoutPassword()
 	}
-	c := &Client{opts: opts, address: address, host: address.Host, databases: newDatabases()}
+	c := &Client{opts: opts, address: address, host: address.Host, databases: newDatabases(), files: os.DirFS("/")}
 	if len(opts.Sentinels) > 0 {
 		if opts.SentinelMaster == "" {
 			return nil, errors.New("sentinel needs sentinel-master, the name of the primary to follow")

@@ -3,6 +3,7 @@ package backend
 import (
 	"io/fs"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -22,15 +23,30 @@ func cgroupLimit(root fs.FS, info *Info) (limit int64) {
 		return 0
 	}
 	for line := range strings.Lines(read("proc", pid, "cgroup")) {
-		group, unified := strings.CutPrefix(strings.TrimSpace(line), "0::")
-		if !unified || !strings.HasPrefix(group, "/") || strings.Contains(group, "/..") {
+		mount, group, file := limitFile(strings.TrimSpace(line))
+		if !strings.HasPrefix(group, "/") || strings.Contains(group, "/..") {
 			continue
 		}
 		for below := ""; group != below; below, group = group, path.Dir(group) {
-			if bytes := number(strings.TrimSpace(read("sys/fs/cgroup", group, "memory.max"))); bytes > 0 && (limit == 0 || bytes < limit) {
+			if bytes := number(strings.TrimSpace(read(mount, group, file))); bytes > 0 && (limit == 0 || bytes < limit) {
 				limit = bytes
 			}
 		}
 	}
 	return limit
+}
+
+// limitFile reads a line of /proc/PID/cgroup, of either version of control groups. The
+// group is empty unless the line is for memory.
+func limitFile(line string) (mount, group, file string) {
+	_, rest, _ := strings.Cut(line, ":")
+	controllers, group, _ := strings.Cut(rest, ":")
+	switch {
+	case controllers == "":
+		return "sys/fs/cgroup", group, "memory.max"
+	case slices.Contains(strings.Split(controllers, ","), "memory"):
+		return "sys/fs/cgroup/memory", group, "memory.limit_in_bytes"
+	default:
+		return "", "", ""
+	}
 }

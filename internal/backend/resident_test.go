@@ -3,6 +3,8 @@ package backend
 import (
 	"testing"
 	"testing/fstest"
+
+	"example.com/ebb/internal/testkit/testredis"
 )
 
 func TestCgroupLimit(t *testing.T) {
@@ -19,6 +21,26 @@ func TestCgroupLimit(t *testing.T) {
 		info, err := parseInfo("used_memory:1\r\n" + text)
 		if got := cgroupLimit(root, &info); err != nil || got != want {
 			t.Errorf("%q gave %d, %v; want %d", text, got, err, want)
+		}
+	}
+}
+
+func TestARefreshedSurveyFollowsTheCgroupsLimit(t *testing.T) {
+	t.Parallel()
+	c := open(t, Options{Address: testredis.Start(t).Addr()})
+	limit := &fstest.MapFile{}
+	c.files = fstest.MapFS{
+		"proc/7/cmdline": {Data: []byte("redis-server *:6379")},
+		"proc/7/cgroup":  {Data: []byte("5:pids:/other\n4:cpu,memory:/redis\n")},
+
+		"sys/fs/cgroup/memory/redis/memory.limit_in_bytes": limit,
+	}
+	survey := &Survey{User: "ebb", CgroupLimit: 1000}
+	for text, want := range map[string]int64{"1000\n": 1000, "3000\n": 3000} {
+		limit.Data = []byte(text)
+		survey = c.refresh(t.Context(), *survey, &Info{PID: 7, Port: "6379"})
+		if survey.CgroupLimit != want || survey.User != "ebb" || survey.Config == nil {
+			t.Errorf("got %+v, want a limit of %d", survey, want)
 		}
 	}
 }

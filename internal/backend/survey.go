@@ -2,7 +2,6 @@ package backend
 
 import (
 	"context"
-	"os"
 	"slices"
 )
 
@@ -33,9 +32,19 @@ func (c *Client) Survey(ctx context.Context) (Survey, error) {
 		survey.Config, _ = c.Config(ctx)
 	}
 	if info, err := c.Info(ctx); err == nil {
-		survey.CgroupLimit = cgroupLimit(os.DirFS("/"), &info)
+		survey.CgroupLimit = cgroupLimit(c.files, &info)
 	}
 	return survey, nil
+}
+
+// refresh reads again what can change without a restart, and can be read without
+// trying a right. What cannot be read stays as it was.
+func (c *Client) refresh(ctx context.Context, survey Survey, info *Info) *Survey {
+	if config, err := c.Config(ctx); err == nil {
+		survey.Config = config
+	}
+	survey.CgroupLimit = cgroupLimit(c.files, info)
+	return &survey
 }
 
 // Lacks reports whether any of the rights is denied.

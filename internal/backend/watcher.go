@@ -29,6 +29,10 @@ type View struct {
 	// Info is the latest that the server gave, which is old if Err is set.
 	Info Info
 	Err  error
+	// HeardAt is when Info came, or zero if none has.
+	HeardAt time.Time
+	// Evictions are the server's own.
+	Evictions Evictions
 }
 
 // Up reports whether the server answers, if only to refuse.
@@ -123,13 +127,13 @@ func (w *Watcher) Run(ctx context.Context) {
 }
 
 func (w *Watcher) ask(ctx context.Context) *View {
-	v := &View{}
-	if v.Info, v.Err = w.Client.infoOver(ctx, w.Client.single(watchConnection)); v.Err != nil {
-		if old := w.view.Load(); old != nil {
-			v.Info = old.Info
-		}
+	info, err := w.Client.infoOver(ctx, w.Client.single(watchConnection))
+	old := cmp.Or(w.view.Load(), &View{})
+	if err != nil {
+		return &View{Info: old.Info, Err: err, HeardAt: old.HeardAt, Evictions: old.Evictions}
 	}
-	return v
+	now := time.Now()
+	return &View{Info: info, HeardAt: now, Evictions: old.evictionsAfter(&info, now)}
 }
 
 func (w *Watcher) look(ctx context.Context, fresh *Info) *View {
@@ -187,9 +191,7 @@ func (w *Watcher) survey(ctx context.Context) {
 			w.surveyed.Store(&survey)
 			last, denials = time.Now(), w.Client.Denials()
 		case due:
-			if config, err := w.Client.Config(ctx); err == nil {
-				w.surveyed.Store(&Survey{User: old.User, Config: config})
-			}
+			w.surveyed.Store(w.Client.refresh(ctx, *old, &v.Info))
 			last = time.Now()
 		}
 	})
