@@ -78,7 +78,7 @@ func sizingQuery(target string) (url.Values, error) {
 }
 
 func printSizing(out io.Writer, report sizing.Report) error {
-	note := printable.Escape(report.Note)
+	note := printable.Inert(report.Note)
 	if !report.Ready {
 		_, err := fmt.Fprintln(out, note)
 		return err

@@ -53,6 +53,9 @@ type Cache struct {
 	now, nextSweep int64
 	counts         Counts
 	disk           disk
+	quotas         []quota
+	// evictedForQuotas is a part of counts.Evicted.
+	evictedForQuotas int64
 }
 
 // NewCache returns an empty cache.
@@ -67,6 +70,9 @@ func NewCache(config CacheConfig) (*Cache, error) {
 	c := &Cache{table: table, engine: engine, budget: config.Budget, tick: 1}
 	if config.RedisClock && (config.Policy == policy.AllKeysLRU || config.Policy == policy.VolatileLRU) {
 		c.tick = 1000
+	}
+	for _, q := range config.Rules.Quotas() {
+		c.quotas = append(c.quotas, quota{bytes: q.Bytes})
 	}
 	c.disk.Disk = config.Disk
 	c.ResizeDisk(config.Disk.Bytes)
@@ -91,8 +97,8 @@ func (c *Cache) MemoryBytes() int64 { return c.table.MemoryBytes() + c.engine.Me
 // Counts returns the counts so far.
 func (c *Cache) Counts() Counts { return c.counts }
 
-// Filled reports whether the cache has ever run out of room.
-func (c *Cache) Filled() bool { return c.counts.Evicted > 0 || c.counts.Refused > 0 }
+// Filled reports whether the cache has ever run out of room in its budget.
+func (c *Cache) Filled() bool { return c.counts.Evicted > c.evictedForQuotas || c.counts.Refused > 0 }
 
 // Advance sets the time, and reclaims expired keys.
 func (c *Cache) Advance(now int64) {
@@ -141,7 +147,7 @@ func (c *Cache) Read(db int, name []byte) bool {
 		c.disk.counts.Reads++
 		c.restore(e)
 		c.engine.ConsiderSpill(e)
-		c.evict()
+		c.evictAfter(e)
 	}
 	return true
 }
@@ -238,7 +244,7 @@ func (c *Cache) store(e shadow.Entry, cost, deadline int64) {
 	}
 	c.table.SetDeadline(e, deadline)
 	c.engine.ConsiderSpill(e)
-	c.evict()
+	c.evictAfter(e)
 }
 
 func (c *Cache) evict() {
@@ -247,13 +253,19 @@ func (c *Cache) evict() {
 		if !ok {
 			return
 		}
-		if c.disk.Bytes > 0 && c.spills(victim) {
-			c.spill(victim)
-			continue
-		}
-		c.engine.Evict(victim, c.clock)
-		c.counts.Evicted++
+		c.remove(victim)
 	}
+}
+
+// remove spills a victim if it can, and reports whether it evicted it instead.
+func (c *Cache) remove(victim shadow.Entry) (evicted bool) {
+	if c.disk.Bytes > 0 && c.spills(victim) {
+		c.spill(victim)
+		return false
+	}
+	c.engine.Evict(victim, c.clock)
+	c.counts.Evicted++
+	return true
 }
 
 // Resize changes the budget.

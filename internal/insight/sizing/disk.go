@@ -32,13 +32,13 @@ func (m *model) layOutDisks() {
 	size := cmp.Or(m.state.Spill.SizeBytes, sim.DefaultDiskBudgets*m.base)
 	for i, diskBytes := range []int64{size, largerDisk * size} {
 		if m.disks[i] == nil {
-			m.disks[i] = newSimulation(m.rows[0].policy, m.rateOf(0, doublings), &m.names)
+			m.disks[i] = m.newSimulation(m.rows[0].policy, m.rateOf(0, doublings))
 		}
 		s := m.disks[i]
 		if differs(m.base, s.bytes, jump) || differs(diskBytes, s.diskBytes, jump) {
 			s.countAfresh()
 		}
-		s.bytes, s.diskBytes = m.base, diskBytes
+		s.bytes, s.diskBytes, s.quotaRooms = m.base, diskBytes, m.quotaRooms()
 		s.resize(m.room(m.base))
 	}
 }

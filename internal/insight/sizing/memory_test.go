@@ -23,7 +23,8 @@ func TestStaysWithin16MB(t *testing.T) {
 func mostMemory(t *testing.T, name string, diskRooms int64) (most int64) {
 	const size = 1000
 	room := size * 2 * maxSimulatedKeys / (1 + diskRooms)
-	sim := newSimulation(name, 1, new(meanName))
+	rules, _ := simulatedRules(nil) // Only a quota can be invalid.
+	sim := (&model{rules: rules}).newSimulation(name, 1)
 	defer sim.cache.Close()
 	sim.diskBytes = diskRooms * room
 	sim.resize(room)
@@ -31,7 +32,7 @@ func mostMemory(t *testing.T, name string, diskRooms int64) (most int64) {
 	var s step
 	for range 8 * maxSimulatedKeys {
 		s.sample = sample{hash: random.Uint64(), at: s.at + 1, deadline: 1 << 40, size: size, spillable: true}
-		s.name = appendName(s.name[:0], 0, s.hash)
+		s.name = appendName(s.name[:0], 0, noQuota, s.hash)
 		if rank(s.hash) < sim.rate.limit() {
 			sim.replay(&s)
 			most = max(most, sim.cache.MemoryBytes())

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"example.com/ebb/policy"
 )
 
 const (
@@ -43,6 +45,8 @@ type model struct {
 	all []*simulation
 	// volatile is set when keys without a TTL are never evicted.
 	volatile bool
+	// rules are those of every simulation.
+	rules    *policy.Rules
 	observed window
 	// mismatch counts the middle simulation's extra misses while it ought to have none.
 	mismatch window
@@ -58,8 +62,9 @@ func (m *model) started() bool { return m.rows != nil }
 
 // setState follows the real cache's policy, budget and use.
 func (m *model) setState(state CacheState, now time.Time) {
+	newQuotas := !sameQuotas(state.Quotas, m.state.Quotas)
 	m.state = state
-	if names := policiesFor(state); !m.started() || names[0] != m.rows[0].policy {
+	if names := policiesFor(state); !m.started() || names[0] != m.rows[0].policy || newQuotas {
 		m.restart(names, now)
 	}
 	base := state.Budget
@@ -92,6 +97,11 @@ func (m *model) restart(policies []string, now time.Time) {
 	for _, name := range policies {
 		m.rows = append(m.rows, &row{policy: name})
 	}
+	rules, err := simulatedRules(m.simulatedQuotas())
+	if err != nil {
+		panic(err) // The quotas have been validated, and the patterns are ours.
+	}
+	m.rules = rules
 	m.volatile = strings.HasPrefix(policies[0], "volatile-")
 	m.observed, m.mismatch, m.vanished, m.refilled = window{}, window{}, window{}, window{}
 	m.recent = new(recentWrites)
@@ -119,12 +129,13 @@ func (m *model) layOut(index, shift int) {
 			sim = old[from]
 		}
 		if sim == nil {
-			sim = newSimulation(r.policy, m.rateOf(index, i), &m.names)
+			sim = m.newSimulation(r.policy, m.rateOf(index, i))
 		}
 		if differs(bytes, sim.bytes, jump) {
 			sim.countAfresh()
 		}
-		sim.bytes = bytes
+		sim.bytes, sim.quotaRooms = bytes, m.quotaRooms()
+		sim.followsQuotas = index == 0 && m.state.Enforced
 		sim.resize(m.room(bytes))
 		r.simulations[i] = sim
 	}

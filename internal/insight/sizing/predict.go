@@ -17,6 +17,7 @@ const (
 
 func (m *model) report(target float64) Report {
 	report := Report{Curve: Curve{Policy: m.state.Policy, Points: []Point{}}, Policies: []Curve{}, Disks: []DiskPoint{}, BaseBytes: m.base}
+	report.LimitingQuotas = []string{}
 	if target > 0 {
 		report.Target = &target
 	}
@@ -45,7 +46,8 @@ func (m *model) report(target float64) Report {
 		}
 		report.Policies = append(report.Policies, curve)
 	}
-	report.Ready, report.Curve, report.Note = true, report.Policies[0], m.caveats()
+	report.LimitingQuotas = m.limitingQuotas()
+	report.Ready, report.Curve, report.Note = true, report.Policies[0], m.caveats(report.LimitingQuotas)
 	report.Disks = m.diskPoints(report.Points)
 	// Misses that no write follows go on missing, however long one waits.
 	largest := m.rows[0].simulations[sizes-1]
@@ -79,7 +81,7 @@ func (m *model) smallerThanReal(sim *simulation) bool {
 	return sim.bytes < held && differs(sim.bytes, held, 2*baseDrift)
 }
 
-// unbounded reports whether the real cache holds all that is written to it.
+// unbounded reports whether the real cache holds all that is written to it, and that its quotas allow.
 func (m *model) unbounded() bool {
 	return m.state.Budget == 0 && !m.redisEvicts() && !m.state.Spill.InUse
 }
@@ -87,7 +89,7 @@ func (m *model) unbounded() bool {
 // hitRatio is the simulation's estimate, except where the answer is known.
 func (m *model) hitRatio(sim *simulation, size int) float64 {
 	switch {
-	case m.unbounded() && size >= doublings:
+	case m.unbounded() && size >= doublings && m.quotasAsReal(sim):
 		return m.observed.hitRatio()
 	case sim.bytes <= m.state.Idle, sim.room == 0 && m.evictable() == m.state.KeyBytes:
 		return 0
@@ -114,8 +116,11 @@ func (m *model) points(r *row) []Point {
 	return points[first : last+1]
 }
 
-func (m *model) caveats() string {
+func (m *model) caveats(limitingQuotas []string) string {
 	var notes []string
+	if len(limitingQuotas) > 0 {
+		notes = append(notes, quotaNote(limitingQuotas))
+	}
 	if shown := m.rows[0].policy; shown != m.state.Policy {
 		notes = append(notes, fmt.Sprintf("%s can evict none of these keys, so %s is shown instead.", m.state.Policy, shown))
 	}
@@ -128,7 +133,7 @@ func (m *model) caveats() string {
 	if m.redisEvicts() {
 		notes = append(notes, "Keys vanish without ebb removing them, as when Redis itself evicts, so the figures are less sure.")
 	}
-	if m.unbounded() {
+	if m.unbounded() && len(limitingQuotas) == 0 {
 		notes = append(notes, "There is no budget and nothing is evicted, so more memory would not help.")
 	}
 	if m.tooCoarse() {

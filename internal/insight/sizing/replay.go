@@ -49,7 +49,10 @@ func (m *model) replay(b batch, now time.Time) {
 // prepare reports whether a sample concerns the simulations, and fills in its step.
 func (m *model) prepare(next *step, s sample) bool {
 	next.sample, next.refill, next.refused = s, false, false
-	next.name = appendName(next.name[:0], s.label, s.hash)
+	if s.quota.index() >= len(m.simulatedQuotas()) {
+		next.quota = noQuota // The rules have changed, and the model will soon start again.
+	}
+	next.name = appendName(next.name[:0], s.label, next.quota, s.hash)
 	next.mayBeStub = m.state.Spill.InUse && s.keepsValue
 	if s.spillable {
 		m.names.add(s.nameBytes)
@@ -73,7 +76,7 @@ func (m *model) prepare(next *step, s sample) bool {
 		if unevictable {
 			next.kind = kindDelete
 		}
-	case kindDelete, kindFlush:
+	case kindDelete, kindFlush, kindQuotaEviction:
 	}
 	return true
 }

@@ -19,6 +19,9 @@ type Report struct {
 	// Disks has the predictions for BaseBytes with spill, the smaller disk first. It is
 	// empty without a budget.
 	Disks []DiskPoint `json:"disks"`
+	// LimitingQuotas has the patterns of the quotas that are full, or would be at twice
+	// BaseBytes. Every prediction leaves the quotas at their sizes.
+	LimitingQuotas []string `json:"limiting_quotas"`
 	// Spilling reports that the real cache uses a disk. The curves are still without one.
 	Spilling bool `json:"spilling"`
 	// Target is the hit ratio that BytesNeeded answers for, if one was given.

@@ -28,6 +28,8 @@ const (
 	kindWrite
 	kindDelete
 	kindFlush
+	// kindQuotaEviction is the real cache's.
+	kindQuotaEviction
 )
 
 // A sample is one thing that happened to a sampled key.
@@ -38,6 +40,7 @@ type sample struct {
 	size         int64
 	db           int32
 	label        label
+	quota        quotaMark
 	kind         kind
 	// change is that of a write, and keepsValue marks one that did nothing to the value.
 	change     sim.Change
@@ -146,13 +149,13 @@ func changeOf(a *keyspace.Access) sim.Change {
 
 func (s *sampler) addUnlessProtected(next sample, name []byte) {
 	if match := s.keys.Match(int(next.db), name); !match.Protected {
-		next.label = labelOf(name, match.Rank)
+		next.label, next.quota = labelOf(name, match.Rank), markOfQuota(match.Quota)
 		s.add(next)
 	}
 }
 
-// Removed implements keyspace.Listener. Only a client's deletion holds at every
-// size: each simulation evicts and expires keys by itself.
+// Removed implements keyspace.Listener. Only a client's deletion and an eviction for a
+// quota hold at every size: each simulation expires keys, and holds its budget, by itself.
 func (s *sampler) Removed(now time.Time, removals []keyspace.Removal) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -161,8 +164,14 @@ func (s *sampler) Removed(now time.Time, removals []keyspace.Removal) {
 		if r.Cause == keyspace.CauseVanished {
 			s.batch.vanished++
 		}
-		if r.Cause == keyspace.CauseDeleted && rank(r.Hash) < s.batch.rate.limit() && !s.repeated(r.Hash, false) {
-			s.addUnlessProtected(sample{hash: r.Hash, at: now.UnixMilli(), db: int32(r.DB), kind: kindDelete}, r.Key)
+		kind := kindDelete
+		if r.Cause == keyspace.CauseEvicted && r.Quota != "" {
+			kind = kindQuotaEviction
+		} else if r.Cause != keyspace.CauseDeleted {
+			continue
+		}
+		if rank(r.Hash) < s.batch.rate.limit() && !s.repeated(r.Hash, false) {
+			s.addUnlessProtected(sample{hash: r.Hash, at: now.UnixMilli(), db: int32(r.DB), kind: kind}, r.Key)
 		}
 	}
 }

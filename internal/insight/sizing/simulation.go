@@ -16,6 +16,9 @@ type simulation struct {
 	// diskBytes is the spill-size that it stands for, or 0 if it has no disk.
 	diskBytes int64
 	rate      rate
+	// quotaRooms is as room, for each quota. followsQuotas makes it lose the keys that real quotas do.
+	quotaRooms    []int64
+	followsQuotas bool
 	// extraMisses is how many more misses than the real cache it has had in
 	// this batch, scaled to all keys. It is negative for a better cache.
 	extraMisses float64
@@ -32,10 +35,10 @@ type simulation struct {
 	fromDisk  window
 }
 
-func newSimulation(name string, r rate, names *meanName) *simulation {
+func (m *model) newSimulation(name string, r rate) *simulation {
 	config := sim.NewCacheConfig(policy.Policy(name), 0)
-	config.Rules, config.IsState = simulatedRules, isSimulatedState
-	config.Disk.NameBytes = names.lengthOf
+	config.Rules, config.IsState = m.rules, isSimulatedState
+	config.Disk.NameBytes = m.names.lengthOf
 	cache, err := sim.NewCache(config)
 	if err != nil {
 		panic(err) // The policy in force has been validated, and the others are ours.
@@ -69,6 +72,10 @@ func (m *simulation) replay(s *step) {
 		m.cache.Delete(db, s.name)
 	case kindFlush:
 		m.cache.Flush(db)
+	case kindQuotaEviction:
+		if m.followsQuotas {
+			m.cache.Evict(db, s.name)
+		}
 	}
 	for m.cache.Len() > maxSimulatedKeys {
 		m.limitRate(m.rate * rateDecrease)
@@ -108,7 +115,7 @@ func (m *simulation) compare(s *step, hit bool) {
 	case hit:
 	case s.missed:
 		m.ownMisses += weight
-	case m.cache.Filled():
+	case m.filledFor(s.quota):
 		m.ownMisses += weight
 		m.extraMisses += weight
 	default:
@@ -158,5 +165,6 @@ func (m *simulation) resize(room int64) {
 	if m.diskBytes > 0 {
 		m.cache.ResizeDisk(max(int64(float64(m.diskBytes)*float64(m.rate)), 1))
 	}
+	m.resizeQuotas()
 	m.cache.Resize(int64(float64(room) * float64(m.rate)))
 }

@@ -13,7 +13,7 @@
 // writes, a simulation's own misses are scaled up instead.
 //
 // The prediction assumes that the application writes a key after missing it,
-// and it does not model quotas.
+// and that quotas keep their sizes.
 package sizing
 
 import (
@@ -50,6 +50,8 @@ type CacheState struct {
 	// RefusedKeyBytes is the average cost of the keys whose writes were refused lately, or 0.
 	RefusedKeyBytes int64
 	Spill           SpillState
+	// Quotas are in the order of the rules.
+	Quotas []QuotaState
 }
 
 // refusing reports whether memory is full with nothing to evict, so that writes fail.

@@ -271,5 +271,5 @@ type fakeKeyspace struct {
 func (f fakeKeyspace) State() CacheState { return f.state() }
 
 func (f fakeKeyspace) Match(db int, key []byte) policy.Match {
-	return policy.Match{Protected: f.protected != nil && f.protected(db, key)}
+	return policy.Match{Quota: policy.Overall, Protected: f.protected != nil && f.protected(db, key)}
 }
