@@ -60,6 +60,8 @@ func (in *Insight) why(now time.Time, db int, name []byte) api.KeyReport {
 		report.Reason += fmt.Sprintf(" Database %d has a key of this name.", other)
 	} else if !removed && past.otherDB != nil {
 		report.Reason += fmt.Sprintf(" A key of this name was removed from database %d.", past.otherDB.db)
+	} else if !removed {
+		in.pointToSimilar(&report, now, name)
 	}
 	return report
 }
@@ -190,8 +192,7 @@ func (h *history) noRecord() string {
 	if h.size == 0 {
 		return "ebb does not know of this key, and keeps no history of removals because history-size is 0."
 	}
-	return fmt.Sprintf("ebb does not know of this key, and it is not among the last %s removals. It may never have existed, "+
-		"have gone before those or before ebb started, or have been written without passing through ebb.", units.Count(h.size))
+	return fmt.Sprintf("ebb does not know of this key, and it is not among the last %s removals.", units.Count(h.size))
 }
 
 func when(now, then time.Time) string {
