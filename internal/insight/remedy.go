@@ -46,7 +46,10 @@ func remedyFor(key api.HotKey, otherReads uint64, shielded Shielded) api.Remedy 
 	advise := func(setting, reason string) {
 		reasons, settings = append(reasons, reason), append(settings, setting+": "+printable.GlobList(glob))
 	}
-	stampede, mostlyRead := key.Misses > 1 && key.Writes > 1, key.Reads >= minReadsPerWrite*key.Writes
+	stampede := key.Misses > 1 && key.Writes > 1
+	// The local cache takes whatever may have written a key for a write.
+	mostlyRead := key.Reads >= minReadsPerWrite*(key.Writes+key.Unknown)
+	oftenWritten := key.Reads+key.Unknown < minReadsPerWrite*key.Writes
 	if mostlyRead && otherReads > key.Reads/2 {
 		return api.Remedy{Reason: "it is read with commands that local-cache does not answer: only merge-reads can help", Settings: settings}
 	}
@@ -58,8 +61,11 @@ func remedyFor(key api.HotKey, otherReads uint64, shielded Shielded) api.Remedy 
 	}
 	switch {
 	case len(reasons) > 0:
-	case !stampede && !mostlyRead:
+	case !stampede && oftenWritten:
 		reasons = append(reasons, "it is written too often to cache: split it, or batch its writes")
+	case !stampede && !mostlyRead:
+		reasons = append(reasons, "ebb cannot see whether scripts or BITFIELD read it or write it, and caches neither: "+
+			"where they only read, use GET, HGET or their like")
 	case now.Unshared:
 		reasons = append(reasons, "the shield cannot help while each client has its own connection to Redis")
 	case !mostlyRead:

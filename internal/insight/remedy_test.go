@@ -23,6 +23,8 @@ func TestRemedyFitsTheTraffic(t *testing.T) {
 		{"page:1", stampede, Shielding{Cluster: true}, `stampede-guard: ["page:1"]`},
 		{"page:1", stampede, Shielding{Guarded: true}, "stampede-guard covers it already"},
 		{"page:1", stampede, Shielding{Unshared: true}, "the shield cannot help"},
+		{"scripted", api.Traffic{Unknown: 1000}, Shielding{}, "ebb cannot see whether scripts"},
+		{"scripted", api.Traffic{Reads: 500, Writes: 1, Unknown: 500}, Shielding{}, "ebb cannot see whether scripts"},
 		{"counter", api.Traffic{Reads: 10, Writes: 1000}, Shielding{}, "it is written too often"},
 	} {
 		key := api.HotKey{Key: api.NewKey(0, test.name, len(test.name)), Traffic: test.traffic}

@@ -74,12 +74,14 @@ func unitWeightsOf(t api.Traffic) unitWeights {
 }
 
 func (p unitWeights) of(t api.Traffic) float32 {
-	return p.read*float32(t.Reads) + p.write*float32(t.Writes) + p.miss*float32(t.Misses) + p.byte*float32(t.Bytes)
+	return p.read*float32(t.Reads) + p.write*float32(t.Writes) + float32(t.Unknown) + p.miss*float32(t.Misses) + p.byte*float32(t.Bytes)
 }
 
 func (s *sketch) add(a *keyspace.Access) {
-	reads, writes, misses := one(a.Read), one(a.Write), one(a.Miss)
-	s.total.Add(api.Traffic{Ops: 1, Reads: reads, Writes: writes, Misses: misses, Bytes: uint64(a.Traffic)})
+	reads, writes, unknown := kindOf(a)
+	misses := one(a.Miss)
+	traffic := api.Traffic{Ops: 1, Reads: reads, Writes: writes, Unknown: unknown, Misses: misses, Bytes: uint64(a.Traffic)}
+	s.total.Add(traffic)
 	if n := s.total.Ops; n%reweighEvery == 0 || n&(n-1) == 0 {
 		s.reweigh()
 	}
@@ -103,9 +105,24 @@ func (s *sketch) add(a *keyspace.Access) {
 	if slot.hash != a.Hash {
 		slot.assign(a)
 	}
-	slot.traffic.Add(api.Traffic{Ops: 1, Reads: reads, Writes: writes, Misses: misses, Bytes: uint64(a.Traffic)})
-	slot.otherReads += one(a.Read && !cacheable(a.Command))
+	slot.traffic.Add(traffic)
+	slot.otherReads += one(reads > 0 && !cacheable(a.Command))
 	s.countClient(slot, a.Client)
+}
+
+// kindOf counts an access as api.Traffic does.
+func kindOf(a *keyspace.Access) (reads, writes, unknown uint64) {
+	if !a.Read || !a.Write {
+		return one(a.Read), one(a.Write), 0
+	}
+	switch a.Command {
+	case "eval", "evalsha", "fcall", "bitfield":
+		return 0, 0, 1
+	case "getex", "hgetex":
+		return 1, 1, 0
+	default:
+		return 0, 1, 0
+	}
 }
 
 func one(b bool) uint64 {

@@ -52,11 +52,15 @@ type HotKeysQuery struct {
 
 // Traffic counts the dealings with one key, or with all.
 type Traffic struct {
-	Ops    uint64 `json:"ops"`
+	Ops uint64 `json:"ops"`
+	// A command that changes the value is a write and no read, even if it returns
+	// the value, as INCR does. One that returns it and changes only its TTL is both.
 	Reads  uint64 `json:"reads"`
 	Writes uint64 `json:"writes"`
-	Misses uint64 `json:"misses"`
-	Bytes  uint64 `json:"bytes"`
+	// Unknown counts the operations that may have been either, such as a script's.
+	Unknown uint64 `json:"unknown"`
+	Misses  uint64 `json:"misses"`
+	Bytes   uint64 `json:"bytes"`
 }
 
 // Add adds other to t.
@@ -64,6 +68,7 @@ func (t *Traffic) Add(other Traffic) {
 	t.Ops += other.Ops
 	t.Reads += other.Reads
 	t.Writes += other.Writes
+	t.Unknown += other.Unknown
 	t.Misses += other.Misses
 	t.Bytes += other.Bytes
 }

@@ -2,6 +2,7 @@ package top
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -163,17 +164,22 @@ func busiestClient(key api.HotKey) string {
 // HotKeysTable lays keys out under a heading, no wider than width unless that is 0.
 func HotKeysTable(keys []api.HotKey, width int) []string {
 	cells := func(cell func(api.HotKey) string) []string { return cellsOf(keys, cell) }
-	return layOut([]column{
+	columns := []column{
 		{heading: "DB", spare: 1, cells: cells(func(k api.HotKey) string { return units.Count(k.DB) })},
 		{heading: "KEY", text: true, name: true, cells: cells(func(k api.HotKey) string { return k.Label() })},
 		{heading: "OPS/S", cells: cells(func(k api.HotKey) string { return rate(k.OpsPerSecond) })},
 		{heading: "SHARE", cells: cells(func(k api.HotKey) string { return percent(k.Share) })},
 		{heading: "READS", spare: 6, cells: cells(func(k api.HotKey) string { return units.Count(k.Reads) })},
 		{heading: "WRITES", spare: 5, cells: cells(func(k api.HotKey) string { return units.Count(k.Writes) })},
+	}
+	if slices.ContainsFunc(keys, func(k api.HotKey) bool { return k.Unknown > 0 }) {
+		columns = append(columns, column{heading: "READ OR WRITE", spare: 5, cells: cells(func(k api.HotKey) string { return units.Count(k.Unknown) })})
+	}
+	return layOut(append(columns, []column{
 		{heading: "MISSES", spare: 2, cells: cells(func(k api.HotKey) string { return units.Count(k.Misses) })},
 		{heading: "BYTES", spare: 4, cells: cells(func(k api.HotKey) string { return units.Bytes(int64(k.Bytes)) })},
 		{heading: "BUSIEST CLIENT", text: true, spare: 3, cells: cells(busiestClient)},
-	}, width)
+	}...), width)
 }
 
 // AlertsTable is HotKeysTable for alerts, with times in the local zone.
