@@ -35,7 +35,7 @@ var timeCharts = map[string]struct {
 	measures []measure
 }{
 	"memory": {plot.Bytes, []measure{
-		{"used", "memory", true, peak(func(s step) float64 { return valueIf(s.last().up, float64(s.last().used)) })},
+		{"used", "memory", true, peak(func(s step) float64 { return valueIf(s.last().measured, float64(s.last().used)) })},
 		{"budget", "limit", false, peak(func(s step) float64 { return valueIf(s.last().budget > 0, float64(s.last().budget)) })},
 	}},
 	"hits": {plot.Ratio, []measure{
@@ -59,6 +59,11 @@ var timeCharts = map[string]struct {
 		})},
 		{"spilled", "spilled", false, peak(func(s step) float64 {
 			return valueIf(s.last().spill, s.rate(s[0].spilled, s.last().spilled))
+		})},
+		{"evicted by Redis", "by-redis", false, peak(func(s step) float64 {
+			// The first reading after a gap has all that was evicted in it.
+			known := s[0].measured && s.last().measured
+			return valueIf(known && s.last().redisEvicted > 0, s.rate(s[0].redisEvicted, s.last().redisEvicted))
 		})},
 		{"evicted", "evicted", true, peak(func(s step) float64 {
 			return valueIf(!s[0].dryRun || !s.last().dryRun, s.rate(s[0].evicted, s.last().evicted))

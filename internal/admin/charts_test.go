@@ -20,7 +20,7 @@ func busyTimeline(seconds int) *timeline {
 	for i := range seconds + 1 {
 		up := i < seconds-60 || i > seconds-20
 		t.add(start.Add(time.Duration(i)*time.Second), api.Status{
-			Commands: uint64(1000 * i), UsedBytes: 60 << 20, BudgetBytes: 64 << 20, Backend: api.Backend{Up: up},
+			Commands: uint64(1000 * i), UsedBytes: 60 << 20, BudgetBytes: 64 << 20, Backend: api.Backend{Up: true, Stale: !up},
 		})
 	}
 	return t

@@ -198,13 +198,14 @@ components:
         uptime_seconds: {$ref: "#/components/schemas/Seconds"}
         ready: {type: boolean}
         not_ready_reason: {type: string}
+        stopping: {type: boolean, description: "ebb has been told to stop. It is not ready, but forwards commands until shutdown-delay has passed."}
         manage: {type: boolean, description: False for an ebb that leaves the keys and the memory to another.}
         role: {type: string, description: The backend's replication role.}
         policy: {type: string}
         paused: {type: boolean}
         dry_run: {type: boolean}
         budget_bytes: {type: integer, format: int64, minimum: 0, description: 0 if there is no budget.}
-        used_bytes: {type: integer, format: int64, minimum: 0, description: The part of Redis's memory that counts against the budget.}
+        used_bytes: {type: integer, format: int64, minimum: 0, description: The part of Redis's memory that counts against the budget. It is old if backend.stale.}
         lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
         tracked_keys: {$ref: "#/components/schemas/Count"}
         tracked_bytes: {$ref: "#/components/schemas/Count"}
@@ -214,7 +215,14 @@ components:
         evicted_keys: {type: integer, format: int64, minimum: 0, description: Includes quota_evicted_keys.}
         quota_evicted_keys: {$ref: "#/components/schemas/Count"}
         evicted_bytes: {$ref: "#/components/schemas/Count"}
-        would_evict_keys: {$ref: "#/components/schemas/Count"}
+        would_evict_keys: {type: integer, format: int64, minimum: 0, description: Every key that a dry run has ever chosen.}
+        would_evict_now:
+          type: object
+          description: What would go if the dry run ended now.
+          required: [keys, bytes]
+          properties:
+            keys: {$ref: "#/components/schemas/Count"}
+            bytes: {$ref: "#/components/schemas/Count"}
         expired_keys: {$ref: "#/components/schemas/Count"}
         held_writes: {$ref: "#/components/schemas/Count"}
         rejected_writes: {$ref: "#/components/schemas/Count"}
@@ -288,7 +296,11 @@ components:
           description: What Redis last said of itself.
           required: [up, loading, address, version, keys, used_memory_bytes, maxmemory_bytes, maxmemory_policy]
           properties:
-            up: {type: boolean}
+            up: {type: boolean, description: "Redis answers, if only to refuse."}
+            stale: {type: boolean, description: "ebb cannot read INFO now, so Redis's memory and keys are as they were age_seconds ago."}
+            age_seconds: {type: number, minimum: 0, nullable: true, description: The time since ebb last read INFO. Null if it never has.}
+            evicted_keys: {type: integer, format: int64, minimum: 0, description: Keys that Redis has evicted by itself since ebb started.}
+            evicting: {type: boolean, description: Whether it has done so within the last minute.}
             moves: {type: integer, format: int64, minimum: 0, description: "Times that the address led to another server, and ebb followed."}
             oom_replies: {type: integer, format: int64, minimum: 0, description: OOM errors that Redis gave to forwarded commands.}
             oom_passed: {type: integer, format: int64, minimum: 0, description: Those of them that reached a client.}
@@ -372,12 +384,13 @@ components:
 
     Traffic:
       type: object
-      description: An operation is one command's dealing with one key. INCR and its like are both a read and a write.
+      description: An operation is one command's dealing with one key. One that changes the value, as INCR does, is only a write. GETEX is both a read and a write.
       required: [ops, reads, writes, misses, bytes]
       properties:
         ops: {$ref: "#/components/schemas/Count"}
         reads: {$ref: "#/components/schemas/Count"}
         writes: {$ref: "#/components/schemas/Count"}
+        unknown: {type: integer, format: int64, minimum: 0, description: "Operations that may have been either: those of EVAL, EVALSHA, FCALL and BITFIELD."}
         misses: {$ref: "#/components/schemas/Count"}
         bytes: {type: integer, format: int64, minimum: 0, description: Of requests and replies.}
     HotKey:
@@ -590,6 +603,7 @@ components:
                   memory_bytes: {type: integer, format: int64, nullable: true, description: The maxmemory that would give that hit ratio without a disk. Null if no size in the range does.}
                   in_force: {type: boolean, description: Whether this is the cache as it runs.}
                   warming: {type: boolean, description: Whether its misses are still falling.}
+            limiting_quotas: {type: array, items: {type: string}, description: "The patterns of the quotas that are full, or would be at twice base_bytes. Every prediction leaves the quotas at their sizes."}
             spilling: {type: boolean, description: Whether the real cache uses a disk. The curves are still without one.}
             target_hit_ratio: {type: number, nullable: true}
             base_bytes: {$ref: "#/components/schemas/Count"}

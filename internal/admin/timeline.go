@@ -30,12 +30,14 @@ type timeline struct {
 type sample struct {
 	at           int64 // Unix milliseconds
 	used, budget int64
-	up, dryRun   bool
-	spill        bool
+	// measured reports that used is a reading of that time.
+	measured, dryRun bool
+	spill            bool
 
 	commands, hits, misses       uint64
 	evicted, wouldEvict, expired uint64
 	spilled, diskHits            uint64
+	redisEvicted                 uint64
 }
 
 // A step is two or more samples in a row. It shares its first with the step before.
@@ -56,10 +58,11 @@ func (t *timeline) record(ctx context.Context, status func() api.Status) {
 
 func (t *timeline) add(now time.Time, s api.Status) {
 	next := sample{
-		at: now.UnixMilli(), used: s.UsedBytes, budget: s.BudgetBytes, up: s.Backend.Up, dryRun: s.DryRun,
+		at: now.UnixMilli(), used: s.UsedBytes, budget: s.BudgetBytes, measured: !s.Backend.Stale, dryRun: s.DryRun,
 		commands: s.Commands, hits: s.Hits, misses: s.Misses,
 		evicted: s.EvictedKeys, wouldEvict: s.WouldEvictKeys, expired: s.ExpiredKeys,
 		spill: s.Spill.On && s.Manage, spilled: s.Spill.SpilledKeys, diskHits: s.Spill.Hits,
+		redisEvicted: s.Backend.EvictedKeys,
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -46,12 +46,17 @@ func (a *App) infoChanges() (changes proxy.InfoChanges) {
 	add("quotas", strconv.Itoa(len(c.Quotas)))
 	add("evicted_keys", fmt.Sprint(now.EvictedKeys-base.EvictedKeys))
 	add("would_evict_keys", fmt.Sprint(now.WouldEvictKeys-base.WouldEvictKeys))
+	if c.DryRun {
+		keys, bytes := a.keys.WouldEvictNow()
+		add("would_evict_now_keys", fmt.Sprint(keys))
+		add("would_evict_now_bytes", fmt.Sprint(bytes))
+	}
 	if len(c.Spill) > 0 {
 		keys := a.keys.Totals()
 		add("spill_keys", fmt.Sprint(keys.Stubs))
 		add("spill_bytes", fmt.Sprint(keys.SpilledBytes))
 	}
-	if view != nil {
+	if view != nil && view.Err == nil {
 		add("used_memory", fmt.Sprint(view.Info.Memory.Used()))
 		add("backend_maxmemory", fmt.Sprint(view.Info.Memory.Limit))
 		add("backend_maxmemory_policy", view.Info.Memory.Policy)

@@ -57,6 +57,7 @@ func (a *App) Status() api.Status {
 		Rebuild: a.rebuildStatus(c),
 		Backend: api.Backend{
 			Address: a.backend.Address(), Moves: a.watcher.Moves(), OOMReplies: traffic.OOMReplies, OOMPassed: traffic.OOMPassed,
+			Stale: true,
 		},
 		Connections: api.Connections{
 			Clients: traffic.Clients, SharedLinks: traffic.SharedLinks + traffic.SpareLinks, PrivateLinks: traffic.PrivateLinks,
@@ -73,6 +74,8 @@ func (a *App) Status() api.Status {
 			Scanned: tracking.Scanned, ScannedKeys: tracking.ScannedKeys, ProbedKeys: tracking.ProbedKeys, TableBytes: keys.TableBytes,
 		},
 	}
+	s.Stopping = a.draining.Load()
+	s.WouldEvictNow.Keys, s.WouldEvictNow.Bytes = a.keys.WouldEvictNow()
 	if err := a.backendReady(); err != nil {
 		s.Ready, s.NotReadyReason = false, err.Error()
 	}
@@ -110,6 +113,11 @@ func describeServer(s *api.Status, v *backend.View) {
 	s.Backend.Version, s.Backend.Keys = v.Info.Version, v.Info.Total().Keys
 	s.Backend.UsedMemoryBytes, s.Backend.MaxMemoryBytes, s.Backend.Policy = memory.Allocated, memory.Limit, memory.Policy
 	s.Backend.ResidentBytes, s.Backend.FragmentedBytes = memory.Resident, memory.Fragmented
+	s.Backend.EvictedKeys, s.Backend.Evicting = v.Evictions.Keys, v.Evictions.Recent(time.Now())
+	if !v.HeardAt.IsZero() {
+		s.Backend.AgeSeconds = new(time.Since(v.HeardAt).Round(time.Millisecond).Seconds())
+	}
+	s.Backend.Stale = v.Err != nil
 	if v.Err != nil {
 		return
 	}
@@ -127,7 +135,7 @@ func describeServer(s *api.Status, v *backend.View) {
 type sizingView struct{ *App }
 
 func (a sizingView) State() sizing.CacheState {
-	c, keys := a.config.Load(), a.keys.Totals()
+	c, keys := a.config.Load(), a.keys.Stats()
 	state := sizing.CacheState{
 		Policy: keys.Policy, Budget: c.Budget.Bytes,
 		Keys: keys.Keys, KeyBytes: keys.Bytes, EvictableBytes: keys.EvictableBytes + keys.WrittenOffBytes,
@@ -137,7 +145,14 @@ func (a sizingView) State() sizing.CacheState {
 		Patterns: c.SpillPatterns(), SizeBytes: c.SpillBytes, HeldBytes: keys.SpilledBytes,
 		InUse: keys.Stubs > 0 || state.Enforced && a.spiller.State().Spilling,
 	}
-	if v := a.watcher.View(); v != nil {
+	// A reload gives the settings and the keyspace their quotas one after the other.
+	for i, q := range keys.Quotas[:min(len(keys.Quotas), len(c.Quotas))] {
+		state.Quotas = append(state.Quotas, sizing.QuotaState{
+			QuotaRule: sizing.QuotaRule{Pattern: q.Pattern, Policy: c.Quotas[i].Policy, Limit: q.Limit},
+			Bytes:     q.Bytes, ProtectedBytes: q.ProtectedBytes, EvictableBytes: q.EvictableBytes + q.WouldEvictBytes,
+		})
+	}
+	if v := a.watcher.View(); v != nil && v.Err == nil {
 		memory := v.Info.Memory
 		state.Budget, state.Used, state.Idle = plan(c).Budget(memory.Limit), memory.Used(), memory.Startup
 	}

@@ -220,7 +220,9 @@ func (m *Manager) Reconfigure(settings Settings, rules func() error) error {
 			return err
 		}
 	}
-	if old := m.settings.Swap(&settings); old.DryRun && !settings.DryRun {
+	old := m.settings.Swap(&settings)
+	stillChooses := settings.DryRun && settings.limitsMemory()
+	if old.DryRun && !stillChooses {
 		m.opts.Keys.EndDryRun()
 	}
 	m.runner.controller.forgetRules()

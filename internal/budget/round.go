@@ -25,6 +25,7 @@ type runner struct {
 	Options
 	gate       *gate
 	controller controller
+	dryRun     dryRun
 
 	// failed is why the last round's eviction failed.
 	failed error
@@ -76,6 +77,9 @@ func (r *runner) round(ctx context.Context, in *input, view *backend.View) (time
 		state.Err = nil // The next view tells of the one, and nobody cares for the other.
 	}
 	wait := min(p.wait, r.evict(ctx, &p, in, &view.Info))
+	if in.DryRun && in.manageable && in.limitsMemory() && in.err == nil && !in.paused {
+		r.reviewDryRun(time.Now(), in)
+	}
 	if r.failed != nil || r.gate.due() {
 		wait = 0
 	}

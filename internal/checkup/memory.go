@@ -112,10 +112,7 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 		findings = append(findings, victimFindings(plan, &info)...)
 	}
 	if info.Replica {
-		findings = append(findings, Finding{
-			ID: "replica", Severity: Note, Passing: true,
-			Problem: "the backend is a replica, so ebb removes nothing until it is promoted",
-		})
+		findings = append(findings, replicaFinding(plan, info.Memory))
 	}
 	if info.Importing {
 		findings = append(findings, Finding{
@@ -125,6 +122,25 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 		})
 	}
 	return findings
+}
+
+// replicaFinding warns of a replica that is well over the budget. One that is a little
+// over may only be behind its primary's evictions.
+func replicaFinding(plan Plan, memory backend.Memory) Finding {
+	const overPercent = 110
+	budget, used := plan.Budget(memory.Limit), memory.Used()
+	if budget == 0 || used*100 <= budget*overPercent {
+		return Finding{
+			ID: "replica", Severity: Note, Passing: true,
+			Problem: "the backend is a replica, so ebb removes nothing until it is promoted",
+		}
+	}
+	return Finding{
+		ID: "replica-over-budget", Severity: Warning, Passing: true,
+		Problem: fmt.Sprintf("the backend is a replica at %d%% of the budget of %s; ebb removes nothing until it is promoted, and then has %s to free",
+			used*100/budget, units.Bytes(budget), units.Bytes(used-budget)),
+		Fix: "give this ebb the budget of the primary's, and make sure that one holds it",
+	}
 }
 
 // ttlFindings judges what a volatile policy has to work on.

@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/budget"
 	"example.com/ebb/internal/spill"
 	"example.com/ebb/internal/track"
+	"example.com/ebb/internal/units"
 )
 
 // Running is what the parts of a running ebb know beyond its Plan.
@@ -47,6 +49,7 @@ func (r Running) Findings(plan Plan) []Finding {
 		findings = append(findings, Trouble(r.Address, r.View.Err))
 	default:
 		findings, info = evictionFindings(r.Budget), &r.View.Info
+		findings = append(findings, ownEvictionFindings(plan, r.View, time.Now())...)
 	}
 	findings = append(findings, trackingFindings(r.Tracking, r.TableFull)...)
 	if r.RecentOOM {
@@ -80,6 +83,20 @@ func evictionFindings(s budget.State) []Finding {
 		})
 	}
 	return findings
+}
+
+// ownEvictionFindings reports a backend that evicts by itself, where ebb was meant to choose.
+func ownEvictionFindings(plan Plan, v *backend.View, now time.Time) []Finding {
+	chooses := plan.limitsMemory() || plan.Protects
+	if !chooses || !v.Evictions.Recent(now) {
+		return nil
+	}
+	return []Finding{{
+		ID: "backend-evicting", Severity: Warning, Passing: true,
+		Problem: fmt.Sprintf("the backend is evicting keys by itself, under its policy %s and without ebb's rules: %s since ebb started",
+			v.Info.Memory.Policy, units.Count(v.Evictions.Keys)),
+		Fix: plan.stopEvicting(),
+	}}
 }
 
 // trackingFindings says what keeps the table from being true. An absent server

@@ -67,14 +67,8 @@ func spillRightsFindings(ctx context.Context, client *backend.Client, plan Plan)
 
 // spillRuleFindings reports settings under which no key, or no key of a pattern, becomes a victim.
 func spillRuleFindings(c *config.Config) (findings []Finding) {
-	switch {
-	case !c.LimitsMemory():
-		findings = append(findings, Finding{
-			ID: "spill-no-budget", Severity: Warning,
-			Problem: "nothing will be spilled, since there is no budget and no quota, and only a key that would be evicted goes to disk",
-			Fix:     "set ebb's maxmemory or a quota, or remove spill",
-		})
-	case !evictsAnything(c):
+	// The settings have a notice of their own for spill without a budget or a quota.
+	if c.LimitsMemory() && !evictsAnything(c) {
 		findings = append(findings, Finding{
 			ID: "spill-no-victims", Severity: Warning,
 			Problem: "nothing will be spilled, since the policy is noeviction, and only a key that would be evicted goes to disk",

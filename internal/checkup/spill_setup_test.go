@@ -33,7 +33,7 @@ func TestSettingsThatSpillNothing(t *testing.T) {
 	for settings, want := range map[string]string{
 		"maxmemory: 64mb":     "",
 		"quota: ['p:*=10mb']": "",
-		"":                    "spill-no-budget",
+		"":                    "",
 		"maxmemory: 64mb\nmaxmemory-policy: noeviction":                                            "spill-no-victims",
 		"quota: [{pattern: 'p:*', size: 10mb, policy: noeviction}]":                                "spill-no-victims",
 		"maxmemory-policy: noeviction\nquota: [{pattern: 'p:*', size: 10mb, policy: allkeys-lru}]": "",

@@ -8,6 +8,9 @@ type Status struct {
 	// Ready is what /readyz says, and NotReadyReason its reason when it is false.
 	Ready          bool   `json:"ready"`
 	NotReadyReason string `json:"not_ready_reason,omitempty"`
+	// Stopping reports that ebb has been told to stop. It is then not Ready, but forwards
+	// commands until shutdown-delay has passed.
+	Stopping bool `json:"stopping"`
 
 	// Manage is false for an ebb that leaves the keys and the memory to another.
 	Manage      bool   `json:"manage"`
@@ -16,7 +19,7 @@ type Status struct {
 	Paused      bool   `json:"paused"`
 	DryRun      bool   `json:"dry_run"`
 	BudgetBytes int64  `json:"budget_bytes"`
-	// UsedBytes is the part of Redis's memory that counts against the budget.
+	// UsedBytes is the part of Redis's memory that counts against the budget. It is old if Backend.Stale.
 	UsedBytes int64 `json:"used_bytes"`
 	// LRUAgeSeconds is how long LRU would keep an idle key in the budget, or nil until that has needed a victim.
 	LRUAgeSeconds *float64 `json:"lru_age_seconds"`
@@ -39,6 +42,10 @@ type Status struct {
 	RejectedWrites   uint64 `json:"rejected_writes"`
 	ResentWrites     uint64 `json:"resent_writes"`
 
+	// WouldEvictNow is what would go if the dry run ended now. WouldEvictKeys counts
+	// every key that one has ever chosen.
+	WouldEvictNow KeysAndBytes `json:"would_evict_now"`
+
 	Warnings    []string      `json:"warnings"`
 	Findings    []Finding     `json:"findings"`
 	Protect     []ProtectRule `json:"protect"`
@@ -55,6 +62,12 @@ type Status struct {
 	Tracking    Tracking      `json:"tracking"`
 	HotKeys     HotKeySummary `json:"hot_keys"`
 	Process     Process       `json:"process"`
+}
+
+// KeysAndBytes sums up some keys.
+type KeysAndBytes struct {
+	Keys  int64 `json:"keys"`
+	Bytes int64 `json:"bytes"`
 }
 
 // A Finding is one of the Warnings, in its parts.
@@ -101,6 +114,9 @@ type Quota struct {
 	LRUAgeSeconds *float64 `json:"lru_age_seconds"`
 }
 
+// Fullness is the share of the quota that is used.
+func (q Quota) Fullness() float64 { return float64(q.UsedBytes) / float64(max(q.BudgetBytes, 1)) }
+
 // Rebuild is what misses cost.
 type Rebuild struct {
 	Minimize    string  `json:"minimize"`
@@ -118,8 +134,17 @@ type PrefixCost struct {
 
 // Backend is what Redis last said of itself.
 type Backend struct {
+	// Up reports that Redis answers, if only to refuse.
 	Up      bool `json:"up"`
 	Loading bool `json:"loading"`
+	// Stale reports that ebb cannot read INFO now, so Redis's memory and keys are as they were
+	// AgeSeconds ago. That is nil if ebb has never read them.
+	Stale      bool     `json:"stale"`
+	AgeSeconds *float64 `json:"age_seconds"`
+	// EvictedKeys counts the keys that Redis has evicted by itself since ebb started, and
+	// Evicting reports that it has done so within the last minute.
+	EvictedKeys uint64 `json:"evicted_keys"`
+	Evicting    bool   `json:"evicting"`
 	// Address never holds credentials.
 	Address         string `json:"address"`
 	Version         string `json:"version"`

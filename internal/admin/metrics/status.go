@@ -32,6 +32,9 @@ func (status statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.spill(s.Spill)
 	out.tracking(&s)
 	out.backend(&s)
+	if !s.Backend.Stale {
+		out.readings(&s)
+	}
 }
 
 type sink chan<- prometheus.Metric
@@ -60,7 +63,7 @@ func truth(b bool) float64 {
 func (out sink) general(s *api.Status) {
 	out.put("ebb_build_info", "Always 1, with ebb's version.", 1, "version", s.Version)
 	out.put("ebb_policy_info", "Always 1, with the policies in force.", 1, "policy", s.Policy, "expire_strategy", s.Expiry.Strategy)
-	out.put("ebb_ready", "Whether commands can be forwarded.", truth(s.Ready))
+	out.put("ebb_ready", "Whether commands can be forwarded, and ebb is not stopping.", truth(s.Ready))
 	out.put("ebb_manages", "Whether this ebb manages the keys and the memory.", truth(s.Manage))
 	out.put("ebb_paused", "Whether evicting and refusing are paused.", truth(s.Paused))
 	out.put("ebb_dry_run", "Whether ebb only reports what it would evict.", truth(s.DryRun))
@@ -77,13 +80,14 @@ func (out sink) general(s *api.Status) {
 func (out sink) memory(s *api.Status) {
 	const evicted = "Keys that ebb evicted, for the overall budget or for a quota."
 	out.put("ebb_budget_bytes", "The memory budget, or 0 if there is none.", float64(s.BudgetBytes))
-	out.put("ebb_used_bytes", "The part of Redis's memory that counts against the budget.", float64(s.UsedBytes))
 	out.put("ebb_lru_age_seconds", "How long LRU would keep an idle key in the budget, or 0 until a key has had to go.",
 		*cmp.Or(s.LRUAgeSeconds, new(0.0)))
 	out.put("ebb_evicted_keys_total", evicted, float64(s.EvictedKeys-s.QuotaEvictedKeys), "reason", "budget")
 	out.put("ebb_evicted_keys_total", evicted, float64(s.QuotaEvictedKeys), "reason", "quota")
 	out.put("ebb_evicted_bytes_total", "The estimated size of the evicted keys.", float64(s.EvictedBytes))
 	out.put("ebb_would_evict_keys_total", "Keys that a dry run would have evicted.", float64(s.WouldEvictKeys))
+	out.put("ebb_would_evict_now_keys", "Keys that would go if the dry run ended now.", float64(s.WouldEvictNow.Keys))
+	out.put("ebb_would_evict_now_bytes", "The estimated size of those keys.", float64(s.WouldEvictNow.Bytes))
 	out.put("ebb_held_writes_total", "Writes that waited for eviction to catch up.", float64(s.HeldWrites))
 	out.put("ebb_resent_writes_total", "Times that a write went to Redis again after an OOM error.", float64(s.ResentWrites))
 	out.put("ebb_rejected_writes_total", "Writes that ebb refused with an OOM error.", float64(s.RejectedWrites))
@@ -178,7 +182,6 @@ func (out sink) tracking(s *api.Status) {
 	out.put("ebb_tracked_keys", "Keys in ebb's table.", float64(s.TrackedKeys))
 	out.put("ebb_tracked_bytes", "The estimated size in Redis of the tracked keys.", float64(s.TrackedBytes))
 	out.put("ebb_table_bytes", "What the table costs ebb.", float64(s.Tracking.TableBytes))
-	out.put("ebb_table_coverage_ratio", "The share of Redis's keys that the table holds.", s.Tracking.Coverage)
 	out.put("ebb_scanned_keys_total", "Keys that ebb's own scans have listed.", float64(s.Tracking.ScannedKeys))
 	out.put("ebb_probed_keys_total", "Keys whose size or TTL ebb asked Redis for.", float64(s.Tracking.ProbedKeys))
 }
@@ -191,9 +194,18 @@ func (out sink) backend(s *api.Status) {
 	out.put("ebb_backend_oom_replies_total", "OOM errors that Redis gave to forwarded commands.", float64(b.OOMReplies))
 	out.put("ebb_backend_oom_passed_total", "OOM errors of Redis's that reached a client.", float64(b.OOMPassed))
 	out.put("ebb_backend_moves_total", "Times that the address led to another server, and ebb followed.", float64(b.Moves))
+	out.put("ebb_backend_stale", "Whether ebb cannot read INFO, so that the metrics that come from it are left out.", truth(b.Stale))
+	out.put("ebb_backend_evicted_keys_total", "Keys that Redis evicted by itself.", float64(b.EvictedKeys))
+	out.put("ebb_backend_maxmemory_bytes", "Redis's own limit, or 0 if it has none.", float64(b.MaxMemoryBytes))
+}
+
+// readings are the gauges that come from INFO. An old one would be charted as if it were live.
+func (out sink) readings(s *api.Status) {
+	b := s.Backend
+	out.put("ebb_used_bytes", "The part of Redis's memory that counts against the budget.", float64(s.UsedBytes))
+	out.put("ebb_table_coverage_ratio", "The share of Redis's keys that the table holds.", s.Tracking.Coverage)
 	out.put("ebb_backend_keys", "Keys in Redis.", float64(b.Keys))
 	out.put("ebb_backend_used_memory_bytes", "Redis's used_memory.", float64(b.UsedMemoryBytes))
 	out.put("ebb_backend_resident_bytes", "Redis's resident memory.", float64(b.ResidentBytes))
 	out.put("ebb_backend_fragmented_bytes", "The part of that which is lost to fragmentation.", float64(b.FragmentedBytes))
-	out.put("ebb_backend_maxmemory_bytes", "Redis's own limit, or 0 if it has none.", float64(b.MaxMemoryBytes))
 }

@@ -31,12 +31,12 @@ type node struct {
 // rates are per second, and NaN until there are two readings.
 type rates struct {
 	commands, hits, misses, evicted, expired, merged, cached float64
-	spilled, diskHits, writtenBytes                          float64
+	spilled, diskHits, writtenBytes, redisEvicted            float64
 }
 
 func unknownRates() rates {
 	unknown := math.NaN()
-	return rates{unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown}
+	return rates{unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown}
 }
 
 func read(ctx context.Context, clients []*adminclient.Client, query api.HotKeysQuery, before *frame) *frame {
@@ -77,6 +77,7 @@ func ratesBetween(then, now *api.Status) rates {
 		spilled:      per(then.Spill.SpilledKeys, now.Spill.SpilledKeys),
 		diskHits:     per(then.Spill.Hits, now.Spill.Hits),
 		writtenBytes: per(uint64(then.Spill.WrittenBytes), uint64(now.Spill.WrittenBytes)),
+		redisEvicted: per(then.Backend.EvictedKeys, now.Backend.EvictedKeys),
 	}
 }
 
@@ -98,7 +99,7 @@ type line struct {
 
 // lines draws the frame within width and height, where 0 means any.
 func (f *frame) lines(width, height int) []line {
-	lines := slices.Concat(f.summary(width), spillLines(f.nodes), shieldLines(f.nodes))
+	lines := slices.Concat(f.summary(width), limitLines(f.nodes), spillLines(f.nodes), shieldLines(f.nodes))
 	if len(f.nodes) > 1 {
 		lines = append(lines, line{})
 		lines = append(lines, styledTable(nodesTable(f.nodes, width))...)
@@ -208,7 +209,7 @@ func known(format func(float64) string, value float64) string {
 func gauge(s *api.Status, width int) string {
 	const maxCells, otherCells = 40, 42
 	cells := min(width-otherCells, maxCells)
-	if s.BudgetBytes <= 0 || !s.Backend.Up || cells < 1 {
+	if s.BudgetBytes <= 0 || s.Backend.Stale || cells < 1 {
 		return ""
 	}
 	full := int(math.Round(float64(cells) * min(max(float64(s.UsedBytes)/float64(s.BudgetBytes), 0), 1)))
@@ -217,8 +218,12 @@ func gauge(s *api.Status, width int) string {
 
 func (n node) memory() string {
 	switch s := &n.Reply; {
-	case !s.Backend.Up:
+	case !s.Backend.Up, s.Backend.Stale && s.Backend.AgeSeconds == nil:
 		return "-"
+	case s.Backend.Stale:
+		return fmt.Sprintf("%s (old: %s ago)", units.Bytes(s.UsedBytes), api.FormatDuration(time.Duration(*s.Backend.AgeSeconds)*time.Second))
+	case s.BudgetBytes == 0 && len(s.Quotas) > 0:
+		return units.Bytes(s.UsedBytes) + ", limited only by " + plural(int64(len(s.Quotas)), "quota")
 	case s.BudgetBytes == 0:
 		return units.Bytes(s.UsedBytes) + ", no budget"
 	default:
@@ -230,6 +235,8 @@ func (n node) state() string {
 	switch s := &n.Reply; {
 	case n.Err != nil:
 		return "no answer"
+	case s.Stopping:
+		return "stopping"
 	case !s.Ready:
 		return "not ready"
 	case !s.Manage:
@@ -273,6 +280,8 @@ func (f *frame) notices() []line {
 		switch {
 		case n.Err != nil:
 			faults = append(faults, line{"! " + n.Err.Error(), fault})
+		case n.Reply.Stopping:
+			warnings = append(warnings, line{"! " + who + "ebb is stopping, and serves its clients until shutdown-delay has passed", warning})
 		case !n.Reply.Ready && !slices.ContainsFunc(n.Reply.Warnings, func(w string) bool { return strings.Contains(w, n.Reply.NotReadyReason) }):
 			faults = append(faults, line{"! " + who + n.Reply.NotReadyReason, fault})
 		}
