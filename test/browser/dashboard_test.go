@@ -100,9 +100,8 @@ func TestBusyCache(t *testing.T) {
 
 	if screenshots != "" {
 		time.Sleep(time.Until(started.Add(time.Minute))) // Lets the charts fill.
-		p.await(`(document.querySelector("#evicted-keys button").click(), document.activeElement.blur(), true)`)
-		p.awaitText("#answer", "ebb evicted")
 	}
+	p.click("#close-answer")
 	const redness = `Number(getComputedStyle(document.body).backgroundColor.match(/\d+/)[0])`
 	p.preferScheme("light")
 	p.await(redness + " > 200")
@@ -125,6 +124,7 @@ func TestEmptyThenOutages(t *testing.T) {
 	p.awaitText("#prefixes", "No keys yet")
 	p.awaitText("#evicted-keys", "Nothing has been evicted")
 	p.awaitText("#commands", "0/s")
+	p.reveal("#sizing-note")
 	p.await(`document.querySelectorAll(".quarter .chart svg").length === 4 && document.querySelector("#sizing-note").textContent`)
 	p.inspect("empty")
 
@@ -172,6 +172,11 @@ func TestTokenIsAskedForAndKept(t *testing.T) {
 	p.awaitText("#login", "Admin token")
 	p.do(chromedp.SendKeys("#token", "guess"+kb.Enter))
 	p.awaitText("#login-error", "wrong")
+	for token, complaint := range map[string]string{`"open\x01sesame"`: "control character", `"open\0"`: "control character", `"x".repeat(300_000)`: "."} {
+		evaluate[bool](p, `(document.querySelector("#login-error").textContent = "", document.querySelector("#token").value = `+token+`, true)`)
+		p.click("#login button")
+		p.awaitText("#login-error", complaint)
+	}
 	p.inspect("token")
 
 	p.do(chromedp.SendKeys("#token", "open-sesame"+kb.Enter))

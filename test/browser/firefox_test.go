@@ -117,6 +117,7 @@ func (f *firefox) text(expression string) string {
 
 func (f *firefox) awaitText(selector, text string) {
 	f.t.Helper()
+	f.text(tabFor(selector))
 	testredis.Until(f.t, selector+" shows "+text, func() error {
 		if shown := f.text(fmt.Sprintf("document.querySelector(%q)?.innerText", selector)); !strings.Contains(shown, text) {
 			return fmt.Errorf("it shows %q", shown)
@@ -139,7 +140,7 @@ func TestFirefox(t *testing.T) {
 	testredis.Eventually(t, "memory is drawn", func() bool {
 		return f.text(`document.querySelector(".chart path.stroke.memory")?.getTotalLength() > 0`) == "true"
 	})
-	f.text(`((box) => box.dispatchEvent(new PointerEvent("pointermove", {clientX: box.getBoundingClientRect().right - 56})))(document.querySelector("[data-chart=memory]"))`)
+	f.text(`((box) => box.dispatchEvent(new PointerEvent("pointermove", {clientX: box.getBoundingClientRect().right - 60})))(document.querySelector("[data-chart=memory]"))`)
 	f.awaitText("[data-chart=memory] .readout", "budget 64 MiB")
 	if faults := f.text(pageFaults); faults != "" {
 		t.Error(faults)

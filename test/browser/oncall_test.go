@@ -53,6 +53,9 @@ func TestDryRunThenPause(t *testing.T) {
 		p.awaitText("#prefixes", row)
 	}
 	p.awaitText("#protect", "Add celery to protect-preset")
+	p.click("#prefixes button[data-shown=celery]")
+	p.awaitText("#answer", "presentceleryin db 0")
+	p.click("#close-answer")
 	p.click("#prefixes .more")
 	p.awaitText("#prefixes", "tenant:customer-n:")
 	p.click("#prefixes .more")
@@ -71,12 +74,14 @@ func TestDryRunThenPause(t *testing.T) {
 	p.awaitText("#memory-card.trouble", "of 8.0 MiB")
 	p.awaitText("#quotas .bad", "%")
 	p.inspect("paused")
+	p.resize(360)
+	p.inspect("paused-360")
+	p.resize(1280)
 
 	e.Post("/resume")
 	p.await(`!/over|paused/.test(document.querySelector("#state").textContent)`)
-	p.awaitText("#dry-run", "tenant-a:cart:")
+	p.awaitText("#evicted-keys", "Last evicted")
 	evaluate[int](p, `(Date.now = ((now) => () => now() + 180_000)(Date.now), 0)`)
-	p.await(`document.querySelector("#evicted-keys").textContent.includes("Last evicted")`)
 	first := evaluate[string](p, `document.querySelector("#evicted-keys button").textContent`)
 	flood.Flood{Prefix: "later:", Keys: 300, Size: 6000}.Write(t, e.Addr)
 	p.await(fmt.Sprintf(`document.querySelector("#evicted-keys button").textContent !== %q`, first))
@@ -142,6 +147,7 @@ func TestPrefixRowsShowOnlyTheirOwnFigures(t *testing.T) {
 
 	p := open(t, e)
 	const hitRatios = `[...document.querySelectorAll("#prefixes tbody tr")].map((row) => row.cells[0].textContent + row.querySelector("[data-label='Hit ratio']").textContent).join(" ")`
+	p.reveal("#prefixes")
 	p.await(hitRatios + ` === "shop:0.0% shop:page:– report:0.0% all other keys0.0%"`)
 	p.choose("#prefix-order", "miss_seconds")
 	p.awaitText("#prefixes tbody tr:first-child", "report:")

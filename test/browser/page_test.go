@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -99,9 +100,24 @@ func evaluate[T any](p *page, expression string) T {
 	return value
 }
 
-// awaitText waits until the selected element is visible and shows text.
+// tabFor is a script that presses the tab of the group that has a selector's first part, if any has.
+func tabFor(selector string) string {
+	const script = `((group) => Boolean(group && document.getElementById(group.id + "-tab").click()))(document.getElementById(%q)?.closest(".group"))`
+	return fmt.Sprintf(script, leadingID.FindString(strings.TrimPrefix(selector, "#")))
+}
+
+var leadingID = regexp.MustCompile(`^[\w-]*`)
+
+// reveal opens the group that has the selected element.
+func (p *page) reveal(selector string) {
+	p.t.Helper()
+	evaluate[bool](p, tabFor(selector))
+}
+
+// awaitText opens the selected element's group, and waits until it is visible and shows text.
 func (p *page) awaitText(selector, text string) {
 	p.t.Helper()
+	p.reveal(selector)
 	expression := fmt.Sprintf("[...document.querySelectorAll(%q)].filter((e) => e.checkVisibility()).map((e) => e.textContent).join()", selector)
 	testredis.Until(p.t, selector+" shows "+text, func() error {
 		if shown := evaluate[string](p, expression); !strings.Contains(shown, text) {
@@ -134,22 +150,27 @@ func (p *page) preferScheme(scheme string) {
 // resize waits until the charts have been drawn for a new width.
 func (p *page) resize(width int64) {
 	p.t.Helper()
-	p.do(chromedp.EmulateViewport(width, 900))
-	p.await(`[...document.querySelectorAll(".chart")].filter((e) => e.checkVisibility()).every((e) => e.firstChild.viewBox.baseVal.width === e.clientWidth)`)
+	p.do(chromedp.EmulateViewport(width, max(900, width*9/16)))
+	p.await(`[...document.querySelectorAll(".chart")].filter((e) => e.checkVisibility()).every((e) => Math.abs(e.firstChild.viewBox.baseVal.width - e.clientWidth / Math.max(innerWidth / 1920, 1)) < 1)`)
 }
 
-// inspectWidths inspects the page on a phone, a tablet, a large screen and laptops.
+// inspectWidths inspects each group on a phone, a tablet, large screens and laptops.
 func (p *page) inspectWidths(name string) {
 	p.t.Helper()
-	for _, width := range []int64{390, 768, 1920, 1024, 1120, 1280} {
-		p.resize(width)
-		p.inspect(fmt.Sprintf("%s-%d", name, width))
+	for _, width := range []int64{360, 768, 1920, 3840, 1024, 1120, 1280} {
+		for _, group := range evaluate[[]string](p, `[...document.querySelectorAll("[role=tab]:not([hidden])")].map((e) => e.getAttribute("aria-controls"))`) {
+			p.reveal("#" + group)
+			p.resize(width)
+			p.await(`[...document.querySelectorAll(".rows")].every((e) => !e.checkVisibility() || e.firstChild)`)
+			p.inspect(fmt.Sprintf("%s-%s-%d", name, group, width))
+		}
 	}
 }
 
 // click presses the first element that a selector finds, once there is one.
 func (p *page) click(selector string) {
 	p.t.Helper()
+	p.reveal(selector)
 	p.await(fmt.Sprintf(`((e) => e && (e.click(), true))(document.querySelector(%q))`, selector))
 }
 
@@ -159,11 +180,18 @@ const pageFaults = `(() => {
 	const luminance = (colour) => colour.match(/[\d.]+/g).slice(0, 3).map((v) => v / 255)
 		.map((v) => (v <= 0.04045 ? v / 12.92 : ((v + 0.055) / 1.055) ** 2.4)).reduce((sum, v, i) => sum + v * [0.2126, 0.7152, 0.0722][i], 0.05);
 	const contrast = ({ color, backgroundColor }) => Math.exp(Math.abs(Math.log(luminance(color) / luminance(backgroundColor))));
+	const behind = (e) => ((colour) => (colour.endsWith(", 0)") ? behind(e.parentElement) : colour))(getComputedStyle(e).backgroundColor);
+	const faded = (e) => e && (getComputedStyle(e).opacity < 1 || faded(e.parentElement));
+	const texts = all("main *, header *").filter((e) => !e.matches("option") && [...e.childNodes].some((node) => node.data?.trim()));
+	const pixels = (e) => parseFloat(getComputedStyle(e).fontSize) * (e.getScreenCTM?.().a ?? 1);
 	return [
+		...texts.filter((e) => e.matches("[data-old] :not(text)") && (faded(e) || contrast({ color: getComputedStyle(e).color, backgroundColor: behind(e) }) < 4.5))
+			.map((e) => "old and too faint: " + e.textContent),
+		...texts.filter((e) => innerWidth >= 3840 && pixels(e) < 20).map((e) => "too small for the screen: " + e.textContent),
 		...(document.body.innerText.match(/.{0,40}(NaN|undefined|null|Infinity|\[object).*/g) ?? []).map((line) => "junk: " + line),
 		...(document.documentElement.scrollWidth > innerWidth ? ["the page is wider than the window"] : []),
 		...all(".stacked").filter(() => innerWidth >= 1024).map((e) => "laid out as for a phone: " + e.id),
-		...all(".figure, .rows, td, button.name").filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => "cut off: " + e.textContent),
+		...all(".figure, .rows, td, button.name, [role=tab], header").filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => "cut off: " + e.textContent),
 		...all("button.name").filter((e) => e.textContent.length < 200 && e.scrollHeight > e.clientHeight + 1).map((e) => "cut short: " + e.textContent),
 		...all("button").filter((e) => e.offsetHeight < (innerWidth < 640 ? 44 : 24)).map((e) => "too small: " + e.textContent),
 		...all(".pill").filter((e) => contrast(getComputedStyle(e)) < 4.5).map((e) => "too faint: " + e.textContent),

@@ -36,7 +36,9 @@ func TestSpillComesAndGoes(t *testing.T) {
 	p.awaitText("#spill", "of 256 MiB")
 	p.awaitText("#evictions-foot", " spilled")
 	p.awaitText("#prefixes td[data-label='On disk']", "MiB in ")
+	p.reveal("#evicted-keys")
 	p.await(`/went to disk|Last evicted/.test(document.querySelector("#evicted-keys").textContent)`)
+	p.reveal("#big-keys")
 	p.await(`((row) => row && (row.querySelector("button").click(), true))(
 		[...document.querySelectorAll("#big-keys tr")].find((row) => row.textContent.includes("string, on disk")))`)
 	p.awaitText("#answer", "spilledpage:archive:")

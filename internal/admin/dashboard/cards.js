@@ -1,4 +1,22 @@
-// The tables that /status fills. Each is hidden while it has nothing to say.
+// The cards that /status fills. Most are hidden while they have nothing to say.
+
+function showWaiting({ latency, held_writes: held, rebuild }) {
+  const time = (seconds) => (seconds ? duration(seconds) : NONE);
+  update(byId("waiting"),
+    figure("Typical command", time(latency.p50_seconds), "the median, as clients see it"),
+    figure("Slowest 1%", time(latency.p99_seconds), "take this long or longer"),
+    figure("Writes held", count(held), "until eviction caught up"),
+    figure("Lost to misses", time(rebuild.miss_seconds), "from each miss to its write"));
+}
+
+function showDryRun({ dry_run: dryRun, would_evict_now: now }) {
+  byId("dry-run-card").hidden = !dryRun;
+  update(byId("dry-run-note"), `${bytes(now.bytes)} in ${plural(now.keys, "key")}, if the dry run ended now`);
+}
+
+function showOwnEvictions({ evicted_keys: keys }) {
+  update(byId("redis-evictions"), ...(keys ? [`Redis has evicted ${plural(keys, "key")} by itself, and does not say which.`] : []));
+}
 
 function showRefusals({ rejected_writes: rejected, resent_writes: resent, backend }) {
   byId("refusals-card").hidden = rejected + backend.oom_replies === 0;
@@ -53,11 +71,17 @@ function showShield(shield) {
   });
 }
 
+// fullestFirst goes by steps of a twentieth, so that the quotas that are full keep their order.
+function fullestFirst(a, b) {
+  const step = (quota) => Math.round((20 * quota.used_bytes) / quota.budget_bytes);
+  return isOver(b) - isOver(a) || step(b) - step(a);
+}
+
 function showQuotas(quotas) {
   byId("quotas-card").hidden = quotas.length === 0;
   byId("quotas-card").classList.toggle("trouble", quotas.some(isOver));
   fillTable("quotas", {
-    rows: quotas.map((quota, index) => ({ ...quota, index })).sort((a, b) => isOver(b) - isOver(a)),
+    rows: quotas.map((quota, index) => ({ ...quota, index })).sort(fullestFirst),
     id: (q) => q.index,
     columns: [
       ["Pattern", "text", (q) => element("span", "name", q.db === null ? "" : element("small", "", `db${q.db}`), q.pattern)],

@@ -50,6 +50,11 @@ function bar(text, fraction, tone) {
   return element("span", "", text, element("span", `bar ${tone}`, fill));
 }
 
+const figure = (label, value, note) => element("p", "figure", element("span", "label", label), element("b", "", value), note);
+
+// zoom is how much larger than on a laptop the style sheet makes everything.
+const zoom = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
+
 // legend names lines, given as [class, name].
 const legend = (lines) => lines.flatMap(([kind, name]) => [element("i", kind), name]);
 
@@ -60,10 +65,10 @@ function keyLabel(key) {
   return key.key === "" || key.key.trim() !== key.key ? `"${key.key}"` : key.key;
 }
 
-// keyButton shows a key, which a click looks up by its exact name.
+// keyButton shows a key, which a click looks up by its exact name. Its db may be unknown.
 function keyButton(key) {
   const button = element("button", "name", key.db ? element("small", "", `db${key.db}`) : "", keyLabel(key));
   button.disabled = Boolean(key.key_full_length);
-  Object.assign(button.dataset, { db: key.db, name: key.key_base64, shown: key.key });
+  Object.assign(button.dataset, { db: key.db ?? "", name: key.key_base64, shown: key.key });
   return button;
 }

@@ -26,8 +26,18 @@ async function lookUp(db, spellings) {
     question.failed = error.status === 0 || error.status >= 500;
     answer = [element("p", "bad", sentence(error.message))];
   }
-  if (question === lastLookUp) update(byId("answer"), ...answer);
+  if (question !== lastLookUp) return;
+  byId("answer-card").hidden = false;
+  update(byId("answer"), ...answer);
 }
+
+function closeAnswer() {
+  lastLookUp = null;
+  byId("answer-card").hidden = true;
+}
+
+byId("close-answer").addEventListener("click", closeAnswer);
+document.addEventListener("keydown", (event) => event.key === "Escape" && closeAnswer());
 
 function describeKey(report) {
   return [
@@ -49,9 +59,21 @@ byId("lookup").addEventListener("submit", (event) => {
   lookUp(byId("key-db").value, [exactName(typed), btoa(utf8(typed))]);
 });
 
-async function lookUpClicked({ db, name, shown }) {
-  byId("key-db").value = db;
-  byId("key-name").value = shown;
-  await lookUp(db, [name]);
-  byId("answer").scrollIntoView({ block: "nearest" });
+// databaseOf is for a key that Prefixes lists, which is a big one, and may be in any database.
+async function databaseOf(name) {
+  const { keys } = await get("bigkeys", { limit: 1000 }).catch(() => ({ keys: [] })); // The look-up reports a failure.
+  return keys.find((key) => key.key_base64 === name)?.db ?? 0;
 }
+
+async function lookUpClicked({ db, name, shown }) {
+  const database = db || await databaseOf(name);
+  byId("key-db").value = database;
+  byId("key-name").value = shown;
+  await lookUp(database, [name]);
+}
+
+// A click anywhere in a key's row looks the key up, unless it selected some text.
+byId("panels").addEventListener("click", ({ target }) => {
+  const key = target.closest("tr")?.querySelector("button[data-name]:enabled");
+  if (key && latest.status.manage && (key.contains(target) || getSelection().isCollapsed)) lookUpClicked({ ...key.dataset });
+});

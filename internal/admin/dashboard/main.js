@@ -1,17 +1,7 @@
-// The status poll, the token and the controls.
+// The status poll and the controls.
 
 // PATIENCE_MS is how long a request for the status may hang before the page says so.
 const PATIENCE_MS = 2000;
-
-function askForToken(problem) {
-  byId("login-error").textContent = problem;
-  sessionStorage.removeItem(TOKEN);
-  latest.answering = false;
-  showNotices([notice("notice", "locked")]);
-  byId("panels").hidden = byId("hot-flag").hidden = true;
-  byId("login").hidden = false;
-  byId("token").focus();
-}
 
 function showSilence(problem) {
   latest.answering = false;
@@ -42,14 +32,6 @@ poll(1, async () => {
 byId("panels").addEventListener("click", (event) => {
   const button = event.target.closest("button");
   if (button?.matches(".more")) toggleList(button);
-  if (button?.matches(".name") && latest.status.manage) lookUpClicked(button.dataset);
-});
-byId("login").addEventListener("submit", (event) => {
-  event.preventDefault();
-  sessionStorage.setItem(TOKEN, utf8(byId("token").value.trim())); // A header holds bytes.
-  byId("token").value = "";
-  byId("login").hidden = true;
-  refreshAll();
 });
 
 // remember keeps a menu's choice for the next visit.
@@ -75,6 +57,6 @@ applyTheme();
 document.addEventListener("visibilitychange", refreshAll);
 addEventListener("resize", () => {
   refreshCharts();
-  for (const draw of [...redraws.values()]) draw();
+  redrawTables();
 });
-refreshAll();
+if (!goTo(location.hash.slice(1))) showGroup(groups[0]);

@@ -12,6 +12,14 @@ function topClient({ clients: [client] }) {
   return cell;
 }
 
+// writeShare claims nothing of the operations that may have been reads or writes.
+function writeShare({ ops, writes, unknown }) {
+  if (!unknown) return writes ? percent(writes / ops) : NONE;
+  const cell = element("span", "muted", writes ? `≥ ${percent(writes / ops)}` : "unknown");
+  cell.title = "ebb cannot see whether a script or BITFIELD reads or writes";
+  return cell;
+}
+
 const refreshHotKeys = panel(byId("hot-keys"), 2, async () => {
   const { keys, by } = await get("hotkeys", { limit: 10, by: byId("by").value, window: byId("window").value });
   const missed = (key) => (key.misses ? element("span", key.misses > key.reads / 2 ? "bad" : "", percent(key.misses / key.reads)) : NONE);
@@ -21,7 +29,7 @@ const refreshHotKeys = panel(byId("hot-keys"), 2, async () => {
       ["Key", "text", keyButton],
       [`Share of ${by}`, "", (key) => bar(percent(key.share), key.share / Math.max(keys[0].share, HOT_SHARE), "commands")],
       ["Ops/s", "", (key) => count(key.ops_per_second)],
-      ["Writes", "", (key) => (key.writes ? percent(key.writes / key.ops) : NONE)],
+      ["Writes", "", writeShare],
       ["Missed", "", missed],
       ["Traffic/s", "", (key) => bytes(Math.round((key.bytes / key.ops) * key.ops_per_second))],
       ["Busiest client", "text", topClient],
@@ -35,7 +43,6 @@ const remedy = ({ settings, reason }) => (settings.length === 0 ? reason
 
 panel(byId("alerts"), 3, async () => {
   const { alerts, rate_threshold: rate, share_threshold: share } = await get("hotkeys/alerts", { limit: 1000 });
-  byId("alerts-card").hidden = alerts.length === 0;
   update(byId("alerts-note"), `from ${[rate && `${count(rate)} ops/s`, share && `${percent(share)} of operations`].filter(Boolean).join(" or ")}`);
   fillTable("alerts", {
     rows: alerts.sort((a, b) => b.active - a.active), id: (a) => `${keyId(a)} ${a.started_at}`,
@@ -67,11 +74,11 @@ panel(byId("big-keys"), 5, async () => {
 function noEvictions(status) {
   if (status.evicted_keys) return "No evictions to list: see history-size.";
   if (status.spill.keys) return `No key has been removed to make room. Instead, ${plural(status.spill.keys, "key")} went to disk.`;
-  return "Nothing has been evicted.";
+  return status.backend.evicted_keys ? "ebb has evicted nothing." : "Nothing has been evicted.";
 }
 
 panel(byId("evicted-keys"), 3, async () => {
-  const { keys } = await get("evictions", { limit: 6 });
+  const { keys } = await get("evictions", { limit: ROWS_SHOWN });
   const dryRun = keys[0]?.dry_run;
   fillTable("evicted-keys", {
     rows: keys.filter((key) => key.dry_run === dryRun), id: (key) => `${keyId(key)} ${key.at}`,

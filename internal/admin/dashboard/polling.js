@@ -16,8 +16,7 @@ class Failure extends Error {
 }
 
 // Routes are relative, so that the page also works under a proxy's sub-path.
-async function get(route, query = {}) {
-  const token = sessionStorage.getItem(TOKEN);
+async function get(route, query = {}, token = sessionStorage.getItem(TOKEN)) {
   let response, body;
   try {
     response = await fetch(`${route}?${new URLSearchParams(query)}`, {
@@ -53,14 +52,15 @@ function poll(seconds, refresh) {
 
 const refreshAll = () => pollers.forEach((run) => run());
 
-// panel keeps the card that holds an element up to date, while ebb answers. A card
-// of the class "managed" shows ebb's table of keys: it is left out if there is
-// none, and is old while Redis is down.
+// panel keeps the card that holds an element up to date, while ebb answers and its group
+// is open. A card of the class "managed" shows ebb's table of keys: it is left out if
+// there is none, and is old while ebb cannot ask Redis.
 function panel(node, seconds, refresh) {
   const state = { card: node.closest(".card"), at: 0, failure: null };
   panels.push(state);
   return poll(seconds, async () => {
-    if (!latest.answering || (state.card.matches(".managed") && !latest.status.manage)) return;
+    if (!latest.answering || node.closest(".group[hidden]")) return;
+    if (state.card.matches(".managed") && !latest.status.manage) return;
     try {
       await refresh();
       Object.assign(state, { at: ebbClock.now(), failure: null });
@@ -75,12 +75,14 @@ function panel(node, seconds, refresh) {
 // markOld labels each card whose figures may not be true any more, with the reason.
 function markOld() {
   if (!latest.status) return;
-  const { up, loading } = latest.status.backend;
-  for (const card of byId("panels").children) {
+  const { up, stale, loading, age_seconds: age } = latest.status.backend;
+  const lastHeard = age === null ? "ebb has not been able to ask Redis" : `Old: Redis was last read ${duration(age)} ago`;
+  for (const card of document.querySelectorAll(".cards > .card")) {
     const failed = panels.find((state) => state.card === card && state.failure);
     if (!latest.answering) card.dataset.old = `Old: as of ${clock(latest.at)}`;
     else if (failed) card.dataset.old = failed.at ? `Old: as of ${clock(failed.at)}, since ${failed.failure}` : sentence(failed.failure);
-    else if ((!up || loading) && card.matches(".managed:not(.quarter)")) card.dataset.old = "Old: as Redis was when it last answered";
+    else if (loading && card.matches(".group > .managed")) card.dataset.old = "Old: as Redis was before it began to load";
+    else if (stale && card.matches(up ? ".group > .managed, #memory-card" : ".group > .managed")) card.dataset.old = lastHeard;
     else delete card.dataset.old;
   }
 }

@@ -15,8 +15,9 @@ function fillPrefixes(name, report, { order, counts, whenEmpty, columns }) {
     if (children.length === 1 && counts.every((field) => children[0][field] === prefix[field])) return children;
     return [prefix, ...firstRows(`${name} ${prefix.prefix}`, children.map((child) => ({ ...child, rowClass: "child" })), CHILDREN_SHOWN, "child")];
   };
+  const nameOf = (row) => (row.single_key ? keyButton({ key: row.prefix, key_base64: row.prefix_base64 }) : element("span", "name", row.prefix));
   const label = (row) => (row.prefix === undefined ? element("span", "muted", "all other keys")
-    : element("span", "", element("span", "name", row.prefix), row.single_key ? element("span", "muted", " one key") : "",
+    : element("span", "", nameOf(row), row.single_key ? element("span", "muted", " one key") : "",
       row.is_cache ? element("span", "muted", " cache") : ""));
   function draw() {
     const rows = firstRows(`${name}:`, sorted(report.prefixes), 2 * ROWS_SHOWN).flatMap((row) => (row.more ? [row] : withChildren(row)));
@@ -61,11 +62,8 @@ const refreshPrefixes = panel(byId("prefixes"), 5, async () => {
 });
 
 panel(byId("dry-run"), 3, async () => {
-  const wanted = hadDryRun(latest.status);
-  const report = wanted && await get("prefixes", { limit: ALL_PREFIXES, by: "would_evict" });
-  byId("dry-run-card").hidden = !wanted;
-  byId("dry-run-card").classList.toggle("ended", !latest.status.dry_run);
-  if (!wanted) return;
+  if (!latest.status.dry_run) return;
+  const report = await get("prefixes", { limit: ALL_PREFIXES, by: "would_evict" });
   fillPrefixes("dry-run", report, {
     order: "would_evict_keys", counts: ["would_evict_keys"],
     whenEmpty: "Nothing would have been evicted so far.",

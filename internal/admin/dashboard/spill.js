@@ -27,7 +27,6 @@ function showSpill(status, then) {
   const readsOf = (s) => s.hits + s.misses;
   const risen = (figureOf) => (then ? figureOf(status) - figureOf(then) : NaN);
   const written = Math.max(risen((s) => s.spill.written_bytes), 0) / risen((s) => s.uptime_seconds);
-  const figure = (label, value, note) => element("p", "figure", element("span", "label", label), element("b", "", value), note);
   update(byId("spill"),
     figure("On disk", bytes(spill.bytes), `in ${plural(spill.keys, "key")}`),
     figure("Reads from disk", percent(diskShare(risen((s) => s.spill.hits), risen(readsOf))),

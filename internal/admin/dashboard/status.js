@@ -1,83 +1,20 @@
-// What /status shows: whether anything is wrong and what to do, and the main figures.
+// The main figures, which /status gives.
 
 const RATE_SECONDS = 5;
-// Eviction runs a little behind the writes, so a limit counts as passed only from here.
-const OVER = 1.1;
 let recentStatuses = [];
 
-// A notice has a tone, a few words for the header, a problem and what to do about it.
-const notice = (tone, state, problem, fix) => ({ tone, state, problem, fix });
-const TONES = ["trouble", "notice", "info"];
-const isOver = (limit) => limit.budget_bytes > 0 && limit.used_bytes > OVER * limit.budget_bytes;
 const hadDryRun = (status) => status.dry_run || status.would_evict_keys > 0;
-const fullness = (limit) => `${Math.round((100 * limit.used_bytes) / limit.budget_bytes)}%`;
-
-// These findings mean that clients get errors, whatever their severity.
-const REFUSING = ["refusing", "backend-refuses"];
-
-function findingNotice({ id, severity, problem, fix }) {
-  if (REFUSING.includes(id)) return notice("trouble", "writes refused", problem, fix);
-  return notice(severity === "failure" ? "trouble" : "notice", severity, problem, fix);
-}
-
-function findingNotices({ findings, ready, not_ready_reason: reason, backend }) {
-  const notices = findings.map(findingNotice);
-  if (ready) return notices;
-  // A finding may give the same reason, along with its fix.
-  const same = notices.find((n) => n.problem.includes(reason));
-  const state = backend.loading ? "Redis is loading" : backend.up ? "not ready" : "Redis is down";
-  const fix = same?.fix ?? (backend.loading ? "wait for the load to end" : "look at Redis and its log; ebb carries on by itself once Redis answers");
-  return [notice("trouble", state, `commands cannot be forwarded: ${same?.problem ?? reason}`, fix), ...notices.filter((n) => n !== same)];
-}
-
-function limitNotices(status) {
-  if (!status.backend.up || status.role === "replica") return [];
-  let fix = "if it lasts, look under Prefixes for keys that are protected or that the policy may not evict, or raise the limit";
-  if (status.dry_run) fix = "that is expected in a dry run; Would evict shows what ending it would remove";
-  if (status.paused) fix = "end the pause";
-  const tone = status.dry_run ? "notice" : "trouble";
-  const over = (state, what, limit) => notice(tone, state, `${what} at ${fullness(limit)} of ${bytes(limit.budget_bytes)}`, fix);
-  const [worst, ...others] = status.quotas.filter(isOver).sort((a, b) => b.used_bytes / b.budget_bytes - a.used_bytes / a.budget_bytes);
-  const quota = worst && over("over quota", `the keys of the quota ${worst.pattern} are`, worst);
-  if (others.length > 0) quota.problem += `, and Quotas shows ${others.length} more over the limit`;
-  return [isOver(status) && over("over budget", "memory is over the budget,", status), quota];
-}
-
-function noticesOf(status) {
-  return [
-    ...findingNotices(status),
-    status.paused && notice("notice", "paused", "ebb is paused, so it evicts nothing and refuses no write", "to resume, run: ebb resume"),
-    status.dry_run && notice("notice", "dry run", "this is a dry run: ebb evicts nothing, and counts what it would", "to end it, set dry-run to no"),
-    ...limitNotices(status),
-    !status.manage && notice("info", "", "this ebb runs with --manage no, so it keeps no table of keys and evicts nothing",
-      "for prefixes, big keys and evictions, or to look up a key, open the ebb that manages this Redis"),
-  ].filter(Boolean);
-}
-
-// showNotices puts the gravest first, and sums them up in the header.
-function showNotices(notices) {
-  notices.sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone));
-  const states = notices.map((n) => n.state).filter(Boolean);
-  const counted = (state) => (["warning", "failure"].includes(state) ? plural(states.filter((s) => s === state).length, state) : state);
-  const text = [...new Set(states)].map(counted).join(", ");
-  byId("state").className = `pill ${text ? notices[0].tone : "good"}`;
-  update(byId("state"), text || "healthy");
-  document.title = text ? `ebb: ${text}` : "ebb";
-  updateList(byId("warnings"), notices.filter((n) => n.problem).map((n, i) => {
-    const item = element("li", n.tone, element("b", "", sentence(n.problem)), " ", element("span", "", sentence(n.fix)));
-    item.dataset.id = `${n.state} ${i}`;
-    return item;
-  }));
-}
 
 function showStatus(status) {
   showNotices(noticesOf(status));
   const { backend, hot_keys: hot } = status;
   byId("hot-flag").hidden = hot.active_alerts === 0;
+  byId("alerts-card").hidden = hot.alerts === 0;
+  byId("alerts-card").classList.toggle("notice", hot.active_alerts > 0);
   update(byId("hot-flag"), plural(hot.active_alerts, "hot key"));
   update(byId("facts"), ...[
     backend.address,
-    backend.up && `${backend.version} ${status.role}`,
+    !backend.stale && `${backend.version} ${status.role}`,
     status.manage && status.policy,
     status.manage && `${plural(status.tracked_keys, "key")} tracked`,
     `up ${duration(status.uptime_seconds)}`,
@@ -88,6 +25,25 @@ function showStatus(status) {
   showProtection(status);
   showShield(status.shield);
   showQuotas(status.quotas);
+  showDryRun(status);
+  showOwnEvictions(backend);
+  markTabs(status);
+}
+
+function withoutBudget({ manage, quotas }) {
+  if (!manage) return "another ebb holds the budget";
+  return quotas.length > 0 ? `limited only by ${plural(quotas.length, "quota")}` : "no budget: watching only";
+}
+
+function showMemory(status) {
+  const { up, stale, age_seconds: age, resident_bytes: resident, fragmented_bytes: fragmented } = status.backend;
+  const { budget_bytes: budget, used_bytes: used } = status;
+  const known = up && age !== null;
+  const ofBudget = known ? `${percent(used / budget)} of ${bytes(budget)}` : `the budget is ${bytes(budget)}`;
+  update(byId("memory"), known ? bytes(used) : NONE);
+  update(byId("memory-note"), budget ? ofBudget : withoutBudget(status));
+  update(byId("memory-foot"), known && resident ? `${bytes(resident)} resident, ${bytes(fragmented)} fragmented` : "");
+  byId("memory-card").classList.toggle("trouble", !stale && isOver(status));
 }
 
 function showFigures(status) {
@@ -99,14 +55,7 @@ function showFigures(status) {
   const perSecond = (field) => (then ? `${count(rate(field))}/s` : NONE);
   const show = (id, ...content) => update(byId(id), ...content);
 
-  const { up } = status.backend;
-  const budget = status.budget_bytes;
-  show("memory", up ? bytes(status.used_bytes) : NONE);
-  if (budget === 0) show("memory-note", status.manage ? "no budget: watching only" : "another ebb holds the budget");
-  else show("memory-note", up ? `${percent(status.used_bytes / budget)} of ${bytes(budget)}` : `the budget is ${bytes(budget)}`);
-  const { resident_bytes: resident, fragmented_bytes: fragmented } = status.backend;
-  show("memory-foot", up && resident ? `${bytes(resident)} resident, ${bytes(fragmented)} fragmented` : "");
-  byId("memory-card").classList.toggle("trouble", up && isOver(status));
+  showMemory(status);
 
   const reads = status.hits + status.misses;
   show("hit-ratio", percent(rate("hits") / (rate("hits") + rate("misses"))));
@@ -122,18 +71,26 @@ function showFigures(status) {
   const spared = status.shield.merged_reads + status.shield.cache_hits;
   show("commands-foot", spared ? `${plural(spared, "read")} kept from Redis` : "");
 
-  const field = status.dry_run ? "would_evict_keys" : "evicted_keys";
+  const byRedis = status.backend.evicted_keys;
   const lines = [
     !status.dry_run && ["evicted", "evicted"], hasSpill(status) && ["spilled", "spilled"],
-    hadDryRun(status) && ["would", "dry run"], ["expired", "expired"],
+    hadDryRun(status) && ["would", "dry run"], byRedis > 0 && ["by-redis", "by Redis"], ["expired", "expired"],
   ];
   show("evictions-title", status.dry_run ? "Would evict" : "Evictions");
   show("evictions-legend", ...legend(lines.filter(Boolean)));
-  show("evictions", perSecond(field));
-  show("evictions-note", `${count(status[field])} in all, ${count(status.expired_keys)} expired`);
+  if (status.dry_run) {
+    show("evictions", bytes(status.would_evict_now.bytes));
+    show("evictions-note", `in ${plural(status.would_evict_now.keys, "key")}, if the dry run ended now`);
+  } else {
+    const redisRate = then ? (byRedis - then.backend.evicted_keys) / (now - then.uptime_seconds) : NaN;
+    show("evictions", then ? `${count(rate("evicted_keys") + redisRate)}/s` : NONE);
+    show("evictions-note", `${count(status.evicted_keys + byRedis)} in all, ${count(status.expired_keys)} expired`);
+  }
   show("evictions-foot", [
-    status.evicted_bytes && `${bytes(status.evicted_bytes)} evicted`,
+    byRedis && `${plural(byRedis, "key")} evicted by Redis itself`,
+    status.evicted_bytes && `${bytes(status.evicted_bytes)} evicted${byRedis ? " by ebb" : ""}`,
     hasSpill(status) && status.spill.spilled_keys && `${count(status.spill.spilled_keys)} spilled`,
   ].filter(Boolean).join(", "));
   showSpill(status, then);
+  showWaiting(status);
 }

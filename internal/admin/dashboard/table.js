@@ -6,6 +6,30 @@ const ROWS_SHOWN = 10;
 // means to show each table again.
 const expanded = new Set();
 const redraws = new Map();
+const redrawTables = () => [...redraws.values()].forEach((draw) => draw());
+// shownRows has each table's rows, and pointedAt is the table that a pointer is on.
+const shownRows = new Map();
+let pointedAt = null;
+
+function pointAt(target) {
+  const before = pointedAt;
+  pointedAt = target?.closest?.(".rows") ?? null;
+  if (before !== pointedAt) before?.classList.remove("held");
+}
+document.addEventListener("pointerover", (event) => pointAt(event.target));
+document.addEventListener("pointerout", (event) => pointAt(event.relatedTarget));
+
+// heldRows keeps a table's rows in their places while a pointer is on it, so that a
+// click finds what it was aimed at. Their figures still change.
+function heldRows(box, rows, id) {
+  const shown = shownRows.get(box) ?? [];
+  const held = box === pointedAt && shown.length > 0;
+  const fresh = new Map(rows.map((row) => [id(row), row]));
+  const result = held ? shown.map((row) => fresh.get(id(row)) ?? { ...row, left: true }) : rows;
+  box.classList.toggle("held", result.length !== rows.length || result.some((row, i) => row !== rows[i]));
+  shownRows.set(box, result);
+  return result;
+}
 
 // update makes a node's children look like the given ones.
 function update(node, ...wanted) {
@@ -95,17 +119,20 @@ function fillTable(name, { rows, id, columns, whenEmpty = "", shown = ROWS_SHOWN
     });
   }
   function draw() {
-    if (rows.length === 0 && !inUse(box)) return update(box, element("p", "empty", whenEmpty));
-    const body = firstRows(name, rows, shown).map((row) => {
+    const idOf = (row) => (row.more ? `more ${row.more}` : id(row));
+    const listed = heldRows(box, firstRows(name, rows, shown), idOf);
+    if (listed.length === 0 && !inUse(box)) return update(box, element("p", "empty", whenEmpty));
+    const body = listed.map((row) => {
       const line = element("tr", row.rowClass, ...cells(row));
-      line.dataset.id = row.more ? `more ${row.more}` : id(row);
+      line.classList.toggle("left", Boolean(row.left));
+      line.dataset.id = idOf(row);
       return line;
     });
     const head = element("tr", "", ...columns.map(([heading, kind]) => element("th", kind, heading)));
     update(box, element("table", "", element("thead", "", head), element("tbody", "", ...body)));
     // Every table fits on a small laptop, where some cells wrap.
     const NAME_PIXELS = 160, COLUMN_PIXELS = 72, LAPTOP_PIXELS = 952;
-    box.classList.toggle("stacked", box.clientWidth < Math.min(NAME_PIXELS + COLUMN_PIXELS * (columns.length - 1), LAPTOP_PIXELS));
+    box.classList.toggle("stacked", box.clientWidth / zoom() < Math.min(NAME_PIXELS + COLUMN_PIXELS * (columns.length - 1), LAPTOP_PIXELS));
   }
   redraws.set(name, draw);
   draw();
@@ -114,5 +141,7 @@ function fillTable(name, { rows, id, columns, whenEmpty = "", shown = ROWS_SHOWN
 function toggleList(button) {
   const { list } = button.dataset;
   if (!expanded.delete(list)) expanded.add(list);
-  redraws.get(button.closest(".rows").id)();
+  const box = button.closest(".rows");
+  shownRows.delete(box);
+  redraws.get(box.id)();
 }

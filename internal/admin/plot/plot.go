@@ -13,7 +13,7 @@ import (
 )
 
 // The margins around the lines, in pixels. The right one holds the y axis's labels.
-const marginTop, marginRight, marginBottom, marginLeft = 6, 56, 18, 2
+const marginTop, marginRight, marginBottom, marginLeft = 6, 60, 18, 2
 
 // A Plot is lines over a y axis that starts at zero.
 type Plot struct {
@@ -89,7 +89,7 @@ func (c *canvas) y(y float64) string {
 
 // marks keeps only the ends and the middle if the labels would run into each other.
 func (c *canvas) marks() {
-	const pixelsPerLabel = 72
+	const pixelsPerLabel = 76
 	last := len(c.Marks) - 1
 	roomy := c.width-marginRight >= float64(pixelsPerLabel*len(c.Marks))
 	for i, mark := range c.Marks {
