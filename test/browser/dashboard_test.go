@@ -70,6 +70,7 @@ func TestBusyCache(t *testing.T) {
 	p := open(t, e)
 	p.choose("#span", "1m")
 	p.awaitText("#hot-flag", "hot key")
+	p.awaitText("#warnings", "See Hot-key alerts")
 	p.awaitText("#memory-note", "of 12.0 MiB")
 	p.awaitText("#hit-ratio", "%")
 	p.awaitText("#hot-keys tbody tr:first-child", "flags:checkout")

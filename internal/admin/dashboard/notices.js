@@ -64,6 +64,8 @@ function noticesOf(status) {
     status.paused && notice("notice", "paused", "ebb is paused, so it evicts nothing and refuses no write", "to resume, run: ebb resume"),
     status.dry_run && notice("notice", "dry run", "this is a dry run: ebb evicts nothing, and counts what it would", "to end it, set dry-run to no", "dry-run-card"),
     ownEvictionNotice(status),
+    // The header has a flag of its own for these.
+    status.hot_keys.active_alerts > 0 && notice("info", "", `ebb sees ${plural(status.hot_keys.active_alerts, "hot key")}`, "", "alerts-card"),
     ...limitNotices(status),
     !status.manage && notice("info", "", "this ebb runs with --manage no, so it keeps no table of keys and evicts nothing",
       "for prefixes, big keys and evictions, or to look up a key, open the ebb that manages this Redis"),
