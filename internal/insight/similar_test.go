@@ -16,7 +16,7 @@ func TestWhyPointsToAKeyOfASimilarName(t *testing.T) {
 		w.set(name, 10)
 	}
 	for name, want := range map[string]string{
-		"query:7": "Did you mean :1:query:7?", "page:1": "mean laravel_cache_page:1?", "cart:9 ": "mean Cart:9?",
+		"query:7": "Did you mean :1:query:7?", "page:1": "mean laravel_cache_page:1?", "cart:9": "mean Cart:9?",
 		"user:5": "mean {user:5}:name?", "item:3": "mean shopitem:3?", ":1:plain:4": "mean plain:4?",
 		"gone:1": "mean :1:gone:1 (evicted)?", "line": `mean odd\n:line?`,
 		"query:8": "may never have existed", "": "may never have existed",

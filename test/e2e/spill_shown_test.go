@@ -129,7 +129,7 @@ func TestCheckSaysWhatKeepsSpillFromWorking(t *testing.T) {
 		return harness.Run(t, append([]string{"check", "--backend", s.Addr(), "--spill", "page:*", "--spill-dir", dir}, flags...)...)
 	}
 	expectPrinted(t, check("--maxmemory", "100000gb"), 0, "less than the spill-size of "+units.Bytes(1_000_000*units.GiB))
-	expectPrinted(t, check("--spill-size", "4mb", "--protect", "page:*"), 0, "up to 4.0 MiB", "no budget and no quota", `"page:*" has no effect`, "!has room for")
+	expectPrinted(t, check("--spill-size", "4mb", "--protect", "page:*"), 0, "up to 4.0 MiB", "without maxmemory or a quota", `"page:*" has no effect`, "!has room for")
 	if _, err := os.Stat(dir); err == nil {
 		t.Error("the check made the folder")
 	}
