@@ -223,6 +223,8 @@ components:
           properties:
             keys: {$ref: "#/components/schemas/Count"}
             bytes: {$ref: "#/components/schemas/Count"}
+            least_idle_seconds: {type: number, minimum: 0, nullable: true, description: The least idle time in a sample of 256 of the keys. Null if there are none.}
+            median_idle_seconds: {type: number, minimum: 0, nullable: true, description: The median of that sample.}
         expired_keys: {$ref: "#/components/schemas/Count"}
         held_writes: {$ref: "#/components/schemas/Count"}
         rejected_writes: {$ref: "#/components/schemas/Count"}

@@ -47,9 +47,7 @@ func (a *App) infoChanges() (changes proxy.InfoChanges) {
 	add("evicted_keys", fmt.Sprint(now.EvictedKeys-base.EvictedKeys))
 	add("would_evict_keys", fmt.Sprint(now.WouldEvictKeys-base.WouldEvictKeys))
 	if c.DryRun {
-		keys, bytes := a.keys.WouldEvictNow()
-		add("would_evict_now_keys", fmt.Sprint(keys))
-		add("would_evict_now_bytes", fmt.Sprint(bytes))
+		add("would_evict_now_bytes", fmt.Sprint(a.keys.Totals().WouldEvictBytes))
 	}
 	if len(c.Spill) > 0 {
 		keys := a.keys.Totals()

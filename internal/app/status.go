@@ -8,6 +8,7 @@ import (
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/insight/sizing"
+	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/printable"
 	"example.com/ebb/policy"
 )
@@ -75,7 +76,7 @@ func (a *App) Status() api.Status {
 		},
 	}
 	s.Stopping = a.draining.Load()
-	s.WouldEvictNow.Keys, s.WouldEvictNow.Bytes = a.keys.WouldEvictNow()
+	s.WouldEvictNow = describeChoice(a.keys.WouldEvictNow())
 	if err := a.backendReady(); err != nil {
 		s.Ready, s.NotReadyReason = false, err.Error()
 	}
@@ -97,6 +98,15 @@ func (a *App) Status() api.Status {
 		describeServer(&s, v)
 	}
 	return s
+}
+
+func describeChoice(c keyspace.Choice) api.DryRunChoice {
+	if c.Keys == 0 {
+		return api.DryRunChoice{}
+	}
+	return api.DryRunChoice{
+		Keys: c.Keys, Bytes: c.Bytes, LeastIdleSeconds: new(c.LeastIdle.Seconds()), MedianIdleSeconds: new(c.MedianIdle.Seconds()),
+	}
 }
 
 func secondsIfKnown(d time.Duration) *float64 {

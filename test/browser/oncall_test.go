@@ -47,6 +47,7 @@ func TestDryRunThenPause(t *testing.T) {
 	p := open(t, e)
 	p.awaitText("#state", "dry run")
 	p.awaitText("#evictions-title", "Would evict")
+	p.awaitText("#evictions-foot", "the youngest idle for")
 	p.awaitText("#dry-run", "tenant-a:cart:")
 	p.awaitText("#evicted-keys", "Would have evicted")
 	for _, row := range []string{"celery one key", ":1:django.contrib.sessions.cache", "tenant-b:product:", "tenant:customer-h:", "6 more"} {

@@ -44,7 +44,7 @@ type Status struct {
 
 	// WouldEvictNow is what would go if the dry run ended now. WouldEvictKeys counts
 	// every key that one has ever chosen.
-	WouldEvictNow KeysAndBytes `json:"would_evict_now"`
+	WouldEvictNow DryRunChoice `json:"would_evict_now"`
 
 	Warnings    []string      `json:"warnings"`
 	Findings    []Finding     `json:"findings"`
@@ -64,10 +64,14 @@ type Status struct {
 	Process     Process       `json:"process"`
 }
 
-// KeysAndBytes sums up some keys.
-type KeysAndBytes struct {
+// A DryRunChoice is the keys that a dry run has chosen and that are still there, unused since.
+type DryRunChoice struct {
 	Keys  int64 `json:"keys"`
 	Bytes int64 `json:"bytes"`
+	// LeastIdleSeconds and MedianIdleSeconds say how young the keys are, by a sample of 256.
+	// They are nil if there are none.
+	LeastIdleSeconds  *float64 `json:"least_idle_seconds"`
+	MedianIdleSeconds *float64 `json:"median_idle_seconds"`
 }
 
 // A Finding is one of the Warnings, in its parts.

@@ -11,7 +11,8 @@ function showWaiting({ latency, held_writes: held, rebuild }) {
 
 function showDryRun({ dry_run: dryRun, would_evict_now: now }) {
   byId("dry-run-card").hidden = !dryRun;
-  update(byId("dry-run-note"), `${bytes(now.bytes)} in ${plural(now.keys, "key")}, if the dry run ended now`);
+  update(byId("dry-run-note"), `${bytes(now.bytes)} in ${plural(now.keys, "key")}, if the dry run ended now`,
+    now.keys ? `; half idle for under ${duration(now.median_idle_seconds)}` : "");
 }
 
 function showOwnEvictions({ evicted_keys: keys }) {

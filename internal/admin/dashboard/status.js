@@ -87,6 +87,7 @@ function showFigures(status) {
     show("evictions-note", `${count(status.evicted_keys + byRedis)} in all, ${count(status.expired_keys)} expired`);
   }
   show("evictions-foot", [
+    status.would_evict_now.keys && `the youngest idle for ${duration(status.would_evict_now.least_idle_seconds)}`,
     byRedis && `${plural(byRedis, "key")} evicted by Redis itself`,
     status.evicted_bytes && `${bytes(status.evicted_bytes)} evicted${byRedis ? " by ebb" : ""}`,
     hasSpill(status) && status.spill.spilled_keys && `${count(status.spill.spilled_keys)} spilled`,

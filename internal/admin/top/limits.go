@@ -27,13 +27,21 @@ func limitLines(nodes []node) (lines []line) {
 			add("Quotas", fullestQuotas(s.Quotas))
 		}
 		if s.DryRun {
-			add("Dry run", fmt.Sprintf("%s in %s would go now", units.Bytes(s.WouldEvictNow.Bytes), plural(s.WouldEvictNow.Keys, "key")))
+			add("Dry run", describeChoice(s.WouldEvictNow))
 		}
 		if s.Backend.EvictedKeys > 0 {
 			add("Redis", fmt.Sprintf("%s evicted/s by itself  %s in all", known(rate, n.redisEvicted), units.Count(s.Backend.EvictedKeys)))
 		}
 	}
 	return lines
+}
+
+func describeChoice(c api.DryRunChoice) string {
+	text := fmt.Sprintf("%s in %s would go now", units.Bytes(c.Bytes), plural(c.Keys, "key"))
+	if c.LeastIdleSeconds != nil {
+		text += ", the youngest idle for " + shortTime(*c.LeastIdleSeconds)
+	}
+	return text
 }
 
 func fullestQuotas(quotas []api.Quota) string {

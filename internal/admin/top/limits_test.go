@@ -22,7 +22,7 @@ func TestFrameSaysWhatIsSo(t *testing.T) {
 		"Quotas   t12:* 100%  t11:* 92%":          withQuotas,
 		"  stopping  ":                            func(s *api.Status) { s.Ready, s.Stopping = false, true },
 		"evicted/s by itself  7 in all":           func(s *api.Status) { s.Backend.EvictedKeys = 7 },
-		"Dry run  1.0 KiB in 2 keys would go now": func(s *api.Status) { s.DryRun, s.WouldEvictNow = true, api.KeysAndBytes{Keys: 2, Bytes: 1024} },
+		"Dry run  1.0 KiB in 2 keys would go now": func(s *api.Status) { s.DryRun, s.WouldEvictNow = true, api.DryRunChoice{Keys: 2, Bytes: 1024} },
 	} {
 		f := sampleFrame(1)
 		change(&f.nodes[0].Reply)
