@@ -23,6 +23,10 @@ type (
 	Client = op.Client
 	// A Description is what the server says of how a command uses its keys.
 	Description = op.Description
+	// A Timing is how long a command took as its client saw it.
+	Timing = op.Timing
+	// A Fingerprint tells requests of one command apart without holding their words.
+	Fingerprint = op.Fingerprint
 	// An Arg is one word of a request.
 	Arg = op.Arg
 	// A Reply sums up a reply without holding its payload.
@@ -30,6 +34,9 @@ type (
 	// ReplyKind is the type of a reply, the same in RESP2 and RESP3.
 	ReplyKind = op.ReplyKind
 )
+
+// FingerprintWords is how many words of a request, its name included, count for its Fingerprint.
+const FingerprintWords = op.FingerprintWords
 
 // The kinds of reply.
 const (

@@ -14,6 +14,7 @@ import (
 	"example.com/ebb/proxy/internal/roster"
 	"example.com/ebb/proxy/internal/session"
 	"example.com/ebb/proxy/internal/shield"
+	"example.com/ebb/proxy/internal/stopwatch"
 	"example.com/ebb/proxy/internal/wait"
 	"example.com/ebb/proxy/internal/window"
 )
@@ -44,6 +45,7 @@ type client struct {
 	shield    shield.Client
 	admission admission.Client
 	restore   restore.Client
+	stopwatch stopwatch.Stopwatch
 
 	// Each of these belongs to the file of its name, but input to request.go, and records to transaction.go.
 	identity identity
@@ -107,6 +109,7 @@ func (c *client) await(reason wait.Reason) {
 		c.markDirty() // It may have to be read from, or no longer.
 	}
 	c.waitsFor = reason
+	c.stopwatch.Wait(reason, c.loop.env.UnixNow)
 	if err := c.checkInvariants(); err != nil {
 		c.drop(drop.Broken, err)
 		return

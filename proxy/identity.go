@@ -18,9 +18,6 @@ import (
 // A client has one id, of the proxy's own, whichever link it is on. Redis answers every
 // command that shows or names one, and so judges the rights. The proxy translates.
 
-// maxRedirections bounds the targets of CLIENT TRACKING that a client's replies can be translated for.
-const maxRedirections = 64
-
 // identity is who a client is.
 type identity struct {
 	id       int64
@@ -36,9 +33,8 @@ type identity struct {
 	killed atomic.Bool
 
 	// survey is what its next request has asked of all loops, if anything.
-	survey *survey
-	// redirections has the clients that it has sent invalidations to, by the ids of their links.
-	redirections map[int64]int64
+	survey       *survey
+	redirections roster.Redirections
 }
 
 // lookUp finds out what a request needs to know about other clients.
@@ -57,7 +53,7 @@ func (c *client) lookUp(r *request) wait.Reason {
 		return wait.Roster
 	case s.pending > 0:
 		return wait.Roster
-	case s.unsettled:
+	case s.Unsettled:
 		c.identity.survey = nil
 		return wait.Target
 	default:
@@ -66,16 +62,16 @@ func (c *client) lookUp(r *request) wait.Reason {
 }
 
 // question returns what each loop must be asked for a request, or nil.
-func (c *client) question(r *request) func(*loop) findings {
+func (c *client) question(r *request) func(*loop) roster.Findings {
 	if !r.Whole || !r.Spec.Fits(r.Count) || c.session.Auth == session.Required {
 		return nil
 	}
 	switch role := r.Spec.Role; role {
 	case command.ClientList, command.ClientKill:
-		return func(l *loop) findings { return l.describeAll(role == command.ClientKill) }
+		return func(l *loop) roster.Findings { return l.describeAll(role == command.ClientKill) }
 	case command.ClientUnblock, command.ClientTracking:
 		if _, id, found := roster.Target(r.Words); found {
-			return func(l *loop) findings { return l.findLink(id, role == command.ClientUnblock) }
+			return func(l *loop) roster.Findings { return l.findLink(id, role == command.ClientUnblock) }
 		}
 	}
 	return nil
@@ -96,11 +92,12 @@ func (c *client) editIdentity(conn *pool.Conn, o *op.Op) {
 		o.Edit = func(reply []byte) []byte {
 			self := c.describe()
 			self.Command = o.Spec.Name
-			return self.Info(reply, c.redirectedTo)
+			return self.Info(reply, c.identity.redirections.Client)
 		}
 	case command.ClientRedirection:
 		o.Edit = func(reply []byte) []byte {
-			return rewrite.Field(rewrite.Integer(reply, c.redirectedTo), "redirect", c.redirectedTo)
+			target := c.identity.redirections.Client
+			return rewrite.Field(rewrite.Integer(reply, target), "redirect", target)
 		}
 	}
 }
@@ -112,7 +109,7 @@ func (c *client) translate(o *op.Op, r *request) []byte {
 	switch o.Spec.Role {
 	case command.ClientList:
 		listing, request := roster.ParseList(r.Words)
-		found.setCommand(c.identity.id, o.Spec.Name)
+		found.SetCommand(c.identity.id, o.Spec.Name)
 		o.Edit = func(reply []byte) []byte { return found.List(listing, reply) }
 		if request != nil {
 			return request
@@ -130,29 +127,15 @@ func (c *client) translate(o *op.Op, r *request) []byte {
 			return found.KillRequest(r.Words)
 		}
 	case command.ClientUnblock, command.ClientTracking:
-		if at, id, named := roster.Target(r.Words); named && found.link != 0 {
-			c.noteRedirection(found.link, id)
-			return roster.WithTarget(r.Words, at, found.link)
+		if at, id, named := roster.Target(r.Words); named && found.Link != 0 {
+			c.identity.redirections.Note(found.Link, id)
+			return roster.WithTarget(r.Words, at, found.Link)
 		}
 	}
 	return r.frame
 }
 
 func (c *client) ownID(int64) int64 { return c.identity.id }
-
-func (c *client) noteRedirection(link, id int64) {
-	if c.identity.redirections == nil || len(c.identity.redirections) >= maxRedirections {
-		c.identity.redirections = map[int64]int64{}
-	}
-	c.identity.redirections[link] = id
-}
-
-func (c *client) redirectedTo(link int64) int64 {
-	if id, ok := c.identity.redirections[link]; ok {
-		return id
-	}
-	return link
-}
 
 func (c *client) describe() roster.Client {
 	s, now := &c.session, c.loop.env.Now

@@ -124,6 +124,7 @@ func (c *client) throttle() {
 	if c.mustPause(conn) {
 		c.output.paused = conn
 		conn.SetPaused(true)
+		c.stopwatch.Pause(c.loop.env.UnixNow)
 	}
 }
 
@@ -160,6 +161,7 @@ func (c *client) unpause() {
 	if c.output.paused != nil {
 		c.output.paused.SetPaused(false)
 		c.output.paused = nil
+		c.stopwatch.Resume(c.loop.env.UnixNow)
 	}
 }
 

@@ -50,6 +50,7 @@ func (c *client) Head(o *op.Op, h *wire.Head) (elements op.Queue) {
 	if outcome == session.Executed {
 		elements = c.session.TakeTransaction()
 		c.member.Resume(&elements)
+		c.stopwatch.StopTransaction(o, &elements, c.loop.env.UnixNow)
 	}
 	return elements
 }
@@ -196,6 +197,7 @@ func (c *client) finish(o *op.Op) {
 	c.shield.AfterReply(o, c.standing())
 	call.Client, call.DB, call.NoTouch = s.Identity, s.Login.DB, s.NoTouch
 	call.Command, call.Write, call.Description = o.Spec.Name, o.Spec.Write, Description(o.Spec.Description)
+	c.stopwatch.Stop(o, c.loop.env.UnixNow)
 	blank := o.Kind == op.Silent && o.Count == 0
 	o.Reported = !blank && o.Kind != op.Tunnel && (!o.Replayed || o.InExec)
 	c.admission.Finish(o)

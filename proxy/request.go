@@ -93,6 +93,7 @@ func (c *client) read() error {
 		c.window.Add(n)
 		if n > 0 {
 			in.lastRead, c.lastActive = c.loop.env.Now, c.loop.env.Now
+			c.stopwatch.Arrive(c.window.Kept(), c.window.End(), c.loop.env.UnixNow)
 		}
 		if n < size/4 {
 			in.readSize = max(size/2, leastRead)
@@ -295,6 +296,7 @@ func (c *client) newOp(r *request) *op.Op {
 	r.Runs = r.Spec.KeyRuns(r.Runs[:0], r.Words, r.Count)
 	o.Record(r.Words, r.Count, r.size, r.Runs)
 	o.Call.DB, o.Replayed = c.session.Expected.DB, c.window.Replaying()
+	o.Call.Timing.Blocking = r.Spec.Blocking && r.Need != command.Shared
 	o.WantsLengths = r.Spec.Role == command.MGet
 	if r.Spec.Script || r.Spec.Role != command.Plain {
 		o.Admission.Script = l.scripts.See(r.Spec, r.Words)

@@ -15,6 +15,7 @@ import (
 	"example.com/ebb/proxy/internal/barrier"
 	"example.com/ebb/proxy/internal/command"
 	"example.com/ebb/proxy/internal/gate"
+	"example.com/ebb/proxy/internal/netloop"
 	"example.com/ebb/proxy/internal/roster"
 	"example.com/ebb/proxy/internal/script"
 	"example.com/ebb/proxy/internal/shield"
@@ -120,28 +121,8 @@ func (s *Server) SetBackend(b Backend) error {
 func (s *Server) Serve(listener net.Listener) error { return s.serve(listener, s.accept) }
 
 func (s *Server) serve(listener net.Listener, accept func(net.Conn)) error {
-	const firstPause, longestPause = 5 * time.Millisecond, time.Second
-	defer listener.Close()
-	defer context.AfterFunc(s.stopping, func() { _ = listener.Close() })()
-	for pause := firstPause; ; {
-		conn, err := listener.Accept()
-		switch {
-		case err == nil:
-			pause = firstPause
-			accept(conn)
-			continue
-		case s.stopping.Err() != nil:
-			return nil
-		case errors.Is(err, net.ErrClosed):
-			return fmt.Errorf("accept on %s: %w", listener.Addr(), err)
-		}
-		s.log.Warn().Err(err).Msg("cannot accept a client; trying again")
-		select {
-		case <-time.After(pause):
-			pause = min(2*pause, longestPause)
-		case <-s.stopping.Done():
-		}
-	}
+	warn := func(err error) { s.log.Warn().Err(err).Msg("cannot accept a client; trying again") }
+	return netloop.Accept(s.stopping, listener, accept, warn)
 }
 
 // SetShield replaces the Shield, and empties the cache. Calls must not overlap.

@@ -7,28 +7,17 @@ import (
 
 // A survey is one question put to all loops, since each alone may look at its clients.
 type survey struct {
-	findings
+	roster.Findings
 
 	// pending counts the loops that have yet to answer.
 	pending int
 }
 
-// findings are the answers of one loop or of all.
-type findings struct {
-	roster.Roster
-
-	// link is Redis's id for the link of the client that was sought, or zero. unsettled
-	// is set if that client is still getting one.
-	link      int64
-	unsettled bool
-}
-
 // beginSurvey has every loop answer, and then calls done on this one.
-func (l *loop) beginSurvey(ask func(*loop) findings, done func()) *survey {
+func (l *loop) beginSurvey(ask func(*loop) roster.Findings, done func()) *survey {
 	s := &survey{}
-	take := func(f findings) {
-		s.Clients, s.Links = append(s.Clients, f.Clients...), append(s.Links, f.Links...)
-		s.link, s.unsettled = max(s.link, f.link), s.unsettled || f.unsettled
+	take := func(f roster.Findings) {
+		s.Add(f)
 		s.pending--
 		if s.pending == 0 {
 			done()
@@ -47,7 +36,7 @@ func (l *loop) beginSurvey(ask func(*loop) findings, done func()) *survey {
 }
 
 // describeAll lists the loop's clients and links. For a kill, those that are blocked keep their links.
-func (l *loop) describeAll(forKill bool) (f findings) {
+func (l *loop) describeAll(forKill bool) (f roster.Findings) {
 	subscribed := map[int64]bool{}
 	for _, c := range l.clients {
 		if c.phase == phaseOpen && !c.identity.killed.Load() {
@@ -69,22 +58,14 @@ func (l *loop) describeAll(forKill bool) (f findings) {
 }
 
 // findLink ties a client to a link that Redis can be told of, if it is one of this loop's.
-func (l *loop) findLink(id int64, onlyIfBlocked bool) (f findings) {
+func (l *loop) findLink(id int64, onlyIfBlocked bool) (f roster.Findings) {
 	c := l.clients[id]
 	if c == nil || c.phase != phaseOpen {
 		return f
 	}
 	if onlyIfBlocked && !c.member.Blocked() {
-		return findings{unsettled: c.admission.AboutToBlock()}
+		return roster.Findings{Unsettled: c.admission.AboutToBlock()}
 	}
 	link, settled := c.member.Anchor()
-	return findings{link: link, unsettled: !settled}
-}
-
-func (f *findings) setCommand(id int64, name string) {
-	for i := range f.Clients {
-		if f.Clients[i].ID == id {
-			f.Clients[i].Command = name
-		}
-	}
+	return roster.Findings{Link: link, Unsettled: !settled}
 }

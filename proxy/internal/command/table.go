@@ -138,6 +138,18 @@ func (t *Table) Lookup(words [][]byte) (spec *Spec, exact bool) {
 	return spec, exact
 }
 
+// Identify returns the name of a request of count words, given its first words, and which
+// of those is its first key, or zero.
+func (t *Table) Identify(words [][]byte, count int) (name string, key int) {
+	spec, _ := t.Lookup(words)
+	for _, run := range spec.KeyRuns(nil, words, count) {
+		if run.First < len(words) && (key == 0 || run.First < key) {
+			key = run.First
+		}
+	}
+	return spec.Name, key
+}
+
 func find(specs map[string]*Spec, word []byte) (spec *Spec, exact bool) {
 	var name [maxName]byte
 	n := 0

@@ -92,6 +92,8 @@ type Tenant interface {
 // A Link is one connection to Redis. Init readies it.
 type Link struct {
 	ID uint64
+	// Address is that of the proxy's end, once it is connected.
+	Address string
 	// Tenant is nil while the link is shared or idle. Pushes are then dropped.
 	Tenant Tenant
 	// Heard is when Redis last sent something, and OwedSince when the wait for more began.
@@ -135,6 +137,9 @@ func (ln *Link) Init(env *Env, id uint64, owner Owner) {
 
 // Attach gives the link its connection.
 func (ln *Link) Attach(conn net.Conn) {
+	if local := conn.LocalAddr(); local != nil {
+		ln.Address = local.String()
+	}
 	ln.sock = ln.env.Sockets.Attach(conn, ln)
 	ln.Heard, ln.OwedSince = ln.env.Now, ln.env.Now
 	ln.markDirty()
@@ -178,7 +183,7 @@ func (ln *Link) Flushes() uint64 { return ln.flushes }
 
 // Send queues a request, and the op that awaits its reply.
 func (ln *Link) Send(o *op.Op, request []byte) {
-	o.Call.Sent, o.Call.Link = ln.env.UnixNow, ln.ID
+	o.Call.Sent, o.Call.Link, o.Call.LinkAddress = ln.env.UnixNow, ln.ID, ln.Address
 	if ln.queue.Len() == 0 {
 		ln.OwedSince = ln.env.Now
 	}

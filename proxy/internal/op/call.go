@@ -1,6 +1,10 @@
 package op
 
-import "example.com/ebb/internal/wire"
+import (
+	"time"
+
+	"example.com/ebb/internal/wire"
+)
 
 // A Call is one command that Redis has answered.
 //
@@ -41,7 +45,32 @@ type Call struct {
 	// Sent and Done are when the request was forwarded and when its reply was
 	// complete, in Unix nanoseconds.
 	Sent, Done int64
+	// LinkAddress is the proxy's end of the connection, or empty if Redis was not asked.
+	LinkAddress string
+	// Timing is how long the client waited.
+	Timing Timing
+
+	// unlisted stands for the arguments of a request whose Args are not filled.
+	unlisted Fingerprint
 }
+
+// A Timing is how long a command took as its client saw it. The commands of a
+// transaction have that of their EXEC.
+type Timing struct {
+	// Total runs from the arrival of the whole request to the end of the reply. It leaves
+	// out the time for which the client had asked to block, or was behind in reading.
+	Total time.Duration
+	// Held and Disk are the parts of Total for which the proxy kept back this request, or
+	// one before it in its pipeline. Disk is for a spilled value.
+	Held, Disk time.Duration
+	// ForRebuild reports that most of Held was for another client's rebuild, and not for the Gate.
+	ForRebuild bool
+	// Blocking marks a request that may wait by choice, so that its time in Redis says nothing.
+	Blocking bool
+}
+
+// Known reports whether Total says anything about how fast the command was served.
+func (t *Timing) Known() bool { return !t.Blocking || t.Held+t.Disk > 0 }
 
 // A Description is what the server's reply to COMMAND says of how a command uses its
 // keys. It lets a caller judge a command that it does not know by name. Where

@@ -147,6 +147,7 @@ func (o *Op) Record(words [][]byte, count int, size int64, runs []command.KeyRun
 	o.Count, o.Call.RequestBytes = count, size
 	visible := len(runs) > 0 || o.Spec.Write
 	if !visible && o.Spec.Role == command.Plain {
+		o.Call.unlisted = fingerprintOf(words)
 		return
 	}
 	if o.Spec.Role == command.ConfigSet {

@@ -45,6 +45,9 @@ func (w *Window) Len() int64 { return int64(len(w.buf) - w.start) }
 // End is the offset after the last byte that has arrived.
 func (w *Window) End() int64 { return w.base + w.Len() }
 
+// Kept is the offset of the oldest unit that is not finished.
+func (w *Window) Kept() int64 { return w.kept }
+
 // Sent is the offset of the first byte that has not been sent.
 func (w *Window) Sent() int64 { return w.sent }
 
