@@ -66,6 +66,7 @@ type Client struct {
 	imports importCheck
 	// files is this machine's file system.
 	files fs.FS
+	own   ownAddresses
 	// forwarded counts the dials for clients.
 	forwarded atomic.Uint64
 
@@ -130,7 +131,11 @@ func (c *Client) client(db, connections int) *redis.Client {
 
 func (c *Client) newClient(db, connections int) *redis.Client {
 	opts := connectionOptions(func(ctx context.Context, _, _ string) (net.Conn, error) {
-		return c.dial(ctx, c.opts.TLS)
+		conn, err := c.dial(ctx, c.opts.TLS)
+		if err == nil {
+			c.own.add(conn.LocalAddr())
+		}
+		return conn, err
 	})
 	opts.DB, opts.PoolSize, opts.CredentialsProviderContext = db, connections, c.credentials
 	return redis.NewClient(opts)

@@ -19,6 +19,7 @@ type Config map[string]string
 var configNames = []string{
 	"enable-debug-command", "enable-module-command", "enable-protected-configs", "lazyfree-lazy-expire",
 	"client-output-buffer-limit", "maxmemory-clients", "*port", "save", "appendonly", "activedefrag", "replica-read-only",
+	"slowlog-log-slower-than", "slowlog-max-len",
 }
 
 // LimitsReplies reports whether normal clients have an output buffer limit, or

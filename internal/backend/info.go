@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -26,6 +27,11 @@ type Info struct {
 	Importing bool
 	// Forked reports a child process, such as that of BGSAVE.
 	Forked bool
+	// Forks counts the child processes so far, and LatestFork is how long the last took to start.
+	Forks      int64
+	LatestFork time.Duration
+	// Worked is the processor time of the server's main thread, or zero if it does not say.
+	Worked time.Duration
 	// CanBless reports a server on which BLESS can keep a key from eviction.
 	CanBless bool
 	// EvictedKeys counts what Redis has evicted by itself.
@@ -198,6 +204,13 @@ func (i *Info) set(name, value string) {
 		i.Loading = i.Loading || value == "1"
 	case "rdb_bgsave_in_progress", "aof_rewrite_in_progress", "module_fork_in_progress":
 		i.Forked = i.Forked || value == "1"
+	case "total_forks":
+		i.Forks = number(value)
+	case "latest_fork_usec":
+		i.LatestFork = time.Duration(number(value)) * time.Microsecond
+	case "used_cpu_sys_main_thread", "used_cpu_user_main_thread":
+		worked, _ := time.ParseDuration(value + "s") // Anything unreadable counts as zero.
+		i.Worked += worked
 	case "cluster_enabled":
 		i.Cluster = value == "1"
 	case "errorstat_WRONGTYPE":

@@ -38,12 +38,16 @@ const (
 	RightWatch      Right = "+watch"
 	RightMulti      Right = "+multi"
 	RightPublish    Right = "+publish"
+	// RightSlowLog is not among those that Denied tries, since only the list of slow
+	// commands needs it, and says so itself.
+	RightSlowLog Right = "+slowlog|get"
 )
 
 // ACLRules grants everything that ebb's own connection ever does.
 const ACLRules = "~* &__key* +ping +info +command +config|get +select +readonly +scan +exists +type +pttl " +
 	"+memory|usage +memory|stats +object|idletime +object|freq +object|refcount +unlink +del " +
-	"+evalsha +script|load +watch +unwatch +multi +exec +publish +client|list +client|unblock +client|tracking"
+	"+evalsha +script|load +watch +unwatch +multi +exec +publish +client|list +client|unblock +client|tracking " +
+	"+slowlog|get"
 
 // Denied finds the rights that ebb's own connection lacks, by trying each in a
 // way that changes nothing. A command that was renamed away counts as denied.
@@ -129,7 +133,9 @@ func (d *denialCounter) DialHook(next redis.DialHook) redis.DialHook { return ne
 func (d *denialCounter) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
 		err := next(ctx, cmd)
-		d.note(err)
+		if cmd.Name() != "slowlog" { // Its denial is no reason to try the other rights again.
+			d.note(err)
+		}
 		return err
 	}
 }

@@ -17,7 +17,7 @@ func TestDeniedFindsEachMissingRight(t *testing.T) {
 		t.Errorf("trying the rights ran a write: %s", stats)
 	}
 	for rule := range strings.FieldsSeq(ACLRules) {
-		if rule[0] != '+' || slices.Contains([]string{"+ping", "+readonly", "+unwatch", "+exec"}, rule) {
+		if rule[0] != '+' || slices.Contains([]string{"+ping", "+readonly", "+unwatch", "+exec", string(RightSlowLog)}, rule) {
 			continue
 		}
 		c := openAs(t, s, "-"+rule[1:])
