@@ -43,13 +43,15 @@ type Manager interface {
 // answer without waiting for Redis.
 type Options struct {
 	// Status returns the current figures. The Server escapes the quotas' patterns,
-	// and adds the uptime, readiness, hot keys and the figures of the process.
+	// and adds the uptime, readiness, hot keys, latency and the figures of the process.
 	Status func() api.Status
 	// Ready returns why commands cannot be forwarded, or nil if they can.
 	Ready    func() error
 	Manager  Manager
 	Insight  *insight.Insight
 	Commands *metrics.Commands
+	// Latency may be nil.
+	Latency Latency
 	// Sizing returns the curve, and what a target hit ratio needs unless that is
 	// 0. It is nil if sizing is switched off.
 	Sizing func(target float64) sizing.Report
@@ -151,6 +153,9 @@ func (s *Server) status() api.Status {
 		status.Ready, status.NotReadyReason = false, err.Error()
 	}
 	status.HotKeys = s.opts.Insight.HotKeySummary()
+	if s.opts.Latency != nil {
+		status.Latency = s.opts.Latency.Latency()
+	}
 
 	heap := []runtimemetrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	runtimemetrics.Read(heap)

@@ -1,7 +1,40 @@
 package admin
 
-import "net/http"
+import (
+	"net/http"
 
-func (s *Server) getSlow(w http.ResponseWriter, r *http.Request) { http.NotFound(w, r) }
+	"example.com/ebb/internal/admin/api"
+)
 
-func (s *Server) getClients(w http.ResponseWriter, r *http.Request) { http.NotFound(w, r) }
+// A Latency knows who is slow.
+type Latency interface {
+	Slow(api.SlowQuery) api.Slow
+	Clients(api.ClientsQuery) api.Clients
+	Latency() api.Latency
+}
+
+func (s *Server) getSlow(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	query := api.SlowQuery{Limit: p.integer("limit", defaultRows, 1, api.MaxKeys), Cause: read(p, "cause", "", api.ParseCause)}
+	if p.ok(w) && s.timesCommands(w) {
+		reply(w, http.StatusOK, s.opts.Latency.Slow(query))
+	}
+}
+
+func (s *Server) getClients(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	query := api.ClientsQuery{
+		Limit: p.integer("limit", defaultRows, 1, api.MaxKeys), By: read(p, "by", api.ClientsBySlow, api.ParseClientOrdering),
+	}
+	if p.ok(w) && s.timesCommands(w) {
+		reply(w, http.StatusOK, s.opts.Latency.Clients(query))
+	}
+}
+
+// timesCommands answers the request if there is no Latency.
+func (s *Server) timesCommands(w http.ResponseWriter) bool {
+	if s.opts.Latency == nil {
+		fail(w, http.StatusNotFound, "this ebb does not time commands")
+	}
+	return s.opts.Latency != nil
+}

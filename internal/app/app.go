@@ -24,6 +24,7 @@ import (
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/internal/insight/sizing"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/latency"
 	"example.com/ebb/internal/spill"
 	"example.com/ebb/internal/track"
 	"example.com/ebb/proxy"
@@ -75,6 +76,7 @@ type App struct {
 	shield      *shieldRunner
 	insight     *insight.Insight
 	rebuilds    *rebuild.Meter
+	latency     *latency.Tracker
 	sizer       *sizing.Sizer // nil if sizing is off
 	admin       *admin.Server
 
@@ -137,7 +139,9 @@ func (a *App) assemble(c *config.Config) error {
 	a.watcher = &backend.Watcher{Client: a.backend,
 		OnServer: a.describeBackend, OnMove: a.leaveServer, Arrivals: func() uint64 { return a.proxy.Stats().Accepted },
 	}
+	a.latency = latency.New(latency.Options{Threshold: c.SlowThreshold, Backend: a.backend, Survey: a.watcher.Survey})
 	a.watcher.OnView = func(v *backend.View) {
+		a.latency.See(v)
 		a.shield.see(v)
 		if c.Manage {
 			a.tracker.Report(v)
@@ -166,10 +170,10 @@ func (a *App) assemble(c *config.Config) error {
 	})
 	a.assembleInsight(c)
 
-	commands := new(metrics.Commands)
+	commands := &metrics.Commands{Slow: a.latency.Totals}
 	adminOptions := admin.Options{
 		Status: a.Status, Ready: a.Ready, Manager: a.manager, Insight: a.insight, Commands: commands,
-		Token: a.credentials.adminToken, Logger: a.log,
+		Latency: a.latency, Token: a.credentials.adminToken, Logger: a.log,
 	}
 	if c.Sizing && c.Manage {
 		a.sizer = sizing.New(sizingView{a})
@@ -181,13 +185,14 @@ func (a *App) assemble(c *config.Config) error {
 	options := proxyOptions(c)
 	options.Dial, options.Gate, options.Frequency = a.backend.Dial, a.manager.Gate(), a.keys.Frequency
 	options.Info, options.Restorer = a.infoChanges, a.spiller
-	options.Observer, options.Logger = observers{a.keys, commands, &a.configSets}, a.log
+	options.Observer, options.Logger = observers{a.keys, commands, a.latency, &a.configSets}, a.log
 	options.MaxClients, options.MaxConnections = fitClients(c, a.log)
 	options.MaxClientBuffer, options.MaxTotalBuffer = fitBuffers(c, memoryLimits(), a.log)
 	options.Unblock = a.backend.Unblock
 	if a.proxy, err = proxy.New(options); err != nil {
 		return err
 	}
+	a.latency.Attach(a.proxy)
 	a.shield = newShieldRunner(a.proxy, a.backend, c.Shield)
 	return nil
 }

@@ -98,6 +98,7 @@ func (a *App) apply(c *config.Config) error {
 	a.tracker.Reconfigure(expiry(c))
 	a.shield.configure(c.Shield)
 	a.configureInsight(c)
+	a.latency.SetThreshold(c.SlowThreshold)
 	zerolog.SetGlobalLevel(c.LogLevel)
 	return nil
 }

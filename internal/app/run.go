@@ -27,7 +27,7 @@ func (a *App) Run(ctx context.Context) error {
 		}
 	}
 	start(running, a.followSentinels, a.watcher.Run, a.shield.run, a.watchFiles, a.serveOlder, a.spiller.Serve)
-	start(leading, a.insight.Run, a.rebuilds.Run, a.logFindings, a.watchForwarding, a.peers.Run)
+	start(leading, a.insight.Run, a.rebuilds.Run, a.latency.Run, a.logFindings, a.watchForwarding, a.peers.Run)
 	if a.config.Load().Manage {
 		start(leading, a.tracker.Run, a.takeCensus, a.spiller.Manage, a.ttlGiver.Run)
 		parts.Go(func() {

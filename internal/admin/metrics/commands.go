@@ -6,6 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/proxy"
 )
 
@@ -30,6 +31,9 @@ var (
 	durationDesc     = commandDesc("ebb_command_duration_seconds", "Time from forwarding a command to the end of its reply, blocking included.")
 	requestBytesDesc = prometheus.NewDesc("ebb_request_bytes_total", "Bytes of the commands forwarded to Redis.", nil, nil)
 	replyBytesDesc   = prometheus.NewDesc("ebb_reply_bytes_total", "Bytes of the replies to those commands.", nil, nil)
+	seenDesc         = prometheus.NewDesc("ebb_client_latency_seconds",
+		"Time from a command's arrival to the end of its reply, holds and disk included, without the time blocked by choice.", nil, nil)
+	slowDesc = prometheus.NewDesc("ebb_slow_commands_total", "Commands that took longer than slow-threshold, by cause.", []string{"cause"}, nil)
 )
 
 func commandDesc(name, help string) *prometheus.Desc {
@@ -40,10 +44,15 @@ func commandDesc(name, help string) *prometheus.Desc {
 // counters under one lock per batch, since a Prometheus histogram would cost a
 // label look-up and three atomic operations per command. The zero value is ready.
 type Commands struct {
+	// Slow counts the slow commands by cause. It may be nil.
+	Slow func() map[api.Cause]uint64
+
 	mu                       sync.Mutex
 	byName                   map[string]*commandStats
 	recent                   [64]recentCommand
 	requestBytes, replyBytes int64
+	// seen is the latency of all commands as their clients saw it.
+	seen histogram
 }
 
 // A recentCommand spares the map's hash for the few commands that make up most traffic.
@@ -53,9 +62,44 @@ type recentCommand struct {
 }
 
 type commandStats struct {
-	errors  uint64
+	errors    uint64
+	durations histogram
+}
+
+type histogram struct {
 	seconds float64
 	buckets [len(latencyBounds) + 1]uint64
+	// last is the bucket of the last time, which the next is likely to share.
+	last     int
+	lastTime time.Duration
+}
+
+func (h *histogram) add(d time.Duration) {
+	if d != h.lastTime {
+		h.last, h.lastTime = 0, d
+		for h.last < len(latencyBounds) && d > latencyBounds[h.last] {
+			h.last++
+		}
+	}
+	h.buckets[h.last]++
+	h.seconds += float64(d) * (1 / float64(time.Second))
+}
+
+func (h *histogram) count() (n uint64) {
+	for _, inBucket := range h.buckets {
+		n += inBucket
+	}
+	return n
+}
+
+func (h *histogram) metric(desc *prometheus.Desc, labels ...string) prometheus.Metric {
+	var below uint64
+	cumulative := make(map[float64]uint64, len(latencyBounds))
+	for i, bound := range latencyBounds {
+		below += h.buckets[i]
+		cumulative[bound.Seconds()] = below
+	}
+	return prometheus.MustNewConstHistogram(desc, h.count(), h.seconds, cumulative, labels...)
 }
 
 // Observe implements proxy.Observer.
@@ -63,13 +107,11 @@ func (c *Commands) Observe(calls []*proxy.Call) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, call := range calls {
-		stats, latency := c.statsOf(call.Command), max(time.Duration(call.Done-call.Sent), 0)
-		bucket := 0
-		for bucket < len(latencyBounds) && latency > latencyBounds[bucket] {
-			bucket++
+		stats := c.statsOf(call.Command)
+		stats.durations.add(max(time.Duration(call.Done-call.Sent), 0))
+		if call.Timing.Known() {
+			c.seen.add(call.Timing.Total)
 		}
-		stats.buckets[bucket]++
-		stats.seconds += float64(latency) * (1 / float64(time.Second))
 		if call.Reply.Kind == proxy.ReplyError || call.Reply.Kind == proxy.ReplyLost {
 			stats.errors++
 		}
@@ -105,7 +147,7 @@ func (c *Commands) findOrAdd(name string) *commandStats {
 
 // Describe implements prometheus.Collector.
 func (c *Commands) Describe(descs chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{commandsDesc, errorsDesc, durationDesc, requestBytesDesc, replyBytesDesc} {
+	for _, desc := range []*prometheus.Desc{commandsDesc, errorsDesc, durationDesc, requestBytesDesc, replyBytesDesc, seenDesc, slowDesc} {
 		descs <- desc
 	}
 }
@@ -118,22 +160,24 @@ func (c *Commands) Collect(out chan<- prometheus.Metric) {
 	for name, stats := range c.byName {
 		all[name] = *stats
 	}
-	requestBytes, replyBytes := c.requestBytes, c.replyBytes
+	requestBytes, replyBytes, seen := c.requestBytes, c.replyBytes, c.seen
 	c.mu.Unlock()
 
 	out <- prometheus.MustNewConstMetric(requestBytesDesc, prometheus.CounterValue, float64(requestBytes))
 	out <- prometheus.MustNewConstMetric(replyBytesDesc, prometheus.CounterValue, float64(replyBytes))
 	for name, stats := range all {
 		name = label(name)
-		var count uint64
-		cumulative := make(map[float64]uint64, len(latencyBounds))
-		for i, bound := range latencyBounds {
-			count += stats.buckets[i]
-			cumulative[bound.Seconds()] = count
-		}
-		count += stats.buckets[len(latencyBounds)]
-		out <- prometheus.MustNewConstMetric(commandsDesc, prometheus.CounterValue, float64(count), name)
+		out <- prometheus.MustNewConstMetric(commandsDesc, prometheus.CounterValue, float64(stats.durations.count()), name)
 		out <- prometheus.MustNewConstMetric(errorsDesc, prometheus.CounterValue, float64(stats.errors), name)
-		out <- prometheus.MustNewConstHistogram(durationDesc, count, stats.seconds, cumulative, name)
+		out <- stats.durations.metric(durationDesc, name)
+	}
+	out <- seen.metric(seenDesc)
+
+	var slow map[api.Cause]uint64
+	if c.Slow != nil {
+		slow = c.Slow()
+	}
+	for _, cause := range api.Causes {
+		out <- prometheus.MustNewConstMetric(slowDesc, prometheus.CounterValue, float64(slow[cause]), string(cause))
 	}
 }

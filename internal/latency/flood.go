@@ -1,0 +1,124 @@
+package latency
+
+import (
+	"cmp"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"example.com/ebb/proxy"
+)
+
+// A flood leaves nothing in SLOWLOG. It shows among the slow commands that nothing else
+// explains: most are from applications that have very many under way at once, and Redis is
+// answering them at full speed. A pipeline that meets a stall fails the last test.
+const (
+	// A flooder has on average leastDepth slow commands under way, and all together floodDepth.
+	leastDepth, floodDepth = 200, 900
+	// floodShare is their least part of the slow commands.
+	floodShare = 2.0 / 3
+	// slowestFlood is the most time for each command at which Redis counts as at work on them.
+	slowestFlood = 25 * time.Microsecond
+	// A connection takes part if it has one part in connectionShare of its application's busiest.
+	// Clients without names on one host are one application.
+	connectionShare = 10
+)
+
+// A crowd is some samples, with their sums.
+type crowd struct {
+	samples []*sample
+	count   uint64
+	waited  time.Duration
+}
+
+func (c *crowd) add(s *sample) {
+	c.samples = append(c.samples, s)
+	c.count += s.count
+	c.waited += s.waited
+}
+
+// covered is the time after a moment for which any of them waited, and when the last wait ended.
+func (c *crowd) covered(after int64) (total time.Duration, end int64) {
+	slices.SortFunc(c.samples, func(a, b *sample) int { return cmp.Compare(a.began, b.began) })
+	end = after
+	for _, s := range c.samples {
+		total += time.Duration(max(s.done-max(s.began, end), 0))
+		end = max(end, s.done)
+	}
+	return total, end
+}
+
+func (c *crowd) depth() float64 {
+	total, _ := c.covered(0)
+	return float64(c.waited) / float64(max(total, 1))
+}
+
+// busiest returns those of the connections that have a fair part of the commands.
+func (c *crowd) busiest() (part crowd) {
+	counts := map[*proxy.Client]uint64{}
+	var most uint64
+	for _, s := range c.samples {
+		counts[s.client] += s.count
+		most = max(most, counts[s.client])
+	}
+	for _, s := range c.samples {
+		if counts[s.client] >= most/connectionShare {
+			part.add(s)
+		}
+	}
+	return part
+}
+
+// findFloods returns verdicts on the samples that are part of a flood, and the other samples.
+func (j *judge) findFloods(samples []*sample, ev *evidence) (verdicts []verdict, others []*sample) {
+	var all uint64
+	byApplication := map[string]*crowd{}
+	for _, s := range samples {
+		all += s.count
+		if s.mixed {
+			continue
+		}
+		name := applicationOf(s.client)
+		if byApplication[name] == nil {
+			byApplication[name] = new(crowd)
+		}
+		byApplication[name].add(s)
+	}
+	var flooders []crowd
+	var flood crowd
+	for _, c := range byApplication {
+		if c.count < leastDepth || c.depth() < leastDepth {
+			continue
+		}
+		part := c.busiest()
+		flooders = append(flooders, part)
+		for _, s := range part.samples {
+			flood.add(s)
+		}
+	}
+	lasted, _ := flood.covered(0)
+	atFullSpeed := lasted <= time.Duration(flood.count)*slowestFlood
+	if flood.depth() < floodDepth || float64(flood.count) < floodShare*float64(all) || !atFullSpeed {
+		return nil, samples
+	}
+
+	uncharged, end := flood.covered(min(j.floodEnd, ev.now))
+	j.floodEnd = end
+	perCommand := ev.server.load * float64(uncharged) / float64(all)
+	for _, c := range flooders {
+		b := j.addBlocker(c.asBlocker())
+		for _, s := range c.samples {
+			s.blocker = b
+			verdicts = append(verdicts, verdict{sample: s, kind: flooded, blocker: b, cost: time.Duration(perCommand * float64(s.count))})
+		}
+	}
+	return verdicts, slices.DeleteFunc(samples, func(s *sample) bool { return s.blocker != nil && s.blocker.kind == flooded })
+}
+
+func (c *crowd) asBlocker() *blocker {
+	took, end := c.covered(0)
+	commonest := slices.MaxFunc(c.samples, func(a, b *sample) int { return cmp.Compare(a.count, b.count) })
+	return &blocker{
+		kind: flooded, culprit: new(commonest.request()), from: c.samples[0].began, to: end, took: took, delayed: new(atomic.Uint64),
+	}
+}
