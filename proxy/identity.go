@@ -135,6 +135,9 @@ func (c *client) translate(o *op.Op, r *request) []byte {
 	return r.frame
 }
 
+// Identity implements link.Sender.
+func (c *client) Identity() *Client { return c.session.Identity }
+
 func (c *client) ownID(int64) int64 { return c.identity.id }
 
 func (c *client) describe() roster.Client {

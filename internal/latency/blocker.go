@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/admin/api"
+	"example.com/ebb/proxy"
 )
 
 // A kind is a cause with its detail.
@@ -38,6 +39,8 @@ type blocker struct {
 	// It lasted for took, somewhere between from and to.
 	from, to int64
 	took     time.Duration
+	// flooders are the connections of a flood.
+	flooders map[*proxy.Client]bool
 	// delayed counts the commands that waited for it.
 	delayed *atomic.Uint64
 }

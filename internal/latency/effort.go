@@ -32,7 +32,7 @@ const (
 	// largeBytes is the size from which moving a request and its reply can hold others up,
 	// for at most movePerByte each.
 	largeBytes  = 1 << 20
-	movePerByte = 50 * time.Nanosecond
+	movePerByte = 20 * time.Nanosecond
 )
 
 var efforts = effortsOf(map[effort]string{

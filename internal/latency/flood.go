@@ -118,7 +118,12 @@ func (j *judge) findFloods(samples []*sample, ev *evidence) (verdicts []verdict,
 func (c *crowd) asBlocker() *blocker {
 	took, end := c.covered(0)
 	commonest := slices.MaxFunc(c.samples, func(a, b *sample) int { return cmp.Compare(a.count, b.count) })
-	return &blocker{
-		kind: flooded, culprit: new(commonest.request()), from: c.samples[0].began, to: end, took: took, delayed: new(atomic.Uint64),
+	b := &blocker{
+		kind: flooded, culprit: new(commonest.request()), from: c.samples[0].began, to: end, took: took,
+		flooders: map[*proxy.Client]bool{}, delayed: new(atomic.Uint64),
 	}
+	for _, s := range c.samples {
+		b.flooders[s.client] = true
+	}
+	return b
 }

@@ -72,6 +72,11 @@ func (j *judge) addBlocker(b *blocker) *blocker {
 	return b
 }
 
+// forgetBlockers drops those that no command can still be waiting for.
+func (j *judge) forgetBlockers(now int64) {
+	j.blockers = slices.DeleteFunc(j.blockers, func(b *blocker) bool { return now-b.to > 2*blockedPatience })
+}
+
 // decide returns the verdicts that the evidence allows. They are good until release.
 func (j *judge) decide(ev evidence) []verdict {
 	if ev.server.runID != j.runID {
@@ -82,6 +87,7 @@ func (j *judge) decide(ev evidence) []verdict {
 		floor = min(floor, ev.fastest)
 	}
 	j.floors = [2]time.Duration{j.floors[1], floor}
+	j.forgetBlockers(ev.now)
 	for _, fork := range ev.server.forks {
 		j.addBlocker(fork)
 	}
@@ -100,7 +106,8 @@ func (j *judge) decide(ev evidence) []verdict {
 		}
 	}
 	for _, s := range others {
-		if v, found := j.outerCause(s, &ev); found {
+		// A flood from an earlier round must not hide that it is still going on.
+		if v, found := j.outerCause(s, &ev); found && v.kind.detail != api.DetailFlood {
 			verdicts = append(verdicts, v)
 		} else {
 			open = append(open, s)
@@ -110,8 +117,11 @@ func (j *judge) decide(ev evidence) []verdict {
 	verdicts = append(verdicts, floods...)
 	for _, s := range open {
 		v, found := j.outerCause(s, &ev)
-		if !found {
+		switch {
+		case !found:
 			v = verdict{sample: s, kind: lastResort(s, &ev)}
+		case v.kind.detail == api.DetailFlood && v.blocker.flooders[s.client]:
+			v.kind = flooded // It is the end of its own flood.
 		}
 		verdicts = append(verdicts, v)
 	}

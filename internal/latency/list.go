@@ -119,7 +119,10 @@ func continueFlood(rows []*row, next *row) []*row {
 	}
 	earlier := rows[at]
 	next.Count += earlier.Count
-	next.Delayed = earlier.Delayed + earlier.delayed.Load()
+	next.Delayed = earlier.Delayed
+	if earlier.delayed != next.delayed {
+		next.Delayed += earlier.delayed.Load()
+	}
 	next.Seconds, next.Connections = max(next.Seconds, earlier.Seconds), max(next.Connections, earlier.Connections)
 	return slices.Delete(rows, at, at+1)
 }

@@ -35,7 +35,7 @@ func (v *verdict) reason() string {
 	case stoodStill:
 		return fmt.Sprintf("Redis stood still for %s in a command that takes no time. Its machine may be short of CPU, or swapping.", short(b.took))
 	case farAway:
-		return fmt.Sprintf("No round trip to Redis took under %s, although Redis was not busy.", short(v.floor))
+		return fmt.Sprintf("No round trip to Redis took under %s, and Redis was not seen to be busy.", short(v.floor))
 	case saturated:
 		return "Redis's main thread was fully used, but by no one command that ebb knows of."
 	case unlogged:

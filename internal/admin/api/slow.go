@@ -70,7 +70,7 @@ const (
 const (
 	// DetailFork is the start of a child process, as for a snapshot.
 	DetailFork Detail = "fork"
-	// DetailNetwork means that every round trip was slow, while Redis was mostly idle.
+	// DetailNetwork means that every round trip was slow, while Redis was not seen to be busy.
 	DetailNetwork Detail = "network"
 	// DetailStall means that Redis stood still in a command that takes no time.
 	DetailStall Detail = "stall"

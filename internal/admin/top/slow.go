@@ -20,12 +20,19 @@ func SlowTable(commands []api.SlowCommand, width int) []string {
 	return layOut([]column{
 		{heading: "AT", spare: 1, cells: cells(func(c api.SlowCommand) string { return c.At.Local().Format(layout) })},
 		{heading: "TOOK", cells: cells(func(c api.SlowCommand) string { return shortTime(c.Seconds) })},
-		{heading: "CLIENT", text: true, cells: cells(func(c api.SlowCommand) string { return markDirect(c.Client, c.Direct) })},
+		{heading: "CLIENT", text: true, cells: cells(sendersOf)},
 		{heading: "COMMAND", text: true, cells: cells(func(c api.SlowCommand) string { return c.Command })},
 		{heading: "KEY", text: true, cells: cells(func(c api.SlowCommand) string { return cmp.Or(c.Key, "-") })},
 		{heading: "COUNT", spare: 2, cells: cells(func(c api.SlowCommand) string { return units.Count(c.Count) })},
 		{heading: "CAUSE", text: true, cells: cells(causeOf)},
 	}, width)
+}
+
+func sendersOf(c api.SlowCommand) string {
+	if c.Connections > 1 {
+		return c.Client + " +" + units.Count(c.Connections-1)
+	}
+	return markDirect(c.Client, c.Direct)
 }
 
 func causeOf(c api.SlowCommand) string {

@@ -9,6 +9,7 @@ import (
 	"example.com/ebb/proxy/internal/drop"
 	"example.com/ebb/proxy/internal/link"
 	"example.com/ebb/proxy/internal/login"
+	"example.com/ebb/proxy/internal/op"
 )
 
 const dialTimeout = 10 * time.Second
@@ -93,6 +94,14 @@ func (c *Conn) gauge() *atomic.Int64 {
 
 // Lent reports whether one client has the connection to itself.
 func (c *Conn) Lent() bool { return c.owner != nil }
+
+// PinnedClient is the client that keeps the connection for good, or nil.
+func (c *Conn) PinnedClient() *op.Client {
+	if c.owner == nil || !c.owner.Pinned() {
+		return nil
+	}
+	return c.owner.session.Identity
+}
 
 // Relayed is as in Backend.
 func (c *Conn) Relayed() bool { return c.backend.Relayed }
