@@ -44,8 +44,13 @@ linters:
         policy:
           list-mode: lax
           files: ["${config-path}/policy/**", "!$test"]
-          allow: [example.com/ebb/policy, example.com/ebb/shadow, example.com/ebb/internal/offheap]
+          allow: [example.com/ebb/policy, example.com/ebb/shadow, example.com/ebb/internal/offheap, example.com/ebb/internal/prefix]
           deny: *above
+        prefix:
+          list-mode: lax
+          files: ["${config-path}/internal/prefix/**", "!$test"]
+          deny:
+            - {pkg: example.com/ebb, desc: prefix lies beneath policy and imports nothing of ebb's}
         proxy:
           list-mode: lax
           files: ["${config-path}/proxy/**", "!$test"]

@@ -216,6 +216,9 @@ func (en *Engine) Regrouping() bool {
 // Protected reports whether the current rules protect the key.
 func (en *Engine) Protected(e shadow.Entry) bool { return stateOf(en.currentGroup(e)) == protected }
 
+// RanksLast reports whether the current rules have the key evicted after all others.
+func (en *Engine) RanksLast(e shadow.Entry) bool { return classOf(en.currentGroup(e)) == evictedLast }
+
 // QuotaOf is the index of the key's quota under the current rules, or Overall.
 func (en *Engine) QuotaOf(e shadow.Entry) int { return quotaOf(en.currentGroup(e)) }
 

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/shadow"
 )
 
@@ -20,6 +21,11 @@ const (
 	// maxPrefixes bounds the prefixes that are followed. Those with few fills give way.
 	maxPrefixes = 4096
 )
+
+// PrefixOf identifies the keys that prove to be cache, or fail to, together with this one:
+// those with the same name but for its ids. Where ids pass for words, their keys fall into
+// many small prefixes that prove nothing, which is safe.
+func PrefixOf(name []byte) uint64 { return prefix.Shape(name) }
 
 // evidence counts the fills of a prefix, and those of them that brought back an evicted key.
 type evidence struct{ fills, returns float32 }
@@ -42,8 +48,8 @@ func (p *proof) fill(name []byte, returned bool, keys int) class {
 	if !p.begun {
 		return filled
 	}
-	prefix := PrefixOf(name)
-	v, known := p.prefixes[prefix]
+	shape := PrefixOf(name)
+	v, known := p.prefixes[shape]
 	if !known {
 		p.makeRoom()
 	}
@@ -54,7 +60,7 @@ func (p *proof) fill(name []byte, returned bool, keys int) class {
 	if v.fills > float32(min(max(fillsPerKey*keys, leastFills), 1<<23)) {
 		v.fills, v.returns = v.fills/2, v.returns/2
 	}
-	p.prefixes[prefix] = v
+	p.prefixes[shape] = v
 	if v.proves() {
 		return provedCache
 	}

@@ -64,6 +64,12 @@ func (e Entry) Flags() uint8 { return e.rec.flags }
 // SetFlags sets all eight flags.
 func (e Entry) SetFlags(f uint8) { e.rec.flags = f }
 
+// Use is two more bits for the table's owner, which are zero in a new entry.
+func (e Entry) Use() uint8 { return e.rec.typeScan & useMask >> useShift }
+
+// SetUse sets those to a number from 0 to 3.
+func (e Entry) SetUse(use uint8) { e.rec.typeScan = e.rec.typeScan&^useMask | use<<useShift&useMask }
+
 // Type is the type of the key's value.
 func (e Entry) Type() Type { return Type(e.rec.typeScan & typeMask) }
 

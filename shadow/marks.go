@@ -24,7 +24,7 @@ func (t *Table) StaleKeys() int { return t.stale }
 
 // BeginScan makes every key unseen, in constant time. After a complete SCAN that
 // marked what it found, the keys still unseen are those that Redis has lost.
-// Scans are counted modulo 16, so a key that sixteen in a row have not seen
+// Scans are counted modulo 4, so a key that four in a row have not seen
 // passes for seen until the next.
 func (t *Table) BeginScan() { t.scan += 1 << scanShift }
 

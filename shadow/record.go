@@ -19,7 +19,7 @@ type record struct {
 	reads, gap   uint8
 	counter      uint8
 	flags        uint8
-	typeScan     uint8 // the Type and the spilledBit, below the last scan that saw the key
+	typeScan     uint8 // the Type, the spilledBit and the Use, below the last scan that saw the key
 	nameLen      uint8 // or longName, and the length precedes the name
 }
 
@@ -34,7 +34,9 @@ const (
 
 	typeMask   = 1<<3 - 1
 	spilledBit = 1 << 3
-	scanShift  = 4
+	useShift   = 4
+	useMask    = 3 << useShift
+	scanShift  = 6
 	belowScan  = 1<<scanShift - 1
 
 	coarseSize  = 1 << 31

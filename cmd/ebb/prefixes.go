@@ -3,6 +3,7 @@ package main
 import (
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,15 +22,22 @@ func newPrefixesCommand() *cobra.Command {
 		dryRun bool
 	)
 	cmd := &cobra.Command{
-		Use:     "prefixes",
-		Short:   "Show memory, hits and removals by key prefix",
-		Example: "  ebb prefixes --limit 10\n  ebb prefixes --would-evict",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if dryRun {
-				return printList(cmd, &flags, "/prefixes", url.Values{"by": {string(api.ByWouldEvict)}}, describeDryRun)
+		Use:   "prefixes [PREFIX]",
+		Short: "Show memory, hits and removals by key prefix",
+		Long: "Show memory, hits and removals by key prefix. With PREFIX, show what lies under it.\n" +
+			"PREFIX is plain text and not a glob. A row marked (+) has more beneath it.",
+		Example: "  ebb prefixes --limit 10\n  ebb prefixes tenant:43:\n  ebb prefixes --would-evict",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			query := url.Values{}
+			if len(args) == 1 {
+				query.Set("under", args[0])
 			}
-			return printList(cmd, &flags, "/prefixes", url.Values{}, describePrefixes)
+			if dryRun {
+				query.Set("by", string(api.ByWouldEvict))
+				return printList(cmd, &flags, "/prefixes", query, describeDryRun)
+			}
+			return printList(cmd, &flags, "/prefixes", query, describePrefixes)
 		},
 	}
 	flags.register(cmd, 100, "how many prefixes to print at each level")
@@ -42,13 +50,24 @@ func describePrefixes(report api.Prefixes, width int) []string {
 		return []string{notCountedYet}
 	}
 	if len(report.Prefixes) == 0 && report.Other.Keys == 0 {
-		return []string{"No keys yet."}
+		return []string{describeNoKeys(report.Under)}
 	}
 	lines := top.PrefixesTable(report, width)
 	if report.Note != "" {
 		lines = append(lines, printable.Inert(report.Note))
 	}
 	return append(lines, describeCount(report.WalkTime, time.Now())...)
+}
+
+func describeNoKeys(under *api.Prefix) string {
+	if under == nil {
+		return "No keys yet."
+	}
+	text := `No key begins with "` + printable.Inert(under.Prefix) + `".`
+	if strings.HasSuffix(under.Prefix, "*") {
+		text += " Give the prefix as plain text, without the *."
+	}
+	return text
 }
 
 // describeCount says what keeps a count from being the whole of Redis as it is now.

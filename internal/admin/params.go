@@ -121,14 +121,7 @@ func (p *params) keyName() []byte {
 		}
 		return []byte(text), nil
 	})
-	exact := read(p, "name_base64", nil, func(text string) ([]byte, error) {
-		// A plus sign that was pasted into a URL arrives as a space.
-		name, err := base64.StdEncoding.DecodeString(strings.ReplaceAll(text, " ", "+"))
-		if err != nil {
-			return nil, errors.New("must be base64, as in key_base64")
-		}
-		return name, nil
-	})
+	exact := read(p, "name_base64", nil, fromBase64("key_base64"))
 	switch hasPlain, hasExact := p.values.Has("name"), p.values.Has("name_base64"); {
 	case hasPlain && hasExact:
 		p.reject(errors.New("give name or name_base64, not both"))
@@ -136,4 +129,26 @@ func (p *params) keyName() []byte {
 		p.reject(errors.New("name is missing: ask for /key?name=NAME"))
 	}
 	return append(plain, exact...)
+}
+
+// under reads under or under_base64. Neither, or an empty one, stands for all keys.
+func (p *params) under() string {
+	plain := read(p, "under", "", func(text string) (string, error) { return text, nil })
+	exact := read(p, "under_base64", nil, fromBase64("prefix_base64"))
+	if p.values.Has("under") && p.values.Has("under_base64") {
+		p.reject(errors.New("give under or under_base64, not both"))
+	}
+	return plain + string(exact)
+}
+
+// fromBase64 parses what a reply gave in a field.
+func fromBase64(field string) func(string) ([]byte, error) {
+	return func(text string) ([]byte, error) {
+		// A plus sign that was pasted into a URL arrives as a space.
+		name, err := base64.StdEncoding.DecodeString(strings.ReplaceAll(text, " ", "+"))
+		if err != nil {
+			return nil, errors.New("must be base64, as in " + field)
+		}
+		return name, nil
+	}
 }

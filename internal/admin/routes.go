@@ -32,7 +32,7 @@ func (s *Server) allRoutes() map[string]route {
 	return map[string]route{
 		"/healthz": {method: get, handler: getHealth, open: true},
 		"/readyz":  {method: get, handler: s.getReadiness, open: true},
-		"/metrics": {method: get, handler: metrics.Handler(s.opts.Commands, s.status).ServeHTTP, open: true},
+		"/metrics": {method: get, handler: metrics.Handler(s.opts.Commands, s.status, metrics.Prefixes(s.opts.Insight.PrefixSeries)).ServeHTTP, open: true},
 
 		"/":               {method: get, handler: getDashboard},
 		"/chart":          {method: get, handler: s.getChart},
@@ -121,6 +121,7 @@ func (s *Server) getBigKeys(w http.ResponseWriter, r *http.Request) {
 func (s *Server) getPrefixes(w http.ResponseWriter, r *http.Request) {
 	p := paramsOf(r)
 	query := api.PrefixesQuery{Limit: p.integer("limit", defaultRows, 1, api.MaxKeys), By: read(p, "by", api.ByMemory, api.ParsePrefixOrdering)}
+	query.Under = p.under()
 	if p.ok(w) {
 		reply(w, http.StatusOK, s.opts.Insight.Prefixes(r.Context(), query))
 	}

@@ -9,6 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
 	"example.com/ebb/internal/redisurl"
@@ -43,7 +44,7 @@ func (p *plan) file(report *Report) (string, error) {
 func writeRemedies(f *yamlFile, hot []HotKey) {
 	var all, expiring []string
 	for _, key := range hot {
-		glob := preset.Quote(key.raw)
+		glob := prefix.Quote(key.raw)
 		if all = append(all, glob); key.HasTTL {
 			expiring = append(expiring, glob)
 		}
@@ -159,8 +160,8 @@ func (p *plan) givenItems(name string) (items []item) {
 // plain prefix of it with a star.
 func (p *plan) covered(rule preset.Rule) bool {
 	return slices.ContainsFunc(slices.Concat(p.Config.Protect, p.Config.EvictLast), func(has config.Rule) bool {
-		prefix, open := strings.CutSuffix(has.Pattern, "*")
-		wider := open && preset.Quote(prefix) == prefix && strings.HasPrefix(rule.Glob, prefix)
+		start, open := strings.CutSuffix(has.Pattern, "*")
+		wider := open && prefix.Quote(start) == start && strings.HasPrefix(rule.Glob, start)
 		return has.DB == config.AnyDB && (has.Type == "" || has.Type == rule.Type) && (wider || has.Pattern == rule.Glob)
 	})
 }

@@ -36,7 +36,7 @@ func TestPrefixes(t *testing.T) {
 		"page/":                            "page/100<n>",
 		"":                                 "<id>",
 	}
-	// The largest count overflows the tree several times.
+	// The largest count crowds several levels.
 	for _, count := range []int{20, 500, 30_000} {
 		var tree prefixTree
 		random := rand.New(rand.NewPCG(1, 2))
@@ -46,8 +46,8 @@ func TestPrefixes(t *testing.T) {
 		}
 		for n := range count {
 			for _, prefix := range slices.Sorted(maps.Keys(forms)) {
-				if tree.add(0, fillIn(random, forms[prefix], n), shadow.TypeString, Usage{Keys: 1, Bytes: 100}); tree.nodes > maxNodes {
-					t.Fatalf("the tree has %d nodes", tree.nodes)
+				if tree.add(0, []byte(fillIn(random, forms[prefix], n)), shadow.TypeString, Usage{Keys: 1, Bytes: 100}); tree.Len() > maxNodes {
+					t.Fatalf("the tree has %d nodes", tree.Len())
 				}
 			}
 		}

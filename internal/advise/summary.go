@@ -8,6 +8,7 @@ import (
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
 	"example.com/ebb/policy"
@@ -76,7 +77,7 @@ func (c *summary) add(db int, p *backend.Probe, stubBytes int64) {
 	}
 	c.total.add(usage)
 	c.types[key.Type].add(usage)
-	c.prefixes.add(db, p.Key, key.Type, usage)
+	c.prefixes.add(db, c.name, key.Type, usage)
 
 	row := Key{raw: p.Key, DB: db, Type: p.Type, Bytes: p.Size, HasTTL: key.HasTTL, Counter: p.Frequency}
 	c.biggest = keepTop(c.biggest, row, maxBiggest, func(k Key) int64 { return k.Bytes })
@@ -130,7 +131,7 @@ func (c *summary) report(srv server) *Report {
 
 // remedies are the lines of a config file that would shield a hot key.
 func remedies(key Key) []string {
-	list := ": " + printable.GlobList(preset.Quote(key.raw))
+	list := ": " + printable.GlobList(prefix.Quote(key.raw))
 	if key.HasTTL {
 		return []string{"local-cache" + list, "stampede-guard" + list}
 	}

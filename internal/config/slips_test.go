@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/ebb/internal/preset"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/policy"
 )
 
@@ -40,7 +40,7 @@ func TestSpelledGlobsAreNoSlips(t *testing.T) {
 	for _, name := range []string{"-a", "'a", " a ", "a:", "a # b", "a*,b", "a*=1 b", "a\x1b\n", "a\\\n", "\u202e\xff\u00a0", "\U000e0fff"} {
 		for _, tail := range []string{"", "*"} {
 			var c Config
-			glob := Spell(preset.Quote(name) + tail)
+			glob := Spell(prefix.Quote(name) + tail)
 			_, err := parsePattern(glob)
 			if c.noticePattern(glob); err != nil || len(c.Notices) > 0 || !policy.NewGlob(glob).Match([]byte(name)) {
 				t.Errorf("%q is spelt %q, which gives %v and %q", name, glob, err, c.Notices)

@@ -17,6 +17,7 @@ type bigKey struct {
 	kind              shadow.Type
 	hasTTL, protected bool
 	spilled           bool
+	use               keyspace.Use
 }
 
 // fullSize is what a key takes with its value in Redis.
@@ -33,7 +34,7 @@ func (b *bigKeys) offer(key *keyspace.Info) {
 	if size := fullSize(key); size > b.floor {
 		b.keys = append(b.keys, bigKey{
 			name: string(clip(key.Key)), db: key.DB, length: len(key.Key), size: size, kind: key.Type,
-			hasTTL: key.Deadline != 0, protected: key.Protected, spilled: key.SpilledBytes > 0,
+			hasTTL: key.Deadline != 0, protected: key.Protected, spilled: key.SpilledBytes > 0, use: key.Use,
 		})
 	}
 }

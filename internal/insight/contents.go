@@ -1,8 +1,10 @@
 package insight
 
 import (
-	"example.com/ebb/internal/insight/prefix"
+	"slices"
+
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/shadow"
 )
 
@@ -19,26 +21,51 @@ const (
 
 // contents is what a walk found under each prefix.
 type contents struct {
-	root prefix.Node[prefixStats]
+	root *prefix.Node[prefixStats]
 	// loners are the largest keys that may turn out to deserve a row.
 	loners bigKeys
+	// tree is nil once the counting has ended.
+	tree *prefix.Tree[prefixStats]
+}
+
+// newContents begins a count. The prefixes of an earlier one, unless nil, are counted exactly.
+func newContents(earlier *contents) *contents {
+	tree := new(prefix.Tree[prefixStats])
+	if earlier != nil {
+		prefix.Plant(tree, earlier.root)
+	}
+	return &contents{root: tree.Root(), tree: tree}
 }
 
 func (c *contents) add(key *keyspace.Info) {
-	path := c.root.Add(key.Key, key.Size)
+	path := c.tree.Add(key.Key, key.Size)
 	for _, node := range path {
-		if node != nil {
-			node.Stats.addKey(key)
-		}
+		node.Stats.addKey(key)
 	}
 	if len(key.Key) > maxNameBytes || key.SpilledBytes > 0 || !c.standsOut(key.Size, key.Type) {
 		return
 	}
-	alone := func(node *prefix.Node[prefixStats]) bool { return node == nil || node.Open() || node.Keys == 1 }
-	if first := path[1]; alone(first) ||
-		alone(path[2]) && first.Stats.isUnusual(key.Size, key.Type) && prefix.IsWords(key.Key[len(first.ID()):]) {
+	home := homeOf(path, func(node *prefix.Node[prefixStats]) bool { return node.Keys > 1 })
+	if home == c.root || home.Stats.isUnusual(key.Size, key.Type) && prefix.IsWords(key.Key[len(home.ID()):]) {
 		c.loners.offer(key)
 	}
+}
+
+// homeOf returns the node beneath which a key may get a row of its own: the last of its
+// path that is not open and that it shares with other keys, or else the root.
+func homeOf[S any](path []*prefix.Node[S], shared func(*prefix.Node[S]) bool) *prefix.Node[S] {
+	for _, node := range slices.Backward(path) {
+		if !node.Open() && shared(node) {
+			return node
+		}
+	}
+	return path[0]
+}
+
+// finish ends the counting, and keeps only what a report can show.
+func (c *contents) finish() {
+	c.root, c.tree = c.root.Folded(), nil
+	c.loners.trim(0)
 }
 
 func (c *contents) standsOut(size int64, kind shadow.Type) bool {
@@ -56,7 +83,7 @@ func (c *contents) singles(wanted func(bigKey) bool) map[string]prefixStats {
 	for _, key := range c.loners.keys {
 		stats, known := singles[key.name]
 		if known || len(singles) < maxSingles && c.standsOut(key.size, key.kind) && wanted(key) {
-			stats.addKey(&keyspace.Info{Size: key.size, Type: key.kind, Deadline: int64(one(key.hasTTL)), Protected: key.protected})
+			stats.addKey(&keyspace.Info{Size: key.size, Type: key.kind, Deadline: int64(one(key.hasTTL)), Protected: key.protected, Use: key.use})
 			singles[key.name] = stats
 		}
 	}

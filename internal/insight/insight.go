@@ -52,6 +52,7 @@ type Insight struct {
 	hot      *hotKeys
 	alerts   alerts
 	prefixes prefixTraffic
+	series   prefixSeries
 	walker   *walker
 	history  *history
 }
@@ -60,14 +61,15 @@ var _ keyspace.Listener = (*Insight)(nil)
 
 // New returns an Insight, which the caller adds to the keyspace's listeners and runs.
 func New(opts Options) *Insight {
-	return &Insight{
+	in := &Insight{
 		table:    opts.Table,
 		rebuilds: cmp.Or(opts.Rebuilds, rebuild.New()),
 		hot:      newHotKeys(time.Now()),
 		alerts:   alerts{log: opts.Logger, shielded: opts.Shielded, thresholds: opts.Thresholds, active: make(map[uint64]*api.Alert)},
-		walker:   newWalker(opts.Table),
 		history:  newHistory(opts.HistorySize),
 	}
+	in.walker = newWalker(opts.Table, in.prefixes.plant)
+	return in
 }
 
 // Run raises alerts and walks the table until ctx ends.
@@ -75,6 +77,7 @@ func (in *Insight) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { in.walker.run(ctx) })
+	wg.Go(func() { in.walker.runFocused(ctx) })
 
 	ticker := time.NewTicker(periodLength)
 	defer ticker.Stop()
@@ -134,11 +137,26 @@ func (in *Insight) BigKeys(ctx context.Context, limit int) api.BigKeys {
 
 // Prefixes returns the largest prefixes. It may wait briefly for a walk of the table.
 func (in *Insight) Prefixes(ctx context.Context, q api.PrefixesQuery) api.Prefixes {
-	result, when := in.walker.current(ctx)
+	var result *walkResult
+	var when api.WalkTime
+	if q.Under == "" {
+		result, when = in.walker.current(ctx)
+	} else {
+		result, when = in.walker.focus(ctx, q.Under)
+	}
 	report := in.prefixes.report(result.contents, q)
 	in.rebuilds.Annotate(&report)
 	report.WalkTime = when
 	return report
+}
+
+// PrefixSeries returns the largest prefixes that anyone may see, as of the last walk.
+func (in *Insight) PrefixSeries() []api.PrefixSeries {
+	latest := in.walker.latest.Load()
+	if latest.misleads(in.walker.version()) {
+		in.walker.ask()
+	}
+	return in.series.report(latest, &in.prefixes)
 }
 
 // Evictions returns the latest evictions, newest first.

@@ -70,3 +70,7 @@ func (w *watched) evictAll(outcome keyspace.Outcome) {
 	}
 	w.Settle(victims)
 }
+
+func (w *watched) get(name string, size int64) {
+	w.answered(proxy.Reply{Kind: proxy.ReplyString, N: size}, "get", name)
+}

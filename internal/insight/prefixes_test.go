@@ -1,6 +1,7 @@
 package insight
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -11,8 +12,8 @@ import (
 	"time"
 
 	"example.com/ebb/internal/admin/api"
-	"example.com/ebb/internal/insight/prefix"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/shadow"
 )
 
@@ -20,16 +21,33 @@ var byMemory = api.PrefixesQuery{Limit: api.MaxKeys, By: api.ByMemory}
 
 // stockOf is what a walk over names, and any other keys, would leave.
 func stockOf(names []string, others ...keyspace.Info) *contents {
-	c := new(contents)
+	keys := make(listedKeys, 0, len(names)+len(others))
 	for _, name := range names {
-		c.add(&keyspace.Info{Key: []byte(name), Size: 100, Type: shadow.TypeString})
+		keys = append(keys, keyspace.Info{Key: []byte(name), Size: 100, Type: shadow.TypeString})
 	}
-	for i := range others {
-		c.add(&others[i])
+	return append(keys, others...).count("")
+}
+
+// listedKeys are walked in their order.
+type listedKeys []keyspace.Info
+
+type listedTable struct {
+	Table
+	keys listedKeys
+}
+
+func (listedTable) Totals() (totals keyspace.Totals) { return totals }
+func (listedTable) Traffic() (added, freed int64)    { return 0, 0 }
+
+func (t listedTable) Walk(_ uint64, visit func(*keyspace.Info)) uint64 {
+	for i := range t.keys {
+		visit(&t.keys[i])
 	}
-	c.root.Fold()
-	c.loners.trim(0)
-	return c
+	return 0
+}
+
+func (keys listedKeys) count(under string) *contents {
+	return newWalker(listedTable{keys: keys}, nil).walk(context.Background(), under, nil).contents
 }
 
 func prefixNames(prefixes []api.Prefix) (names []string) {
@@ -85,8 +103,8 @@ func TestTooManyPrefixesLeaveTheLargest(t *testing.T) {
 		"even":            {"", 300, prefix.MaxPrefixes, func(int) int { return 3 }},
 		"rising":          {"", 300, prefix.MaxPrefixes, func(part int) int { return 2 + part }},
 		"thousands":       {"", 3000, prefix.MaxPrefixes, func(int) int { return 20 }},
-		"even children":   {"app:", 40, prefix.MaxChildren, func(int) int { return 3 }},
-		"rising children": {"app:", 200, prefix.MaxChildren, func(part int) int { return 2 + part }},
+		"even children":   {"app:", 40, maxChildren, func(int) int { return 3 }},
+		"rising children": {"app:", 200, maxChildren, func(part int) int { return 2 + part }},
 	} {
 		var names []string
 		truth := make(map[string]int64)
@@ -170,7 +188,7 @@ func TestSampledReadsKeepTheirProportions(t *testing.T) {
 		}
 		traffic.accessed(batch)
 	}
-	prefixes := traffic.report(new(contents), byMemory).Prefixes
+	prefixes := traffic.report(stockOf(nil), byMemory).Prefixes
 	if len(prefixes) != len(batch) {
 		t.Fatalf("%d prefixes, want %d", len(prefixes), len(batch))
 	}
@@ -180,10 +198,10 @@ func TestSampledReadsKeepTheirProportions(t *testing.T) {
 		}
 	}
 
-	before := traffic.root.Stats.hits
+	before := traffic.tree.Root().Stats.hits
 	traffic.refill(time.Second)
 	traffic.accessed(batch[:3])
-	if got := traffic.root.Stats.hits - before; got != 3 {
+	if got := traffic.tree.Root().Stats.hits - before; got != 3 {
 		t.Errorf("after a lull 3 reads count as %d", got)
 	}
 }
@@ -229,7 +247,7 @@ func TestQueuesBeneathAPrefixAreNamedButItsMembersAreNot(t *testing.T) {
 	}
 	for by, report := range map[string]api.Prefixes{
 		"memory":  new(prefixTraffic).report(stockOf(nil, keys...), byMemory),
-		"dry run": traffic.report(new(contents), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict}),
+		"dry run": traffic.report(stockOf(nil), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict}),
 	} {
 		got, want := prefixNames(report.Prefixes), []string{"cart:", "queue:", "queue:default", "queue:mailers", "user:", "user:signups"}
 		if slices.Sort(got); !slices.Equal(got, want) {

@@ -11,13 +11,14 @@ import (
 type prefixStats struct {
 	// These come from a walk.
 	bytes, withTTL, protected, cache int64
-	spilled, spilledBytes            int64
+	spilled, spilledBytes, neverRead int64
 	types                            typeCounts
 
-	hits, misses, evicted, expired int64
-	wouldEvict                     typeCounts
-	wouldEvictBytes                int64
-	idleSeconds, lruAgeSeconds     float64 // summed over evicted and wouldEvict
+	hits, misses, writes       int64
+	evicted, expired           int64
+	wouldEvict                 typeCounts
+	wouldEvictBytes            int64
+	idleSeconds, lruAgeSeconds float64 // summed over evicted and wouldEvict
 }
 
 // typeCounts counts keys by their type.
@@ -31,6 +32,9 @@ func (t *prefixStats) addKey(key *keyspace.Info) {
 	t.spilled += int64(one(key.SpilledBytes > 0))
 	t.spilledBytes += key.SpilledBytes
 	t.types[key.Type]++
+	if key.Use == keyspace.OnlyWritten {
+		t.neverRead += key.Size
+	}
 }
 
 func (t *prefixStats) addRemoval(r *keyspace.Removal) {
@@ -55,6 +59,8 @@ func (t *prefixStats) add(other *prefixStats, sign int64) {
 	t.cache += sign * other.cache
 	t.spilled += sign * other.spilled
 	t.spilledBytes += sign * other.spilledBytes
+	t.neverRead += sign * other.neverRead
+	t.writes += sign * other.writes
 	t.hits += sign * other.hits
 	t.misses += sign * other.misses
 	t.evicted += sign * other.evicted
@@ -69,14 +75,14 @@ func (t *prefixStats) add(other *prefixStats, sign int64) {
 }
 
 func (t *prefixStats) events() int64 {
-	return t.types.total() + t.hits + t.misses + t.evicted + t.wouldEvict.total() + t.expired
+	return t.types.total() + t.hits + t.misses + t.writes + t.evicted + t.wouldEvict.total() + t.expired
 }
 
 func (t *prefixStats) usage() api.Usage {
 	usage := api.Usage{
 		Keys: t.types.total(), Bytes: t.bytes, Types: t.types.byName(), ProtectedKeys: t.protected,
 		SpilledKeys: t.spilled, SpilledBytes: t.spilledBytes,
-		CacheKeys: t.cache, IsCache: 2*t.cache > t.types.total(),
+		CacheKeys: t.cache, IsCache: 2*t.cache > t.types.total(), NeverReadBytes: t.neverRead, Writes: uint64(t.writes),
 		Hits: uint64(t.hits), Misses: uint64(t.misses), EvictedKeys: uint64(t.evicted), ExpiredKeys: uint64(t.expired),
 		WouldEvictKeys: uint64(t.wouldEvict.total()), WouldEvictBytes: t.wouldEvictBytes, WouldEvictTypes: t.wouldEvict.byName(),
 	}

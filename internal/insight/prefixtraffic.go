@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"example.com/ebb/internal/insight/prefix"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/shadow"
 )
 
@@ -22,7 +22,7 @@ type doomedKey struct {
 }
 
 // Finding a key's prefix costs as much as all else that is done for a read. So
-// reads are counted one by one only up to a sustained rate, after a burst that
+// reads and writes are counted one by one only up to a sustained rate, after a burst that
 // is large enough to hide the error; beyond it, one in sampleEvery stands for the rest.
 const (
 	exactReadsPerSecond = 50_000
@@ -46,12 +46,12 @@ func (t *trafficStats) saw(hash uint64) {
 	}
 }
 
-// prefixTraffic counts reads and removals by prefix as they happen. What a
+// prefixTraffic counts reads, writes and removals by prefix as they happen. What a
 // prefix holds comes from the walker instead.
 type prefixTraffic struct {
 	mu sync.Mutex
-	// The tree's keys are those that were removed, and its uses are reads.
-	root prefix.Node[trafficStats]
+	// The tree's keys are those that were removed, and its uses are reads and writes.
+	tree prefix.Tree[trafficStats]
 	// doomed holds the keys that may get a row of their own, by name.
 	doomed map[string]doomedKey
 	// spent is how much of the burst has been used, and skip how many accesses
@@ -76,19 +76,28 @@ func (p *prefixTraffic) accessed(batch []keyspace.Access) {
 }
 
 func (p *prefixTraffic) count(a *keyspace.Access, weight int64) {
-	if !a.Read || a.Write || a.Peek {
+	if a.Peek {
 		return
 	}
 	p.spent = min(p.spent+1, exactReadsBurst)
-	misses := int64(one(a.Miss)) * weight
-	for _, node := range p.root.Use(a.Key, weight) {
-		if node == nil {
-			break
-		}
+	for _, node := range p.tree.Use(a.Key, weight) {
 		node.Stats.saw(a.Hash)
-		node.Stats.hits += weight - misses
-		node.Stats.misses += misses
+		switch {
+		case a.Write:
+			node.Stats.writes += weight
+		case a.Miss:
+			node.Stats.misses += weight
+		default:
+			node.Stats.hits += weight
+		}
 	}
+}
+
+// plant has the prefixes that a walk found counted from now on, however quiet they are.
+func (p *prefixTraffic) plant(found *contents) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	prefix.Plant(&p.tree, found.root)
 }
 
 // refill allows the exact reads of the time that has passed.
@@ -106,12 +115,10 @@ func (p *prefixTraffic) removed(batch []keyspace.Removal) {
 		if r.Cause == keyspace.CauseDeleted || r.Cause == keyspace.CauseVanished {
 			continue
 		}
-		path := p.root.Add(r.Key, r.Size)
+		path := p.tree.Add(r.Key, r.Size)
 		for _, node := range path {
-			if node != nil {
-				node.Stats.saw(r.Hash)
-				node.Stats.addRemoval(r)
-			}
+			node.Stats.saw(r.Hash)
+			node.Stats.addRemoval(r)
 		}
 		if r.Cause == keyspace.CauseWouldEvict && r.Type != shadow.TypeString && len(r.Key) <= maxNameBytes {
 			p.nameDoomed(r, path)
@@ -119,12 +126,12 @@ func (p *prefixTraffic) removed(batch []keyspace.Removal) {
 	}
 }
 
-func (p *prefixTraffic) nameDoomed(r *keyspace.Removal, path prefix.Path[trafficStats]) {
-	alone := func(node *prefix.Node[trafficStats]) bool { return node == nil || node.Open() || !node.Stats.shared }
+func (p *prefixTraffic) nameDoomed(r *keyspace.Removal, path []*prefix.Node[trafficStats]) {
+	home := homeOf(path, func(node *prefix.Node[trafficStats]) bool { return node.Stats.shared })
 	room := 0
-	if first := path[1]; alone(first) {
+	if home == path[0] {
 		room = maxDoomed
-	} else if alone(path[2]) && first.Stats.wouldEvict[r.Type] <= maxSingles && prefix.IsWords(r.Key[len(first.ID()):]) {
+	} else if home.Stats.wouldEvict[r.Type] <= maxSingles && prefix.IsWords(r.Key[len(home.ID()):]) {
 		room = maxDoomed / 2
 	}
 	key, known := p.doomed[string(r.Key)]
@@ -142,5 +149,5 @@ func (p *prefixTraffic) nameDoomed(r *keyspace.Removal, path prefix.Path[traffic
 func (p *prefixTraffic) snapshot() (root *prefix.Node[trafficStats], doomed map[string]doomedKey) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.root.Clone(), maps.Clone(p.doomed)
+	return p.tree.Root().Clone(), maps.Clone(p.doomed)
 }

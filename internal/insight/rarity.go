@@ -3,8 +3,8 @@ package insight
 import (
 	"github.com/cespare/xxhash/v2"
 
-	"example.com/ebb/internal/insight/prefix"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/prefix"
 )
 
 const (
@@ -34,15 +34,32 @@ func (t *rarity) isRare(r *keyspace.Removal) bool {
 			t.counts[i] /= 2
 		}
 	}
-	first, second := prefix.Split(r.Key)
-	if first.Open {
-		first, second = prefix.Part{}, first
-	}
 	// Ids that look like words make a rare kind of every key. Counting what passes
 	// once more, under its parent, shows those as the flood that they are.
-	parent, own := r.Key[:len(first.Text)], r.Key[:len(first.Text)+len(second.Text)]
+	parent, own := leadingPrefixes(r.Key)
 	return t.count(xxhash.Sum64(own)+uint64(r.Cause)) <= t.size/kindDivisor &&
 		t.count(^xxhash.Sum64(parent)+uint64(r.Cause)) <= t.size/parentDivisor
+}
+
+// leadingPrefixes returns the prefixes of a name that its first word and its first two parts make, short of any id.
+func leadingPrefixes(name []byte) (parent, own []byte) {
+	parts := prefix.Split(name)
+	first := parts.Next()
+	if first.Kind == prefix.Head {
+		return nil, name[:first.End]
+	}
+	if first.Kind != prefix.Word {
+		return nil, nil
+	}
+	parent = name[:first.End]
+	second := parts.Next()
+	if second.Kind == prefix.ID && second.End-second.Start == len("1:") {
+		second = parts.Next() // It may be a version, as in Django's "shop:1:".
+	}
+	if second.Kind == prefix.ID || second.Kind == prefix.Rest {
+		return parent, parent
+	}
+	return parent, name[:second.End]
 }
 
 func (t *rarity) count(kind uint64) uint64 {

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"example.com/ebb/internal/admin/api"
-	"example.com/ebb/internal/preset"
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/internal/printable"
 )
 
@@ -37,7 +37,7 @@ func remedyFor(key api.HotKey, otherReads uint64, shielded Shielded) api.Remedy 
 	if shielded != nil {
 		now = shielded(name)
 	}
-	glob := preset.Quote(string(name))
+	glob := prefix.Quote(string(name))
 	if key.FullLength > 0 {
 		glob += "*"
 	}

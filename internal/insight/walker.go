@@ -22,10 +22,6 @@ const (
 	changeDivisor         = 8
 	pausePerKeyMisleading = time.Microsecond
 
-	// Within a walk, each burst of keys is followed by a pause for the traffic.
-	burstKeys  = 8192
-	burstPause = time.Millisecond
-
 	// gatheredKeys is how many big keys a walk lets gather before it drops the smaller.
 	gatheredKeys = api.MaxKeys * 3 / 2
 
@@ -44,6 +40,10 @@ type walker struct {
 	removals atomic.Uint64
 	asked    chan struct{}
 	latest   atomic.Pointer[walkResult]
+	// found is told what each walk of all keys has found.
+	found func(*contents)
+	// focused takes the requests for walks of one prefix.
+	focused chan focusRequest
 }
 
 // A walkResult is what one walk found. It never changes.
@@ -51,6 +51,7 @@ type walkResult struct {
 	version    tableVersion
 	began      time.Time // zero before the first walk
 	ended      time.Time
+	under      string // what all its keys begin with
 	contents   *contents
 	biggest    []bigKey // largest first
 	superseded chan struct{}
@@ -63,14 +64,14 @@ type tableVersion struct {
 	partial                                        bool
 }
 
-func newWalker(table Table) *walker {
-	w := &walker{table: table, asked: make(chan struct{}, 1)}
+func newWalker(table Table, found func(*contents)) *walker {
+	w := &walker{table: table, asked: make(chan struct{}, 1), found: found, focused: make(chan focusRequest)}
 	w.latest.Store(newWalkResult())
 	return w
 }
 
 func newWalkResult() *walkResult {
-	return &walkResult{contents: new(contents), superseded: make(chan struct{})}
+	return &walkResult{contents: newContents(nil), superseded: make(chan struct{})}
 }
 
 func (w *walker) version() tableVersion {
@@ -117,7 +118,8 @@ func (w *walker) run(ctx context.Context) {
 		if !w.awaitTurn(ctx, last, asked) {
 			continue
 		}
-		if next := w.walk(ctx); next != nil {
+		if next := w.walk(ctx, "", last.contents); next != nil {
+			w.found(next.contents)
 			w.latest.Store(next)
 			close(last.superseded)
 		}
@@ -143,28 +145,34 @@ func (w *walker) awaitTurn(ctx context.Context, last *walkResult, asked bool) bo
 	return false
 }
 
-// walk returns nil if it is interrupted.
-func (w *walker) walk(ctx context.Context) *walkResult {
+// walk counts the keys that begin with a text. It goes through the table twice if the first
+// time finds a prefix too late to count all of its keys. It returns nil if it is interrupted.
+func (w *walker) walk(ctx context.Context, under string, earlier *contents) *walkResult {
+	result := w.walkOnce(ctx, under, earlier)
+	if result != nil && !result.contents.root.Exact() {
+		return w.walkOnce(ctx, under, result.contents)
+	}
+	return result
+}
+
+func (w *walker) walkOnce(ctx context.Context, under string, earlier *contents) *walkResult {
 	result := newWalkResult()
-	result.version, result.began = w.version(), time.Now()
+	result.version, result.began, result.under, result.contents = w.version(), time.Now(), under, newContents(earlier)
 	var big bigKeys
 	visit := func(key *keyspace.Info) {
-		big.offer(key)
-		result.contents.add(key)
-	}
-	var pausedAt int64
-	for cursor := w.table.Walk(0, visit); cursor != 0; cursor = w.table.Walk(cursor, visit) {
-		big.trim(gatheredKeys)
-		result.contents.loners.trim(gatheredKeys)
-		if result.contents.root.Keys-pausedAt >= burstKeys {
-			pausedAt = result.contents.root.Keys
-			if !sleep(ctx, burstPause) {
-				return nil
-			}
+		if len(key.Key) >= len(under) && string(key.Key[:len(under)]) == under {
+			big.offer(key)
+			result.contents.add(key)
 		}
 	}
-	result.contents.root.Fold()
-	result.contents.loners.trim(0)
+	trim := func() {
+		big.trim(gatheredKeys)
+		result.contents.loners.trim(gatheredKeys)
+	}
+	if !keyspace.WalkAll(ctx, w.table.Walk, visit, trim) {
+		return nil
+	}
+	result.contents.finish()
 	result.biggest, result.ended = slices.Clone(big.sorted()), time.Now()
 	return result
 }
@@ -197,10 +205,7 @@ func (w *walker) current(ctx context.Context) (*walkResult, api.WalkTime) {
 		if last.began.After(asked) {
 			return last, last.countedAt()
 		}
-		select {
-		case w.asked <- struct{}{}:
-		default:
-		}
+		w.ask()
 		if time.Until(last.nextAsked(version)) > walkTimeout/2 {
 			return last, last.countedAt()
 		}
@@ -209,6 +214,14 @@ func (w *walker) current(ctx context.Context) (*walkResult, api.WalkTime) {
 		case <-ctx.Done():
 			return last, last.countedAt()
 		}
+	}
+}
+
+// ask asks for a walk, and does not wait for it.
+func (w *walker) ask() {
+	select {
+	case w.asked <- struct{}{}:
+	default:
 	}
 }
 

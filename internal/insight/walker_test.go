@@ -110,7 +110,7 @@ func BenchmarkWalk(b *testing.B) {
 	}
 	timed := &timedTable{Table: w}
 	for b.Loop() {
-		newWalker(timed).walk(b.Context())
+		newWalker(timed, nil).walk(b.Context(), "", nil)
 	}
 	b.ReportMetric(float64(timed.busy.Nanoseconds())/float64(b.N)/keys, "ns/key")
 }

@@ -23,11 +23,13 @@ type step struct {
 	// entry is the key's, while tracked is set.
 	entry   shadow.Entry
 	tracked bool
+	before  prior
 }
 
 // apply brings the table in line with an effect, and reports whether the key
 // exists afterwards, as far as anyone knows.
 func (ks *Keyspace) apply(s *step) (exists bool) {
+	s.before = s.prior()
 	if !s.Write && s.TTL == effect.TTLSame && s.Doubt == 0 && s.Presence != effect.Deleted {
 		return ks.applyRead(s)
 	}

@@ -48,6 +48,13 @@ type Access struct {
 	// KeptByType reports a protected key of a type that rules name, which its name
 	// alone may not show.
 	KeptByType bool
+	// Holds marks a command that makes the key's Use Held.
+	Holds bool
+	// Existed reports that the table had the key before, with this Stamp.
+	Existed bool
+	Stamp   Stamp
+	// InPlace marks a write, such as HSET, to a key that existed and keeps its TTL.
+	InPlace bool
 }
 
 // A Removal is a key that has left Redis.

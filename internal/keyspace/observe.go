@@ -99,7 +99,14 @@ func (ks *Keyspace) report(s *step, exists bool) {
 		ks.counters.Misses++
 	}
 
+	use := s.shownUse()
+	if s.tracked {
+		raiseUse(s.entry, use)
+	}
+
 	a := ks.events.access()
+	a.Holds, a.Existed, a.Stamp = use == Held, s.before.exists, s.before.stamp
+	a.InPlace = s.Write && s.before.exists && s.Presence < effect.Replaced && s.TTL == effect.TTLSame
 	a.Key, a.Hash, a.DB, a.Client, a.Command = s.Key, s.hash, s.DB, s.call.Client, s.call.Command
 	a.Read, a.Write, a.Peek, a.Miss = s.Read, s.Write, readOnly && !s.Use, readOnly && !exists
 	a.IfAbsent, a.KeepsValue = s.IfAbsent, !s.ChangesValue()

@@ -156,6 +156,10 @@ type Info struct {
 	IsCache bool
 	// SpilledBytes is zero unless the key is a stub, and then what it would take with its value.
 	SpilledBytes int64
+	// EvictedLast reports that a rule has the key evicted after all others.
+	EvictedLast bool
+	Use         Use
+	Stamp       Stamp
 }
 
 func (ks *Keyspace) infoOf(e shadow.Entry) Info {
@@ -165,6 +169,7 @@ func (ks *Keyspace) infoOf(e shadow.Entry) Info {
 		Deadline: ks.clock.deadlineOut(e.Deadline()),
 		Stale:    flagsOf(e)&doubts != 0, WouldEvict: flagsOf(e)&chosenBefore != 0 && ks.engine.WrittenOff(e),
 		Protected: ks.engine.Protected(e), IsCache: ks.engine.IsCache(e), SpilledBytes: ks.spilledSize(e),
+		EvictedLast: ks.engine.RanksLast(e), Use: useOf(e), Stamp: Stamp(e.Version()),
 	}
 }
 

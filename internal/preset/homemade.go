@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"example.com/ebb/internal/prefix"
 	"example.com/ebb/shadow"
 )
 
@@ -18,8 +19,8 @@ import (
 const (
 	maxFamilies     = 256
 	maxFamilyGroups = 8
-	// idBytes is a length from which letters alone are taken for an id.
-	idBytes = 20
+	// sessionIDBytes is the least length of an id that follows "session" with no separator.
+	sessionIDBytes = 20
 	// minHump is the shortest word of a name in camel case, where a clue must be longer
 	// still unless it comes first. Shorter ones turn up in random ids.
 	minHump = 3
@@ -103,8 +104,8 @@ func (h *homeMade) add(key Key, signed bool) {
 		end++
 	}
 	appendWord := func(glob []byte) []byte {
-		if glob = appendQuoted(glob, name[start:end]); end < len(key.Name) {
-			return appendStar(glob)
+		if glob = prefix.AppendQuoted(glob, name[start:end]); end < len(key.Name) {
+			return prefix.AppendStar(glob)
 		}
 		return glob
 	}
@@ -121,7 +122,7 @@ func (h *homeMade) add(key Key, signed bool) {
 		f = &family{familyID: familyID{string(h.scratch), key.Type}, kind: kind, groups: map[string]*group{}}
 		h.families[f.familyID] = f
 	}
-	h.scratch = appendWord(appendWithoutIDs(h.scratch[:0], name[:start]))
+	h.scratch = appendWord(prefix.AppendMasked(h.scratch[:0], name[:start]))
 	g := f.group(h.scratch)
 	g.worded = start < end
 	g.all.count(key)
@@ -197,7 +198,7 @@ func clueInPart(part []byte, key Key) (kind Kind, start, end int) {
 	if kind = clueOf(part, key); kind != "" {
 		return kind, 0, len(part)
 	}
-	if len(part) >= len(session)+idBytes && bytes.EqualFold(part[:len(session)], []byte(session)) {
+	if len(part) >= len(session)+sessionIDBytes && bytes.EqualFold(part[:len(session)], []byte(session)) {
 		return clueOf(part[:len(session)], key), 0, len(session)
 	}
 	for from, to := 0, 1; from < len(part); from, to = to, to+1 {
@@ -227,32 +228,6 @@ func clueOf(word []byte, key Key) Kind {
 		return c.kind
 	}
 	return ""
-}
-
-// appendWithoutIDs appends text as a glob with a star for each id. The parts of
-// an id such as a UUID share one star.
-func appendWithoutIDs(glob, text []byte) []byte {
-	for len(text) > 0 {
-		end := 0
-		for end < len(text) && (isAlphanumeric(text[end]) || text[end] == '-') {
-			end++
-		}
-		if part := text[:end]; end >= idBytes || bytes.ContainsAny(part, "0123456789") {
-			glob = appendStar(glob)
-		} else {
-			glob = append(glob, part...)
-		}
-		separated := min(end+1, len(text))
-		glob, text = appendQuoted(glob, text[end:separated]), text[separated:]
-	}
-	return glob
-}
-
-func appendStar(glob []byte) []byte {
-	if bytes.HasSuffix(glob, []byte("*")) && !bytes.HasSuffix(glob, []byte(`\*`)) {
-		return glob
-	}
-	return append(glob, '*')
 }
 
 func isAlphanumeric(c byte) bool {

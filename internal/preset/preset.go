@@ -14,6 +14,8 @@ import (
 	"sync"
 
 	"go.yaml.in/yaml/v3"
+
+	"example.com/ebb/internal/prefix"
 )
 
 // A Kind is what keys are for.
@@ -153,20 +155,20 @@ func (p Preset) Rules() []Rule {
 	d := p.definition
 	var rules []Rule
 	for _, rule := range d.Rules {
-		prefix := Quote(strings.TrimSuffix(p.prefix, d.Separator) + d.Separator)
+		start := prefix.Quote(strings.TrimSuffix(p.prefix, d.Separator) + d.Separator)
 		switch {
 		case p.prefix != "":
 		case rule.Default != nil:
-			prefix = *rule.Default
+			start = *rule.Default
 		default:
-			prefix = d.Default
+			start = d.Default
 		}
 		for _, glob := range expandToken(rule.Glob) {
 			glob = expand(glob)
-			if prefix == "*" {
+			if start == "*" {
 				glob = strings.NewReplacer("*{prefix}", "{prefix}", "{prefix}*", "{prefix}").Replace(glob)
 			}
-			rules = append(rules, Rule{Glob: strings.Replace(glob, "{prefix}", prefix, 1), Type: rule.Type})
+			rules = append(rules, Rule{Glob: strings.Replace(glob, "{prefix}", start, 1), Type: rule.Type})
 		}
 	}
 	return rules
@@ -209,16 +211,3 @@ var literalStart = regexp.MustCompile(`(?s)^(?:\\.|[^*?[\\])*`)
 
 // LiteralStart is the text that every name which a glob matches begins with.
 func LiteralStart(glob string) string { return unquoter.Replace(literalStart.FindString(glob)) }
-
-// Quote returns the glob that matches just the given text.
-func Quote(text string) string { return string(appendQuoted(nil, []byte(text))) }
-
-func appendQuoted(glob, text []byte) []byte {
-	for _, c := range text {
-		if strings.IndexByte(`*?[\`, c) >= 0 {
-			glob = append(glob, '\\')
-		}
-		glob = append(glob, c)
-	}
-	return glob
-}

@@ -229,7 +229,7 @@ func (r *Recognizer) Found() []Found {
 	return found
 }
 
-// unquoter undoes Quote.
+// unquoter undoes prefix.Quote.
 var unquoter = strings.NewReplacer(`\\`, `\`, `\`, "")
 
 // addHomeMade lists a rule once, whatever the types of its keys.

@@ -51,11 +51,15 @@ func ParsePrefixOrdering(text string) (PrefixOrdering, error) {
 type PrefixesQuery struct {
 	Limit int
 	By    PrefixOrdering
+	// Under, unless empty, leaves out the keys that do not begin with it.
+	Under string
 }
 
 // Prefixes is the body of /prefixes.
 type Prefixes struct {
 	WalkTime
+	// Under is the prefix that was asked for, if any, with the figures of all its keys.
+	Under    *Prefix  `json:"under,omitempty"`
 	Prefixes []Prefix `json:"prefixes"`
 	// Other covers the keys that belong to none of Prefixes.
 	Other Usage `json:"other"`
@@ -73,10 +77,24 @@ type Prefix struct {
 	// evictions and expiries are counted in its parent, or else in Other.
 	SingleKey bool `json:"single_key,omitempty"`
 	Usage
-	// Children break the prefix down by the next part of the name.
+	// Children break the prefix down by the next part of the name, to any depth.
 	Children []Prefix `json:"children,omitempty"`
+	// Other sums up the keys that belong to none of Children, if there are both.
+	Other *Usage `json:"other,omitempty"`
+	// Deeper reports children that are left out because the prefix is small. Asking
+	// for what is under it lists them.
+	Deeper bool `json:"deeper,omitempty"`
 	// Note says so if there were too many children to list.
 	Note string `json:"note,omitempty"`
+}
+
+// A PrefixSeries is what the metrics say of one large prefix. Its counters never fall.
+type PrefixSeries struct {
+	Prefix string
+	// Depth is 1, and one more for each other series whose prefix includes this one.
+	Depth                     int
+	Keys, Bytes               int64
+	Hits, Misses, EvictedKeys uint64
 }
 
 // Usage is what a group of keys holds, and what has happened to it.
@@ -94,7 +112,12 @@ type Usage struct {
 	// CacheKeys counts the keys that are known to be cache, and IsCache reports that most are.
 	CacheKeys int64 `json:"cache_keys"`
 	IsCache   bool  `json:"is_cache"`
+	// NeverReadBytes is the part of Bytes in keys that were written through this ebb, and
+	// that no command through it has read.
+	NeverReadBytes int64 `json:"never_read_bytes"`
 
+	// Writes counts the commands that wrote a key, deletions and changes of TTL included.
+	Writes uint64 `json:"writes"`
 	Hits   uint64 `json:"hits"`
 	Misses uint64 `json:"misses"`
 	// HitRatio is nil until there has been a read.

@@ -17,10 +17,12 @@ import (
 const maxScrapes = 16
 
 // Handler serves the metrics. It calls status once for each scrape.
-func Handler(commands *Commands, status func() api.Status) http.Handler {
+func Handler(commands *Commands, status func() api.Status, more ...prometheus.Collector) http.Handler {
 	// A compressor costs more memory than a few kilobytes of text are worth.
 	options := promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true}
-	return promhttp.HandlerFor(newRegistry(commands, status), options)
+	registry := newRegistry(commands, status)
+	registry.MustRegister(more...)
+	return promhttp.HandlerFor(registry, options)
 }
 
 func newRegistry(commands *Commands, status func() api.Status) *prometheus.Registry {

@@ -52,6 +52,8 @@ func PrefixesTable(report api.Prefixes, width int) []string {
 		{heading: "HITS", spare: 4, cells: cells(func(p api.Prefix) string {
 			return orDash(p.HitRatio != nil, percent(float64(p.Hits)/float64(p.Hits+p.Misses)))
 		})},
+		{heading: "WRITES", spare: 7, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.Writes)) })},
+		{heading: "NEVER READ", spare: 4, cells: cells(func(p api.Prefix) string { return orDash(p.NeverReadBytes > 0, units.Bytes(p.NeverReadBytes)) })},
 		{heading: "REBUILD", spare: 4, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.RebuildSeconds) })},
 		{heading: "TIME LOST", spare: 4, cells: cells(func(p api.Prefix) string { return orDash(p.MissSeconds > 0, shortTime(p.MissSeconds)) })},
 		{heading: "EVICTED", spare: 5, cells: cells(func(p api.Prefix) string { return orDash(!p.SingleKey, units.Count(p.EvictedKeys)) })},
@@ -75,20 +77,31 @@ func DryRunTable(report api.Prefixes, width int) []string {
 
 // prefixRows flattens a report, with each Prefix as it should be shown.
 func prefixRows(report api.Prefixes, withOther bool) (rows []api.Prefix) {
-	add := func(indent string, p api.Prefix) {
-		if p.Prefix = indent + p.Prefix; p.SingleKey {
-			p.Prefix += " (one key)"
-		}
-		rows = append(rows, p)
+	indent := ""
+	if report.Under != nil {
+		rows, indent = append(rows, *report.Under), "  "
+		withOther = withOther && len(report.Prefixes) > 0
 	}
-	for _, p := range report.Prefixes {
-		add("", p)
-		for _, child := range p.Children {
-			add("  ", child)
-		}
-	}
+	rows = appendPrefixRows(rows, indent, report.Prefixes)
 	if withOther {
-		rows = append(rows, api.Prefix{Prefix: "(other)", Usage: report.Other})
+		rows = append(rows, api.Prefix{Prefix: indent + "(other)", Usage: report.Other})
+	}
+	return rows
+}
+
+func appendPrefixRows(rows []api.Prefix, indent string, prefixes []api.Prefix) []api.Prefix {
+	for _, p := range prefixes {
+		p.Prefix = indent + p.Prefix
+		switch {
+		case p.SingleKey:
+			p.Prefix += " (one key)"
+		case p.Deeper:
+			p.Prefix += " (+)"
+		}
+		rows = appendPrefixRows(append(rows, p), indent+"  ", p.Children)
+		if p.Other != nil {
+			rows = append(rows, api.Prefix{Prefix: indent + "  (other)", Usage: *p.Other})
+		}
 	}
 	return rows
 }

@@ -12,8 +12,6 @@ const (
 
 	// recentShare is how much of the time shown comes from earlier periods.
 	recentShare = 0.25
-	// activityKept is how much of a prefix's activity outlasts a period.
-	activityKept = 0.9
 )
 
 // A loss is the time that some misses have cost.
@@ -23,11 +21,8 @@ func (l *loss) add(other loss) { l.seconds, l.misses = l.seconds+other.seconds, 
 
 // An account is what is known of one prefix. A period is the time between two refreshes.
 type account struct {
-	// id is as prefix.Node's ID, and open as its Open.
-	id           string
-	open, closed bool
-	parent       *account
-	activity     float64
+	// parent is nil at the first level. The root's account stands in for no other.
+	parent *account
 
 	watches watches
 	samples samples
@@ -71,8 +66,8 @@ func (a *account) estimate() {
 // charge books the period's misses, and returns the seconds that they lost.
 func (a *account) charge() float64 {
 	lost, source := a.given, a
-	if !a.measured && a.parent != nil {
-		source = a.parent
+	for !source.measured && source.parent != nil {
+		source = source.parent
 	}
 	if filled := min(a.misses, a.writes) - a.charged; source.measured {
 		lost.add(loss{float64(filled) * source.seconds, float64(filled)})
@@ -94,7 +89,7 @@ func (a *account) endPeriod(lost float64) {
 	if a.quiet++; a.measured && a.quiet > quietPeriods {
 		a.doubt += lost / (doubtRebuilds * max(a.seconds, leastCost))
 	}
-	a.period, a.activity = loss{}, a.activity*activityKept
+	a.period = loss{}
 }
 
 // cost is the rebuild time less its doubt.

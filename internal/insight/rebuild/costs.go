@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/ebb/internal/insight/prefix"
+	"example.com/ebb/internal/prefix"
 )
 
 // costs say what to assume of each key. They never change once made.
@@ -36,25 +36,29 @@ type pricedPrefix struct {
 	cost float64
 }
 
-func newCosts(given Given, accounts []*account) *costs {
-	accounts = slices.DeleteFunc(slices.Clone(accounts), func(a *account) bool { return !a.measured })
+func newCosts(given Given, nodes []*node) *costs {
+	nodes = slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return !n.Stats.measured })
 	// Doubt makes no prefix cheaper than the cheapest.
 	cheapest := math.Inf(1)
-	for _, acc := range accounts {
-		cheapest = min(cheapest, acc.seconds)
+	for _, n := range nodes {
+		cheapest = min(cheapest, n.Stats.seconds)
 	}
 	c := &costs{given: given}
-	sum := given.mean * float64(len(given.globs))
+	sum, count := given.mean*float64(len(given.globs)), len(given.globs)
 	var priced []pricedPrefix
-	for _, acc := range accounts {
-		cost := max(acc.cost(), cheapest, leastCost)
-		if sum += cost; acc.id == "" {
+	for _, n := range nodes {
+		cost := max(n.Stats.cost(), cheapest, leastCost)
+		// Many tenants are one kind of key, and must not outvote the others.
+		if !n.HasID() || !n.Parent().Stats.measured {
+			sum, count = sum+cost, count+1
+		}
+		if n.ID() == "" {
 			c.unprefixed = cost
 		} else {
-			priced = append(priced, pricedPrefix{acc.id, cost})
+			priced = append(priced, pricedPrefix{n.ID(), cost})
 		}
 	}
-	c.unknown = max(sum/float64(max(len(accounts)+len(given.globs), 1)), leastCost)
+	c.unknown = max(sum/float64(max(count, 1)), leastCost)
 	slices.SortFunc(priced, func(a, b pricedPrefix) int { return strings.Compare(a.id, b.id) })
 	c.measured.grow(priced, 0)
 	return c
@@ -104,7 +108,8 @@ func (c *costs) of(name []byte) float64 {
 		return cost
 	}
 	if c.unprefixed != 0 {
-		if first, _ := prefix.Split(name); first.Text == nil {
+		parts := prefix.Split(name)
+		if first := parts.Next().Kind; first == prefix.ID || first == prefix.Rest {
 			return c.unprefixed
 		}
 	}

@@ -11,20 +11,24 @@
 package rebuild
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"example.com/ebb/internal/insight/prefix"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/prefix"
 )
 
 const (
-	// maxPrefixes bounds each of the two levels of prefixes.
-	maxPrefixes   = 256
+	// maxPrefixes bounds the prefixes at all depths.
+	maxPrefixes   = 512
 	refreshPeriod = time.Second
 )
+
+type node = prefix.Node[account]
 
 // A Meter is a keyspace.Listener that measures rebuild times. It is safe for concurrent use.
 type Meter struct {
@@ -35,9 +39,9 @@ type Meter struct {
 	// origin is the time of the first access, which others are counted from.
 	origin time.Time
 	given  Given
-	// unprefixed stands for the keys without a prefix, and for those whose prefix has no room.
-	unprefixed account
-	levels     [2]level
+	// The tree's uses are misses. Its root stands for the keys without a prefix, and for
+	// those whose prefix has no room.
+	tree prefix.Tree[account]
 	// lostSeconds is the time lost to all misses.
 	lostSeconds float64
 }
@@ -46,7 +50,7 @@ var _ keyspace.Listener = (*Meter)(nil)
 
 // New returns a Meter, which the caller adds to the keyspace's listeners and runs.
 func New() *Meter {
-	m := &Meter{levels: [2]level{{accounts: map[string]*account{}}, {accounts: map[string]*account{}}}}
+	m := &Meter{tree: prefix.Tree[account]{Limit: maxPrefixes}}
 	m.Refresh()
 	return m
 }
@@ -98,8 +102,7 @@ func (*Meter) Removed(time.Time, []keyspace.Removal) {}
 func (*Meter) Flushed(time.Time, int) {}
 
 func (m *Meter) missed(a *keyspace.Access, at time.Duration) {
-	acc := m.accountOf(a.Key, true)
-	acc.activity++
+	acc := accountOf(m.tree.Use(a.Key, 1))
 	if seconds, ok := m.given.Seconds(a.Key); ok {
 		acc.given.add(loss{seconds, 1})
 		return
@@ -109,7 +112,7 @@ func (m *Meter) missed(a *keyspace.Access, at time.Duration) {
 }
 
 func (m *Meter) written(a *keyspace.Access, at time.Duration) {
-	acc := m.accountOf(a.Key, false)
+	acc := accountOf(m.tree.Path(a.Key))
 	acc.writes++
 	// The key may have been missed before its own prefix had an account.
 	for ; acc != nil; acc = acc.parent {
@@ -120,40 +123,38 @@ func (m *Meter) written(a *keyspace.Access, at time.Duration) {
 	}
 }
 
-// accountOf returns the account of the longest prefix of a name that has one.
-func (m *Meter) accountOf(name []byte, open bool) *account {
-	first, second := prefix.Split(name)
-	parent := m.levels[0].find(first.Text, first.Open, nil, open)
-	if parent == nil {
-		return &m.unprefixed
+// accountOf returns the account of the last node of a path.
+func accountOf(path []*node) *account {
+	for i := 2; i < len(path); i++ {
+		path[i].Stats.parent = &path[i-1].Stats
 	}
-	if second.Text != nil {
-		if child := m.levels[1].find(name[:len(first.Text)+len(second.Text)], second.Open, parent, open); child != nil {
-			return child
-		}
-	}
-	return parent
+	return &path[len(path)-1].Stats
 }
+
+func (m *Meter) nodes() []*node { return append(slices.Collect(m.tree.Root().All()), m.tree.Root()) }
 
 // Refresh brings the figures and the costs up to date.
 func (m *Meter) Refresh() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	all := append(append(m.levels[0].list(), m.levels[1].list()...), &m.unprefixed)
-	for _, acc := range all {
-		acc.estimate()
+	all := m.nodes()
+	for _, n := range all {
+		n.Stats.estimate()
 	}
 	var lost float64
-	for _, acc := range all {
-		lost += acc.charge()
+	for _, n := range all {
+		lost += n.Stats.charge()
 	}
 	m.lostSeconds += lost
-	for _, acc := range all {
-		acc.endPeriod(lost)
+	for _, n := range all {
+		n.Stats.endPeriod(lost)
 	}
 	m.costs.Store(newCosts(m.given, all))
-	m.levels[0].prune()
-	m.levels[1].prune()
+
+	// A dear prefix may have few misses, and must outlast a flood of ids that pass for prefixes.
+	dear := slices.DeleteFunc(all, func(n *node) bool { return n.Stats.measuredLoss() == 0 })
+	slices.SortStableFunc(dear, func(a, b *node) int { return cmp.Compare(b.Stats.measuredLoss(), a.Stats.measuredLoss()) })
+	m.tree.Pin(dear)
 }
 
 // Cost is the rebuild time in seconds that a policy should assume for a key. It takes no lock.

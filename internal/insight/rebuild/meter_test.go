@@ -136,7 +136,7 @@ func TestMeasuresDespiteNoise(t *testing.T) {
 			if lost := 0.04 * float64(rounds*c.keys); !near(f.RebuildSeconds, 0.04, 0.15) || !near(f.MissSeconds, lost, 0.15) {
 				t.Errorf("got %+v, want 0.04 s a miss and %v s in all", f, lost)
 			}
-			if n := len(s.levels[0].accounts) + len(s.levels[1].accounts); n > 2*maxPrefixes {
+			if n := s.tree.Len(); n > maxPrefixes {
 				t.Errorf("%d prefixes are kept", n)
 			}
 		})
@@ -163,6 +163,20 @@ func TestCosts(t *testing.T) {
 	}
 }
 
+func TestCostsDifferAtAnyDepthAndByTenant(t *testing.T) {
+	delays := map[string]time.Duration{"shop:prod:report:": 100 * ms, "shop:prod:row:": ms, "tenant:41:page:": 5 * ms, "tenant:42:page:": 50 * ms}
+	s := &script{Meter: New()}
+	for prefix, delay := range delays {
+		s.steady(prefix, 0, 2800*ms, 10*ms, delay)
+	}
+	s.play()
+	for prefix, want := range delays {
+		if got := s.Cost([]byte(prefix + "1")); !near(got, want.Seconds(), 0.01) {
+			t.Errorf("%s costs %v, want %v", prefix, got, want)
+		}
+	}
+}
+
 func TestASlowSpellIsForgotten(t *testing.T) {
 	const spell, end = 5 * time.Second, 100 * time.Second
 	for name, missesAfter := range map[string]bool{"by later misses": true, "with no later miss": false} {
@@ -186,14 +200,17 @@ func TestASlowSpellIsForgotten(t *testing.T) {
 
 func TestTheTreeFindsTheLongestPrefix(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	word := func() string { return fmt.Sprintf("%b", random.IntN(200))[1:] + "0" }
+	word := func() string {
+		return strings.NewReplacer("0", "x:", "1", "y:").Replace(fmt.Sprintf("%b", random.IntN(200))[1:] + "0")
+	}
 	for range 100 {
-		known := map[string]*account{}
+		known, m := map[string]*account{}, New()
 		for range 20 {
 			id := word()
-			known[id] = &account{id: id, measured: true, seconds: 1 + random.Float64()}
+			known[id] = accountOf(m.tree.Use([]byte(id), 1))
+			known[id].measured, known[id].seconds = true, 1+random.Float64()
 		}
-		c, name, want := newCosts(Given{}, (&level{accounts: known}).list()), word()+word(), 0.0
+		c, name, want := newCosts(Given{}, m.nodes()), word()+word(), 0.0
 		for end := range len(name) + 1 {
 			if acc := known[name[:end]]; acc != nil {
 				want = acc.seconds

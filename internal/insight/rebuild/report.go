@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/ebb/internal/admin/api"
+	"example.com/ebb/internal/prefix"
 )
 
 // publicMisses is how many misses a prefix needs to be among the costliest.
@@ -18,21 +19,19 @@ type Figure struct {
 	RebuildSeconds, MissSeconds float64
 }
 
-func (a *account) figure() (Figure, bool) {
-	if a == nil || a.recent.misses == 0 {
+func figureOf(n *node) (Figure, bool) {
+	if n == nil || n.Stats.recent.misses == 0 {
 		return Figure{}, false
 	}
-	return Figure{Prefix: a.id, RebuildSeconds: a.recent.seconds / a.recent.misses, MissSeconds: a.total.seconds}, true
+	a := &n.Stats
+	return Figure{Prefix: n.ID(), RebuildSeconds: a.recent.seconds / a.recent.misses, MissSeconds: a.total.seconds}, true
 }
 
 // Figure reports on a prefix, as of the last refresh, if its rebuild time is known.
 func (m *Meter) Figure(id string) (Figure, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if id == "" {
-		return m.unprefixed.figure()
-	}
-	return cmp.Or(m.levels[0].accounts[id], m.levels[1].accounts[id]).figure()
+	return figureOf(m.tree.Root().Find(id))
 }
 
 // MissSeconds is the time lost to all misses so far.
@@ -43,13 +42,15 @@ func (m *Meter) MissSeconds() float64 {
 }
 
 // Costliest lists the first-level prefixes that have lost the most time. It leaves out
-// those that may be part of an id: the ones without a separator, or with few misses.
+// those that may hold an id: the ones that are not public, or have few misses.
 func (m *Meter) Costliest(limit int) []Figure {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var figures []Figure
-	for _, acc := range m.levels[0].accounts {
-		if f, ok := acc.figure(); ok && !acc.open && acc.total.misses >= publicMisses {
+	for n := range m.tree.Root().All() {
+		// The first word of "app1:" is a node of its own, but no prefix.
+		first := n.Parent() == m.tree.Root() || n.Parent().Open() && n.Parent().Parent() == m.tree.Root()
+		if f, ok := figureOf(n); ok && first && n.Stats.total.misses >= publicMisses && prefix.IsPublic(n.ID()) {
 			figures = append(figures, f)
 		}
 	}
@@ -61,23 +62,37 @@ func (m *Meter) Costliest(limit int) []Figure {
 
 // Annotate adds the figures, to a report.
 func (m *Meter) Annotate(report *api.Prefixes) {
+	if report.Under != nil {
+		under := []api.Prefix{*report.Under}
+		report.Other.MissSeconds = remainder(m.annotate(under), m.annotate(report.Prefixes))
+		*report.Under = under[0]
+		return
+	}
 	if f, ok := m.Figure(""); ok {
 		report.Other.RebuildSeconds = &f.RebuildSeconds
 	}
-	// What rounding leaves of the difference is not a loss.
-	if rest := m.MissSeconds() - m.annotate(report.Prefixes); rest >= leastCost {
-		report.Other.MissSeconds = rest
+	report.Other.MissSeconds = remainder(m.MissSeconds(), m.annotate(report.Prefixes))
+}
+
+// remainder is the time lost outside some rows. What rounding leaves is not a loss.
+func remainder(all, inRows float64) float64 {
+	if all-inRows < leastCost {
+		return 0
 	}
+	return all - inRows
 }
 
 // annotate returns the seconds that the rows have lost.
 func (m *Meter) annotate(rows []api.Prefix) (lost float64) {
 	for i := range rows {
 		row := &rows[i]
-		m.annotate(row.Children)
+		inChildren := m.annotate(row.Children)
 		if f, ok := m.Figure(row.ID); ok && row.ID != "" {
 			row.RebuildSeconds, row.MissSeconds = &f.RebuildSeconds, f.MissSeconds
 			lost += f.MissSeconds
+		}
+		if row.Other != nil {
+			row.Other.MissSeconds = remainder(row.MissSeconds, inChildren)
 		}
 	}
 	return lost

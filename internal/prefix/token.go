@@ -1,63 +1,25 @@
-package policy
-
-// A prefix, for the proof of cache, is a name without its ids: "user:17:cart" and
-// "user:18:cart" have one, and "user:17:profile" another. All words count, however
-// deep, and so does the form of each id, so that one use of a namespace never vouches
-// for another. In doubt a token is a word. Where ids pass for words, their keys fall
-// into many small prefixes that prove nothing, which is safe.
+// Package prefix is ebb's one idea of what key names have in common.
+//
+// A name is made of tokens, and each token is a word or holds an id: a number, a hash,
+// a UUID, or random letters and digits. In doubt a token is a word. All else rests on that:
+//
+//   - Shape hashes a name without its ids. It keeps no state, and is quick enough for the policy.
+//   - Split cuts a name into parts, each of which ends a prefix.
+//   - A Tree counts names by their parts, to any depth and in bounded memory, and
+//     tells by the counts which of them are prefixes.
+//   - Mask and AppendMasked make a glob of one name, and IsPublic says what anyone may see.
+package prefix
 
 const (
-	// maxPrefixBytes is how much of a name is looked at.
-	maxPrefixBytes = 256
+	// maxNameBytes is how much of a name is looked at.
+	maxNameBytes = 256
 	// A token is an id from idMixed bytes if it has digits among its letters or is all
 	// hexadecimal, and from idLetters in any case.
 	idMixed, idLetters = 8, 20
 	// A word may have an id straight after it: a hash of hashDigits or more, or a number.
 	// One digit is a number only after stemLetters, so "v2" and "s3" are words.
 	hashDigits, stemLetters = 16, 3
-
-	// The prefix is hashed by FNV-1a.
-	noPrefix, hashPrime = 14695981039346656037, 1099511628211
 )
-
-func mix(hash uint64, c byte) uint64 { return (hash ^ uint64(c)) * hashPrime }
-
-// PrefixOf identifies the keys that prove to be cache, or fail to, together with this one.
-func PrefixOf(name []byte) uint64 {
-	name = name[:min(len(name), maxPrefixBytes)]
-	// A part ends in a colon or a slash, and has tokens between other punctuation.
-	// atPart is the hash of the parts so far, and atStem takes in the next token too.
-	hash, atPart, atStem := uint64(noPrefix), uint64(noPrefix), uint64(noPrefix)
-	partHasID := false
-	for len(name) > 0 {
-		t := scanToken(name)
-		if t.separator == '@' {
-			return atPart // An address is an id.
-		}
-		for _, c := range name[:t.stem] {
-			hash = mix(hash, c)
-		}
-		hash = mix(mix(hash, t.form), t.separator)
-		isID := t.stem < t.length
-		partHasID = partHasID || isID
-		name = name[min(t.length+1, len(name)):]
-
-		switch {
-		case t.separator == '?':
-			return hash // So is a query.
-		case t.separator == ':' || t.separator == '/':
-			// What follows an id says what the key is. One digit is a version, as in Django's ":1:".
-			partHasID = isID && t.length > 1
-			atPart, atStem = hash, hash
-		case t.separator != 0 && atStem == atPart:
-			atStem = hash
-		}
-	}
-	if !partHasID {
-		return atStem // Something must tell the keys apart, so the name ends in an id.
-	}
-	return hash
-}
 
 // A token is a run of letters and digits, or a UUID.
 type token struct {
@@ -152,4 +114,17 @@ func scanRun(text []byte) token {
 	default:
 		return token{length: length, stem: length}
 	}
+}
+
+func (t token) hasID() bool { return t.stem < t.length }
+
+func isSeparator(c byte) bool { return byteClass[c] == 0 }
+
+// countLetters counts those that begin a text.
+func countLetters[Text string | []byte](text Text) int {
+	n := 0
+	for n < len(text) && byteClass[text[n]]&letter != 0 {
+		n++
+	}
+	return n
 }
