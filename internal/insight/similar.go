@@ -3,6 +3,7 @@ package insight
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,9 +18,8 @@ import (
 
 const (
 	similarShown = 3
-	// similarSearchTime bounds the walk of the table, which rests after each similarBurst keys.
+	// similarSearchTime bounds the walk of the table.
 	similarSearchTime = 2 * time.Second
-	similarBurst      = 8192
 	// minPartBytes is the shortest name that is looked for within a word of another.
 	minPartBytes = 4
 )
@@ -103,24 +103,14 @@ func (s *similarKeys) offer(db int, name []byte, evicted bool) {
 
 // searchTable reports whether it had time for every key.
 func (s *similarKeys) searchTable(table Table, now time.Time) (complete bool) {
-	deadline, visited := time.Now().Add(similarSearchTime), 0
+	ctx, cancel := context.WithTimeout(context.Background(), similarSearchTime)
+	defer cancel()
 	visit := func(key *keyspace.Info) {
-		visited++
 		if key.Deadline == 0 || key.Deadline > now.UnixMilli() {
 			s.offer(key.DB, key.Key, false)
 		}
 	}
-	for cursor := table.Walk(0, visit); cursor != 0; cursor = table.Walk(cursor, visit) {
-		if visited < similarBurst {
-			continue
-		}
-		if time.Now().After(deadline) {
-			return false
-		}
-		visited = 0
-		time.Sleep(time.Millisecond)
-	}
-	return true
+	return keyspace.WalkAll(ctx, table.Walk, visit, func() {})
 }
 
 // searchEvictions looks at the only removals that keep their names.
