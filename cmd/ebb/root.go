@@ -41,6 +41,7 @@ func newRootCommand() *cobra.Command {
 		newClientsCommand(),
 		newHotKeysCommand(),
 		newPrefixesCommand(),
+		newWasteCommand(),
 		newBigKeysCommand(),
 		newWhyCommand(),
 		newPauseCommand(),

@@ -44,6 +44,7 @@ func (s *Server) allRoutes() map[string]route {
 		"/clients":        {method: get, handler: s.getClients},
 		"/bigkeys":        {method: get, handler: s.managed(s.getBigKeys)},
 		"/prefixes":       {method: get, handler: s.managed(s.getPrefixes)},
+		"/waste":          {method: get, handler: s.managed(s.getWaste)},
 		"/key":            {method: get, handler: s.managed(s.getKey)},
 		"/evictions":      {method: get, handler: s.managed(s.getEvictions)},
 		"/sizing":         {method: get, handler: s.getSizing},
@@ -124,6 +125,13 @@ func (s *Server) getPrefixes(w http.ResponseWriter, r *http.Request) {
 	query.Under = p.under()
 	if p.ok(w) {
 		reply(w, http.StatusOK, s.opts.Insight.Prefixes(r.Context(), query))
+	}
+}
+
+func (s *Server) getWaste(w http.ResponseWriter, r *http.Request) {
+	p := paramsOf(r)
+	if limit := p.integer("limit", defaultRows, 1, api.MaxKeys); p.ok(w) {
+		reply(w, http.StatusOK, s.opts.Insight.Waste(r.Context(), limit))
 	}
 }
 

@@ -2,7 +2,6 @@ package advise
 
 import (
 	"cmp"
-	"regexp"
 	"strings"
 
 	"example.com/ebb/internal/printable"
@@ -52,7 +51,7 @@ func (p *plan) steps() (steps []Step) {
 		takeOver = nil
 	}
 
-	serve := "ebb serve --config " + shellWord(cmp.Or(p.Path, "ebb.yaml"))
+	serve := "ebb serve --config " + printable.ShellWord(cmp.Or(p.Path, "ebb.yaml"))
 	const tryIt = "Start ebb in a dry run, move the clients to it, and see in `ebb why` and the dashboard what it would evict."
 	if p.Config.DryRun {
 		add(tryIt, serve)
@@ -93,13 +92,4 @@ func (p *plan) defragment() []Step {
 		return nil
 	}
 	return []Step{step}
-}
-
-var plainPath = regexp.MustCompile(`^[\w./-]+$`)
-
-func shellWord(text string) string {
-	if plainPath.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(printable.Inert(text), "'", `'\''`) + "'"
 }

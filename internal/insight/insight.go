@@ -16,6 +16,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/insight/rebuild"
+	"example.com/ebb/internal/insight/waste"
 	"example.com/ebb/internal/keyspace"
 )
 
@@ -34,6 +35,8 @@ type Options struct {
 	Table Table
 	// Rebuilds, unless nil, says what each prefix's misses cost.
 	Rebuilds *rebuild.Meter
+	// Waste, unless nil, is run with the Insight. The caller adds it to the listeners.
+	Waste *waste.Watcher
 	// HistorySize is the number of evictions to remember, and of other removals.
 	// Zero keeps none.
 	HistorySize int
@@ -49,6 +52,7 @@ type Options struct {
 type Insight struct {
 	table    Table
 	rebuilds *rebuild.Meter
+	waste    *waste.Watcher
 	hot      *hotKeys
 	alerts   alerts
 	prefixes prefixTraffic
@@ -64,6 +68,7 @@ func New(opts Options) *Insight {
 	in := &Insight{
 		table:    opts.Table,
 		rebuilds: cmp.Or(opts.Rebuilds, rebuild.New()),
+		waste:    opts.Waste,
 		hot:      newHotKeys(time.Now()),
 		alerts:   alerts{log: opts.Logger, shielded: opts.Shielded, thresholds: opts.Thresholds, active: make(map[uint64]*api.Alert)},
 		history:  newHistory(opts.HistorySize),
@@ -78,6 +83,9 @@ func (in *Insight) Run(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { in.walker.run(ctx) })
 	wg.Go(func() { in.walker.runFocused(ctx) })
+	if in.waste != nil {
+		wg.Go(func() { in.waste.Run(ctx) })
+	}
 
 	ticker := time.NewTicker(periodLength)
 	defer ticker.Stop()
@@ -157,6 +165,14 @@ func (in *Insight) PrefixSeries() []api.PrefixSeries {
 		in.walker.ask()
 	}
 	return in.series.report(latest, &in.prefixes)
+}
+
+// Waste returns what memory could be given back. It may wait briefly for a walk of the table.
+func (in *Insight) Waste(ctx context.Context, limit int) api.Waste {
+	if in.waste == nil {
+		return api.Waste{Findings: []api.WasteFinding{}, Settings: []string{}, Notes: []string{}}
+	}
+	return in.waste.Report(ctx, limit)
 }
 
 // Evictions returns the latest evictions, newest first.
