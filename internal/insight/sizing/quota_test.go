@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	tenantKeys, tenantKeyBytes = 4000, 1000
-	tenantReads                = 60_000
+	tenantKeys, tenantKeyBytes = 2000, 2000
+	tenantReads                = 30_000
 )
 
 // tenants is a full-size cache in which the keys t:* have a quota and the keys u:* have none.
