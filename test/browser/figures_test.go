@@ -91,3 +91,24 @@ func TestThePageSaysWhatIsSo(t *testing.T) {
 	p.await(`!document.querySelector("#warnings").textContent.includes("cannot be forwarded")`)
 	e.Kill()
 }
+
+func TestGoingDownToATenant(t *testing.T) {
+	e := harness.Serve(t, testredis.Start(t))
+	flood.Flood{Prefix: "other:", Keys: 100, Size: 2000}.Write(t, e.Addr)
+	for prefix, keys := range map[string]int{
+		"app:config:": 50, "app:tenant:acme:page:": 50, "app:tenant:globex:page:": 900, "app:tenant:globex:cart:": 300,
+	} {
+		flood.Flood{Prefix: prefix, Keys: keys, Size: 2000}.Write(t, e.Addr)
+	}
+	p := open(t, e)
+	p.awaitText("#prefixes .depth2", "app:tenant:globex:")
+	p.inspect("tenants")
+	p.click(`#prefixes [data-shown="app:tenant:globex:"]`)
+	p.awaitText("#prefix-trail", "all keys › app:tenant:globex:")
+	p.awaitText("#prefixes tbody tr:first-child", "app:tenant:globex:page:")
+	p.await(`!document.querySelector("#prefixes").textContent.includes("other:")`)
+	p.resize(360)
+	p.inspect("tenant-360")
+	p.click("#prefix-trail button")
+	p.awaitText("#prefixes", "other:")
+}
