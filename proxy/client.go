@@ -36,7 +36,9 @@ type client struct {
 	sock  netloop.Socket
 	phase phase
 	// waitsFor is set only by await.
-	waitsFor   wait.Reason
+	waitsFor wait.Reason
+	// listed says which of the loop's lists the client is on.
+	listed     struct{ woken, polled, dirty, timed bool }
 	lastActive time.Time
 
 	window    window.Window
@@ -53,9 +55,6 @@ type client struct {
 	records  record.Size
 	reply    reply
 	output   output
-
-	// listed says which of the loop's lists the client is on.
-	listed struct{ woken, polled, dirty, timed bool }
 }
 
 func newClient(l *loop, conn net.Conn, origin origin) *client {

@@ -70,28 +70,16 @@ func (s *applications) find(name string, now int64) *application {
 	return a
 }
 
-// count takes a batch, in which a client's calls mostly lie together.
-func (t *clientTable) count(calls []*proxy.Call) {
-	if len(calls) == 0 {
-		return
-	}
-	now := calls[len(calls)-1].Done
-	period := now / trafficPeriod
-	all := t.all.at(period)
-	var client *proxy.Client
-	var own *traffic
-	for _, call := range calls {
-		if call.Client != client {
-			client = call.Client
-			own = cmp.Or(t.through.find(applicationOf(client), now), &t.other).traffic.at(period)
-		}
-		own.ops++
-		own.bytes += uint64(call.RequestBytes + call.Reply.Bytes)
-		if call.Timing.Known() {
-			bucket := bucketOf(call.Timing.Total)
-			own.latencies[bucket]++
-			all.latencies[bucket]++
-		}
+// count takes calls that are alike in their client and their timing, and so many bytes in all.
+func (t *clientTable) count(first *proxy.Call, calls int, bytes int64) {
+	period := first.Done / trafficPeriod
+	own := cmp.Or(t.through.find(applicationOf(first.Client), first.Done), &t.other).traffic.at(period)
+	own.ops += uint64(calls)
+	own.bytes += uint64(bytes)
+	if first.Timing.Known() {
+		bucket := bucketOf(first.Timing.Total)
+		own.latencies[bucket] += uint32(calls)
+		t.all.at(period).latencies[bucket] += uint32(calls)
 	}
 }
 

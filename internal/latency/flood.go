@@ -17,8 +17,10 @@ const (
 	leastDepth, floodDepth = 200, 900
 	// floodShare is their least part of the slow commands.
 	floodShare = 2.0 / 3
-	// slowestFlood is the most time for each command at which Redis counts as at work on them.
-	slowestFlood = 25 * time.Microsecond
+	// Redis counts as at full speed if it takes at most fullSpeed for each command. On a busy
+	// machine sustainedSpeed will do, if the queue has been renewed leastTurnover times.
+	fullSpeed, sustainedSpeed = 5 * time.Microsecond, 25 * time.Microsecond
+	leastTurnover             = 2.5
 	// A connection takes part if it has one part in connectionShare of its application's busiest.
 	// Clients without names on one host are one application.
 	connectionShare = 10
@@ -51,6 +53,16 @@ func (c *crowd) covered(after int64) (total time.Duration, end int64) {
 func (c *crowd) depth() float64 {
 	total, _ := c.covered(0)
 	return float64(c.waited) / float64(max(total, 1))
+}
+
+// overwhelms reports whether there are so many that their number explains their wait.
+func (c *crowd) overwhelms() bool {
+	lasted, _ := c.covered(0)
+	depth, allowed := c.depth(), fullSpeed
+	if float64(c.count) >= leastTurnover*depth {
+		allowed = sustainedSpeed
+	}
+	return depth >= floodDepth && lasted <= time.Duration(c.count)*allowed
 }
 
 // busiest returns those of the connections that have a fair part of the commands.
@@ -96,9 +108,7 @@ func (j *judge) findFloods(samples []*sample, ev *evidence) (verdicts []verdict,
 			flood.add(s)
 		}
 	}
-	lasted, _ := flood.covered(0)
-	atFullSpeed := lasted <= time.Duration(flood.count)*slowestFlood
-	if flood.depth() < floodDepth || float64(flood.count) < floodShare*float64(all) || !atFullSpeed {
+	if !flood.overwhelms() || float64(flood.count) < floodShare*float64(all) {
 		return nil, samples
 	}
 

@@ -20,6 +20,8 @@ const (
 	// A cause must account for one part in explainedShare of a wait. The rest is allowed
 	// for the queue that it leaves behind, and for a busy machine.
 	explainedShare = 4
+	// A network is slow once no round trip has been fast for floorRounds.
+	floorRounds = 5
 	// Redis is idle under idleLoad, and saturated over fullLoad.
 	idleLoad, fullLoad = 0.5, 0.85
 )
@@ -47,8 +49,8 @@ type judge struct {
 	// seesAddresses is set once Redis has shown an address that ebb knows as its own.
 	seesAddresses bool
 	runID         string
-	// floors are the shortest round trips of the last rounds. Zero is unknown.
-	floors [2]time.Duration
+	// floors are the shortest round trips of the last rounds that measured one.
+	floors []time.Duration
 	// floodEnd is up to when floods have been charged for.
 	floodEnd int64
 }
@@ -86,7 +88,9 @@ func (j *judge) decide(ev evidence) []verdict {
 	if ev.fastest > 0 {
 		floor = min(floor, ev.fastest)
 	}
-	j.floors = [2]time.Duration{j.floors[1], floor}
+	if floor > 0 {
+		j.floors = append(j.floors[max(len(j.floors)-floorRounds+1, 0):], floor)
+	}
 	j.forgetBlockers(ev.now)
 	for _, fork := range ev.server.forks {
 		j.addBlocker(fork)
@@ -199,7 +203,13 @@ func (j *judge) outerCause(s *sample, ev *evidence) (v verdict, found bool) {
 	return v, false
 }
 
-func (j *judge) floor() time.Duration { return slices.Min(j.floors[:]) }
+// floor is the shortest round trip of late, or zero until there are two to go by.
+func (j *judge) floor() time.Duration {
+	if len(j.floors) < 2 {
+		return 0
+	}
+	return slices.Min(j.floors)
+}
 
 // isNetwork reports whether even the fastest round trips explain a wait, while Redis has time to spare.
 func (j *judge) isNetwork(wait time.Duration, ev *evidence) bool {

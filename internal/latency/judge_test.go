@@ -58,6 +58,15 @@ func TestACommandAroundEbbIsNotPutOnItsTwin(t *testing.T) {
 	r.expect("10.0.0.7:5 del k", "behind/execution 10.0.0.7:5")
 }
 
+func TestEbbsOwnCommandsBearItsName(t *testing.T) {
+	r := newRig(t)
+	r.pass(50 * ms)
+	r.logs("10.0.0.1:2000", "evalsha k", 45*ms)
+	r.slowLog[0].Own = true
+	r.victims(50, "get", 50*ms)
+	r.expect("ebb evalsha k", "behind/execution ebb")
+}
+
 func TestAStallIsNobodysFault(t *testing.T) {
 	for _, command := range []string{"get", "set", "hgetall"} {
 		r := newRig(t)
@@ -147,13 +156,20 @@ func TestAPipelineIsNoFloodWhenSomethingElseIsSlow(t *testing.T) {
 
 	r = newRig(t)
 	r.pass(20 * ms)
+	for range 50 {
+		r.pipeline(named("web"), 32, 20*ms)
+	}
+	r.expect("backend/unknown")
+
+	r = newRig(t)
+	r.pass(20 * ms)
 	r.logs("10.0.0.7:5", "keys *", 18*ms)
 	r.pipeline(named("batch"), 5000, 20*ms)
 	r.expect("10.0.0.7:5 keys *", "behind/execution 10.0.0.7:5")
 
 	r = newRig(t)
 	r.trip = 19 * ms
-	r.rounds(2)
+	r.rounds(floorRounds)
 	r.pipeline(named("batch"), 5000, 20*ms)
 	r.expect("backend/network")
 }

@@ -103,15 +103,20 @@ func (t *Tracker) Observe(calls []*proxy.Call) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	hadSamples := len(t.samples.all) > 0
-	t.clients.count(calls)
-	for _, call := range calls {
-		trip := time.Duration(call.Done - call.Sent)
+	for len(calls) > 0 {
+		first := calls[0]
+		n, bytes := firstRun(calls)
+		t.clients.count(first, n, bytes)
+		trip := time.Duration(first.Done - first.Sent)
 		if trip > 0 && (trip < t.fastest || t.fastest == 0) {
 			t.fastest = trip
 		}
-		if call.Timing.Total > threshold && call.Timing.Known() {
-			t.samples.add(call)
+		if first.Timing.Total > threshold && first.Timing.Known() {
+			for _, call := range calls[:n] {
+				t.samples.add(call)
+			}
 		}
+		calls = calls[n:]
 	}
 	if !hadSamples && len(t.samples.all) > 0 {
 		select {
@@ -119,6 +124,20 @@ func (t *Tracker) Observe(calls []*proxy.Call) {
 		default:
 		}
 	}
+}
+
+// firstRun returns how many calls are like the first in their client and timing, as those
+// of a pipeline are, and their bytes.
+func firstRun(calls []*proxy.Call) (n int, bytes int64) {
+	client, total, blocking := calls[0].Client, calls[0].Timing.Total, calls[0].Timing.Blocking
+	for _, call := range calls {
+		if call.Client != client || call.Timing.Total != total || call.Timing.Blocking != blocking {
+			break
+		}
+		n++
+		bytes += call.RequestBytes + call.Reply.Bytes
+	}
+	return n, bytes
 }
 
 // See takes each view of the server.

@@ -79,16 +79,16 @@ type Op struct {
 
 	// WantsLengths has the reply's elements recorded in Call.Reply.Lengths.
 	WantsLengths bool
+	// Replayed marks a request whose reply the client had before it was sent again.
+	Replayed bool
+	// Reported is set once Call is ready for the Observer.
+	Reported bool
 	// InExec marks a command whose reply is an element of EXEC's. Repeats is how many
 	// further commands of a huge transaction it stands for.
 	InExec  bool
 	Repeats int
 	// Confirmed counts the confirmations that a pub/sub command has had.
 	Confirmed int
-	// Replayed marks a request whose reply the client had before it was sent again.
-	Replayed bool
-	// Reported is set once Call is ready for the Observer.
-	Reported bool
 	// Edit, if set, is given the whole reply, and returns what the client gets.
 	Edit func(reply []byte) []byte
 
