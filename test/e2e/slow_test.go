@@ -18,9 +18,8 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// slowScript keeps Redis busy for 30 ms.
-const slowScript = `local function now() local t = redis.call('time') return t[1] * 1e6 + t[2] end
-	local began = now() while now() - began < 30000 do end return 1 -- hunter2`
+// slowScript keeps Redis busy for several times the threshold.
+const slowScript = `for i = 1, 2e7 do end return 1 -- hunter2`
 
 func dialNamed(t *testing.T, address, name string) *testconn.Conn {
 	t.Helper()
@@ -55,7 +54,7 @@ func TestSlowCommandsAreListedWithTheirClients(t *testing.T) {
 	runSlowScript(through, "a\x1b[2J")
 	got := awaitSlow(t, e, func(c api.SlowCommand) bool { return c.Command == "eval" })
 	want := api.Request{Command: "eval", Key: `a\x1b[2J`, Client: "reports", Address: through.LocalAddr().String()}
-	if got.Request != want || got.Cause != api.CauseCommand || got.RedisSeconds < 0.029 || got.Seconds < got.RedisSeconds {
+	if got.Request != want || got.Cause != api.CauseCommand || got.RedisSeconds < 0.01 || got.Seconds < got.RedisSeconds {
 		t.Errorf("the entry is %+v", got)
 	}
 
@@ -75,7 +74,7 @@ func TestSlowCommandsAreListedWithTheirClients(t *testing.T) {
 	var clients api.Clients
 	must.Succeed(t, json.Unmarshal([]byte(ask("clients", "--json").Stdout), &clients))
 	at := slices.IndexFunc(clients.Clients, func(c api.ClientUsage) bool { return c.Name == "reports" })
-	if at < 0 || clients.Clients[at].Connections != 1 || clients.Clients[at].SlowSeconds < 0.029 {
+	if at < 0 || clients.Clients[at].Connections != 1 || clients.Clients[at].SlowSeconds < 0.01 {
 		t.Errorf("the clients are %+v", clients)
 	}
 	for _, route := range []string{"/slow?limit=0", "/slow?cause=", "/clients?by=name", "/clients?window=1s"} {

@@ -25,9 +25,8 @@ import (
 const (
 	bystanders  = 50
 	culpritName = "culprit"
-	// spin keeps Redis busy for 60 ms, however fast the machine is.
-	spin = `local function now() local t = redis.call('time') return t[1] * 1e6 + t[2] end
-		local began = now() while now() - began < 60000 do end return 1`
+	// spin keeps Redis busy for about a tenth of a second. Valkey's clock stands still in a script.
+	spin     = `for i = 1, 3e7 do end return 1`
 	fillHuge = `for i = 1, 200000 do redis.call(ARGV[1], KEYS[1], 'member' .. i, 'other' .. i) end`
 )
 
@@ -144,7 +143,7 @@ func TestSlowCommandsAreToldFromThoseBehind(t *testing.T) {
 		"follower of threads": {"--manage", "no", "--io-threads", "3"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			server := testredis.Start(t)
+			server := testredis.Start(t, "--lazyfree-lazy-user-del", "no")
 			s := newScene(t, server, harness.Serve(t, server, flags...))
 			s.expectCulprit("eval", "", func() { s.do("eval", spin, 0) })
 			s.expectCulprit("hgetall", "hash", func() {
@@ -217,5 +216,7 @@ func TestTheDiskIsNamed(t *testing.T) {
 		for i := range 20 {
 			s.culprit.StrLen(t.Context(), pages.Key(i))
 		}
-	}, func(c api.SlowCommand) bool { return c.Cause == api.CauseDisk && c.Client == culpritName && c.DiskSeconds > 0 })
+	}, func(c api.SlowCommand) bool {
+		return c.Cause == api.CauseDisk && c.Client == culpritName && c.DiskSeconds > 0
+	})
 }
