@@ -50,8 +50,7 @@ type Options struct {
 	Manager  Manager
 	Insight  *insight.Insight
 	Commands *metrics.Commands
-	// Latency may be nil.
-	Latency Latency
+	Latency  Latency
 	// Sizing returns the curve, and what a target hit ratio needs unless that is
 	// 0. It is nil if sizing is switched off.
 	Sizing func(target float64) sizing.Report
@@ -153,9 +152,7 @@ func (s *Server) status() api.Status {
 		status.Ready, status.NotReadyReason = false, err.Error()
 	}
 	status.HotKeys = s.opts.Insight.HotKeySummary()
-	if s.opts.Latency != nil {
-		status.Latency = s.opts.Latency.Latency()
-	}
+	status.Latency = s.opts.Latency.Latency()
 
 	heap := []runtimemetrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	runtimemetrics.Read(heap)

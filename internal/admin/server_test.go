@@ -48,6 +48,7 @@ func testOptions(t *testing.T) Options {
 		Manager:  new(switchboard),
 		Insight:  in,
 		Commands: new(metrics.Commands),
+		Latency:  nothingSlow{},
 	}
 }
 

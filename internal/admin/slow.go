@@ -16,7 +16,7 @@ type Latency interface {
 func (s *Server) getSlow(w http.ResponseWriter, r *http.Request) {
 	p := paramsOf(r)
 	query := api.SlowQuery{Limit: p.integer("limit", defaultRows, 1, api.MaxKeys), Cause: read(p, "cause", "", api.ParseCause)}
-	if p.ok(w) && s.timesCommands(w) {
+	if p.ok(w) {
 		reply(w, http.StatusOK, s.opts.Latency.Slow(query))
 	}
 }
@@ -26,15 +26,7 @@ func (s *Server) getClients(w http.ResponseWriter, r *http.Request) {
 	query := api.ClientsQuery{
 		Limit: p.integer("limit", defaultRows, 1, api.MaxKeys), By: read(p, "by", api.ClientsBySlow, api.ParseClientOrdering),
 	}
-	if p.ok(w) && s.timesCommands(w) {
+	if p.ok(w) {
 		reply(w, http.StatusOK, s.opts.Latency.Clients(query))
 	}
-}
-
-// timesCommands answers the request if there is no Latency.
-func (s *Server) timesCommands(w http.ResponseWriter) bool {
-	if s.opts.Latency == nil {
-		fail(w, http.StatusNotFound, "this ebb does not time commands")
-	}
-	return s.opts.Latency != nil
 }

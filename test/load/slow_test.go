@@ -27,7 +27,7 @@ const (
 	culpritName = "culprit"
 	// spin keeps Redis busy for about a tenth of a second. Valkey's clock stands still in a script.
 	spin     = `for i = 1, 3e7 do end return 1`
-	fillHuge = `for i = 1, 200000 do redis.call(ARGV[1], KEYS[1], 'member' .. i, 'other' .. i) end`
+	fillHuge = `for i = 1, 200000 do redis.call(ARGV[1], KEYS[1], 'member' .. i, 'other' .. i) end return 1`
 )
 
 // A scene is an ebb with busy bystanders, and one more client.
@@ -66,6 +66,13 @@ func newScene(t *testing.T, s *testredis.Server, e *harness.Ebb) scene {
 }
 
 func (s scene) do(args ...any) { must.Succeed(s.T, s.culprit.Do(s.Context(), args...).Err()) }
+
+// prepare runs a slow command around ebb, and lets the bystanders get past it.
+func (s scene) prepare(args ...any) {
+	s.redis.Do(args...)
+	s.do("ping")
+	time.Sleep(50 * time.Millisecond)
+}
 
 // until repeats an act until the list has an entry for each of wanted. No bystander may ever be blamed.
 func (s scene) until(act func(), wanted ...func(api.SlowCommand) bool) {
@@ -147,18 +154,18 @@ func TestSlowCommandsAreToldFromThoseBehind(t *testing.T) {
 			s := newScene(t, server, harness.Serve(t, server, flags...))
 			s.expectCulprit("eval", "", func() { s.do("eval", spin, 0) })
 			s.expectCulprit("hgetall", "hash", func() {
-				server.Do("eval", fillHuge+" return 1", 1, "hash", "hset")
+				s.prepare("eval", fillHuge, 1, "hash", "hset")
 				s.do("hgetall", "hash")
 			})
 			s.expectCulprit("del", "set", func() {
-				server.Do("eval", fillHuge+" return 1", 1, "set", "sadd")
+				s.prepare("eval", fillHuge, 1, "set", "sadd")
 				_, err := s.culprit.TxPipelined(t.Context(), func(p redis.Pipeliner) error {
 					p.Del(t.Context(), "small")
 					return p.Del(t.Context(), "set").Err()
 				})
 				must.Succeed(t, err)
 			})
-			server.DoLine("DEBUG POPULATE 400000")
+			s.prepare("debug", "populate", 400_000)
 			s.expectCulprit("keys", "", func() { s.do("keys", "*:*x*y") })
 		})
 	}
