@@ -18,8 +18,8 @@ const (
 	// floodShare is their least part of the slow commands.
 	floodShare = 2.0 / 3
 	// Redis counts as at full speed if it takes at most fullSpeed for each command. On a busy
-	// machine sustainedSpeed will do, if the queue has been renewed leastTurnover times.
-	fullSpeed, sustainedSpeed = 5 * time.Microsecond, 25 * time.Microsecond
+	// machine sustainedSpeed will do, if the queue has been renewed leastTurnover times without a break.
+	fullSpeed, sustainedSpeed = 5 * time.Microsecond, 100 * time.Microsecond
 	leastTurnover             = 2.5
 	// A connection takes part if it has one part in connectionShare of its application's busiest.
 	// Clients without names on one host are one application.
@@ -39,9 +39,13 @@ func (c *crowd) add(s *sample) {
 	c.waited += s.waited
 }
 
+func (c *crowd) sort() {
+	slices.SortFunc(c.samples, func(a, b *sample) int { return cmp.Compare(a.began, b.began) })
+}
+
 // covered is the time after a moment for which any of them waited, and when the last wait ended.
 func (c *crowd) covered(after int64) (total time.Duration, end int64) {
-	slices.SortFunc(c.samples, func(a, b *sample) int { return cmp.Compare(a.began, b.began) })
+	c.sort()
 	end = after
 	for _, s := range c.samples {
 		total += time.Duration(max(s.done-max(s.began, end), 0))
@@ -55,14 +59,32 @@ func (c *crowd) depth() float64 {
 	return float64(c.waited) / float64(max(total, 1))
 }
 
-// overwhelms reports whether there are so many that their number explains their wait.
-func (c *crowd) overwhelms() bool {
-	lasted, _ := c.covered(0)
-	depth, allowed := c.depth(), fullSpeed
-	if float64(c.count) >= leastTurnover*depth {
-		allowed = sustainedSpeed
+// A streak is the time for which very many commands have been under way without a break.
+type streak struct {
+	count          uint64
+	waited, lasted time.Duration
+	end            int64
+}
+
+// extend takes the next round's crowd, which must not be empty, and returns by how much the streak has grown.
+func (s *streak) extend(c *crowd, gap time.Duration) (grown time.Duration) {
+	c.sort()
+	first := c.samples[0]
+	clockWentBack := first.done < s.end-blockedPatience
+	if first.began > s.end+int64(gap) || clockWentBack {
+		*s = streak{}
 	}
-	return depth >= floodDepth && lasted <= time.Duration(c.count)*allowed
+	grown, s.end = c.covered(s.end)
+	s.count += c.count
+	s.waited += c.waited
+	s.lasted += grown
+	return grown
+}
+
+// sustained reports whether Redis keeps working the queue off, and it keeps filling.
+func (s *streak) sustained() bool {
+	depth := float64(s.waited) / float64(max(s.lasted, 1))
+	return float64(s.count) >= leastTurnover*depth && s.lasted <= time.Duration(s.count)*sustainedSpeed
 }
 
 // busiest returns those of the connections that have a fair part of the commands.
@@ -108,13 +130,16 @@ func (j *judge) findFloods(samples []*sample, ev *evidence) (verdicts []verdict,
 			flood.add(s)
 		}
 	}
-	if !flood.overwhelms() || float64(flood.count) < floodShare*float64(all) {
+	if flood.depth() < floodDepth || float64(flood.count) < floodShare*float64(all) {
+		return nil, samples
+	}
+	grown := j.streak.extend(&flood, ev.threshold)
+	lasted, _ := flood.covered(0)
+	if lasted > time.Duration(flood.count)*fullSpeed && !j.streak.sustained() {
 		return nil, samples
 	}
 
-	uncharged, end := flood.covered(min(j.floodEnd, ev.now))
-	j.floodEnd = end
-	perCommand := ev.server.load * float64(uncharged) / float64(all)
+	perCommand := ev.server.load * float64(grown) / float64(all)
 	for _, c := range flooders {
 		b := j.addBlocker(c.asBlocker())
 		for _, s := range c.samples {

@@ -51,8 +51,7 @@ type judge struct {
 	runID         string
 	// floors are the shortest round trips of the last rounds that measured one.
 	floors []time.Duration
-	// floodEnd is up to when floods have been charged for.
-	floodEnd int64
+	streak streak
 }
 
 func (j *judge) busy() bool { return len(j.waiting) > 0 || len(j.entries) > 0 }

@@ -148,6 +148,18 @@ func TestAFloodBlamesOnlyItsConnections(t *testing.T) {
 	}
 }
 
+func TestASlowFloodIsNamedOnceItLasts(t *testing.T) {
+	for pause, want := range map[int][]string{0: {"backend/unknown", "loader incr n"}, 5: {"backend/unknown"}} {
+		r := newRig(t)
+		for range 5 {
+			r.pass(150 * ms)
+			r.pipeline(named("loader"), 5000, 250*ms)
+			r.rounds(1 + pause)
+		}
+		r.expect(want...)
+	}
+}
+
 func TestAPipelineIsNoFloodWhenSomethingElseIsSlow(t *testing.T) {
 	r := newRig(t)
 	r.pass(200 * ms)
