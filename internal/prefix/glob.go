@@ -112,10 +112,7 @@ func plainStart(text []byte) int {
 	return len(text)
 }
 
-func isNumber(text []byte) bool {
-	t := scanToken(text)
-	return t.form == numberForm && t.stem == 0 && t.length == len(text)
-}
+func isNumber(text []byte) bool { return len(text) > 0 && isDigits(text) }
 
 // IsPublic reports a prefix that may be shown to anyone. It ends in a separator, and has
 // only plain words and numbers too short to be a secret.

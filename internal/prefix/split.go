@@ -61,8 +61,8 @@ func (s *Splitter) take(kind Kind, length int) Part {
 }
 
 func (s *Splitter) cut(rest []byte) (kind Kind, length int) {
-	if len(rest) == 0 {
-		return Rest, 0
+	if isDigits(rest) { // Most names end so.
+		return Rest, len(rest)
 	}
 	text, closed := s.upToColon(rest)
 	if !s.inID {
@@ -84,6 +84,15 @@ func (s *Splitter) cut(rest []byte) (kind Kind, length int) {
 		return ID, len(text)
 	}
 	return cutID(rest)
+}
+
+func isDigits(text []byte) bool {
+	for _, c := range text {
+		if byteClass[c] != digit {
+			return false
+		}
+	}
+	return true
 }
 
 // upToColon returns the text that the next part lies in, and whether a colon ends it.
