@@ -102,3 +102,20 @@ func TestNotesTakeMemoryOnlyWhileThereAreAny(t *testing.T) {
 		t.Errorf("an emptied table takes %d bytes, or %d if it had notes", emptied[0], emptied[1])
 	}
 }
+
+func TestUseSharesItsByteWithoutHarm(t *testing.T) {
+	table := New(Options{})
+	defer table.Clear()
+	e, _ := table.Insert(0, []byte("k"), table.Hash(0, []byte("k")), 0)
+	equal(t, "a new key's use", e.Use(), 0)
+	e.SetType(TypeOther)
+	e.SetSpilled(true)
+	for use := range uint8(4) {
+		e.SetUse(use)
+		table.BeginScan()
+		equal(t, "seen before the scan", table.Seen(e), false)
+		table.MarkSeen(e)
+		equal(t, "use", e.Use(), use)
+		equal(t, "the rest", table.Seen(e) && e.Spilled() && e.Type() == TypeOther, true)
+	}
+}
