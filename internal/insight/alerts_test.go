@@ -44,6 +44,7 @@ func TestSpikeRaisesOneAlert(t *testing.T) {
 }
 
 func TestThresholds(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		thresholds Thresholds
 		perSecond  int
@@ -66,6 +67,7 @@ func TestThresholds(t *testing.T) {
 }
 
 func TestShareAlertNeedsAKeyThatStandsOut(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		// Each draw picks one of keys, where "*" is any of a million.
 		keys      string

@@ -29,6 +29,7 @@ func TestABlockGivesBackWhatItWasGiven(t *testing.T) {
 }
 
 func TestHistoryTakesLittleForEachEviction(t *testing.T) {
+	t.Parallel()
 	const size = 50 * blockRecords
 	for nameBytes, allowed := range map[int]int{20: 45, 5000: 100} {
 		h := newHistory(size)

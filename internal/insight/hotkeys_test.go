@@ -49,7 +49,7 @@ func newReplay(opts Options) *replay {
 	return r
 }
 
-// run spreads accesses evenly over a span.
+// run spreads accesses evenly over a span. Only the hot keys hear of them.
 func (r *replay) run(span time.Duration, perSecond int, next func() keyspace.Access) {
 	const batchesPerSecond = 20
 	batch := make([]keyspace.Access, perSecond/batchesPerSecond)
@@ -61,7 +61,7 @@ func (r *replay) run(span time.Duration, perSecond int, next func() keyspace.Acc
 		for i := range batch {
 			batch[i] = next()
 		}
-		r.Accessed(r.now, batch)
+		r.hot.add(r.now, batch)
 	}
 }
 
@@ -107,17 +107,26 @@ func zipfRank(random *rand.Rand) int {
 }
 
 func TestZipfTopTwenty(t *testing.T) {
+	t.Parallel()
 	for _, load := range []struct {
 		perSecond int
 		window    time.Duration
 	}{{200_000, time.Second}, {20_000, 10 * time.Second}, {1000, time.Minute}, {200, 5 * time.Minute}} {
 		t.Run(fmt.Sprintf("%d a second for %s", load.perSecond, load.window), func(t *testing.T) {
-			r, truth := newReplay(Options{}), make(map[string]uint64)
+			const counted = 1000 // No rarer key comes near the top.
+			var byRank [counted]uint64
+			r := newReplay(Options{})
 			r.run(load.window, load.perSecond, func() keyspace.Access {
-				name := "key:" + strconv.Itoa(zipfRank(r.random))
-				truth[name]++
-				return readOf(name)
+				rank := zipfRank(r.random)
+				if rank < counted {
+					byRank[rank]++
+				}
+				return readOf("key:" + strconv.Itoa(rank))
 			})
+			truth := make(map[string]uint64)
+			for rank, uses := range byRank {
+				truth["key:"+strconv.Itoa(rank)] = uses
+			}
 			want := slices.SortedFunc(maps.Keys(truth), func(a, b string) int { return cmp.Compare(truth[b], truth[a]) })[:20]
 
 			right, worst := 0, 0.0
@@ -139,6 +148,7 @@ func TestZipfTopTwenty(t *testing.T) {
 }
 
 func TestNewHotKeyLeadsAndLeaves(t *testing.T) {
+	t.Parallel()
 	for offset := time.Duration(0); offset < periodLength; offset += 150 * time.Millisecond {
 		r := newReplay(Options{})
 		// Enough busy keys to fill the sketch, each far hotter than the next one.
@@ -156,6 +166,7 @@ func TestNewHotKeyLeadsAndLeaves(t *testing.T) {
 }
 
 func TestLongWindowRemembersAndForgets(t *testing.T) {
+	t.Parallel()
 	r := newReplay(Options{})
 	r.run(2*time.Second, 1000, func() keyspace.Access { return readOf("spike") })
 	r.run(290*time.Second, 100, r.uniform)

@@ -39,8 +39,12 @@ type listedTable struct {
 func (listedTable) Totals() (totals keyspace.Totals) { return totals }
 func (listedTable) Traffic() (added, freed int64)    { return 0, 0 }
 
-func (t listedTable) Walk(_ uint64, visit func(*keyspace.Info)) uint64 {
-	for i := range t.keys {
+func (t listedTable) Walk(cursor uint64, visit func(*keyspace.Info)) uint64 {
+	const sliceKeys = 2048
+	for i := cursor; i < uint64(len(t.keys)); i++ {
+		if i == cursor+sliceKeys {
+			return i
+		}
 		visit(&t.keys[i])
 	}
 	return 0
@@ -58,6 +62,7 @@ func prefixNames(prefixes []api.Prefix) (names []string) {
 }
 
 func TestIDsThatLookLikeWordsAreNotPrefixes(t *testing.T) {
+	t.Parallel()
 	random := rand.New(rand.NewPCG(1, 2))
 	word := func() string {
 		letters := make([]byte, 10)
@@ -78,8 +83,9 @@ func TestIDsThatLookLikeWordsAreNotPrefixes(t *testing.T) {
 
 	for _, order := range []string{"ids first", "shuffled"} {
 		var traffic prefixTraffic
+		hot := readOf(names[0])
 		for _, name := range names {
-			traffic.accessed([]keyspace.Access{readOf(name), readOf(names[0])})
+			traffic.accessed([]keyspace.Access{readOf(name), hot})
 		}
 		report := traffic.report(stockOf(names), byMemory)
 		if got, want := prefixNames(report.Prefixes), []string{"user:", "user:index:", "order:"}; !slices.Equal(got, want) {
@@ -94,6 +100,7 @@ func TestIDsThatLookLikeWordsAreNotPrefixes(t *testing.T) {
 }
 
 func TestTooManyPrefixesLeaveTheLargest(t *testing.T) {
+	t.Parallel()
 	word := func(i int) string { return fmt.Sprintf("%c%c%c", 'a'+i/676, 'a'+i/26%26, 'a'+i%26) }
 	for name, c := range map[string]struct {
 		parent       string

@@ -27,6 +27,7 @@ func findRow(parent api.Prefix, name string) (row, above api.Prefix, found bool)
 }
 
 func TestTheHeavyTenantIsFoundAndTheRestAreSummed(t *testing.T) {
+	t.Parallel()
 	word := func(i int) string { return fmt.Sprintf("%c%c%cx", 'g'+i/400, 'g'+i/20%20, 'g'+i%20) }
 	uuid := func(i int) string { return fmt.Sprintf("%08x-4f89-41d3-9a0c-0305e82c3301", uint32(i+1)*2654435761) }
 	for name, c := range map[string]struct {

@@ -143,6 +143,7 @@ func TestHistoryIsSearchedWhileItTurnsOver(t *testing.T) {
 }
 
 func TestAFloodHidesNoRareRemoval(t *testing.T) {
+	t.Parallel()
 	const size = 1000
 	for flood, name := range map[string]func(i int) string{
 		"pages":            func(i int) string { return ":1:page:" + strconv.Itoa(i) },

@@ -151,12 +151,18 @@ func headOf(text []byte) int {
 	if letters < headLetters-1 {
 		return 0
 	}
-	t := scanToken(text)
-	isHash := t.length >= idMixed && classesOf(text[:t.length])&^hexDigit == 0
-	if isHash || t.form == uuidForm || bytes.IndexByte(text, '@') >= 0 {
+	if bytes.IndexByte(text, '@') >= 0 {
+		return 0
+	}
+	if classesOf(text[:letters]) == hexLetter && isHash(text, scanToken(text)) {
 		return 0
 	}
 	return letters
+}
+
+// isHash reports that the token which begins a text is a UUID, or long and all hexadecimal.
+func isHash(text []byte, t token) bool {
+	return t.form == uuidForm || t.length >= idMixed && classesOf(text[:t.length])&^hexDigit == 0
 }
 
 func classesOf(text []byte) (classes uint8) {

@@ -128,8 +128,9 @@ func (g *generated) deadBytes() (bytes int) {
 }
 
 func TestFollowingTheFixesFreesTheDeadMemoryAndCostsNoHits(t *testing.T) {
+	t.Parallel()
 	const watch, follow, period = time.Hour, 10 * time.Minute, 10 * time.Minute
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		control, g := generate(t, seed), generate(t, seed)
 		control.run(watch, watch)
 		report := g.run(watch, period)

@@ -216,6 +216,7 @@ func TestAbandonedKeysAreDeleted(t *testing.T) {
 }
 
 func TestCountersOfEachMinuteAreALeak(t *testing.T) {
+	t.Parallel()
 	w := newWorld(t, 1, 5*time.Second)
 	w.stream(func(n int) {
 		for user := range 40 {
@@ -245,6 +246,7 @@ func TestAFewLateReadsAreTheCost(t *testing.T) {
 }
 
 func TestTheTimelineIsSmallAndSurvivesWrapping(t *testing.T) {
+	t.Parallel()
 	const perSecond, length = 100_000, 30_000
 	var line timeline
 	start, first := time.Unix(0, 0), keyspace.Stamp(1<<32-5*perSecond)
