@@ -57,10 +57,10 @@ type walkResult struct {
 	superseded chan struct{}
 }
 
-// A tableVersion differs whenever the table's keys or sizes do.
+// A tableVersion differs whenever the table's keys or sizes do, or which of them were ever read.
 type tableVersion struct {
 	keys, bytes, spilledBytes, stale, added, freed int64
-	removals                                       uint64
+	removals, firstReads                           uint64
 	partial                                        bool
 }
 
@@ -77,7 +77,7 @@ func newWalkResult() *walkResult {
 func (w *walker) version() tableVersion {
 	stats := w.table.Totals()
 	added, freed := w.table.Traffic()
-	return tableVersion{stats.Keys, stats.Bytes, stats.SpilledBytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.Partial}
+	return tableVersion{stats.Keys, stats.Bytes, stats.SpilledBytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.FirstReads, stats.Partial}
 }
 
 func (r *walkResult) pause(perKey time.Duration) time.Duration {

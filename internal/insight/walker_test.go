@@ -124,3 +124,15 @@ func (t *timedTable) Walk(cursor uint64, visit func(*keyspace.Info)) uint64 {
 	defer func(start time.Time) { t.busy += time.Since(start) }(time.Now())
 	return t.Table.Walk(cursor, visit)
 }
+
+func TestAFirstReadAloneIsCountedAnew(t *testing.T) {
+	w := watch(t, 0)
+	w.set("a:1", 10)
+	w.set("a:2", 10)
+	w.awaitWalk(t)
+	w.get("a:1", 10)
+	w.awaitWalk(t)
+	if got := w.in.Prefixes(t.Context(), byMemory).Prefixes[0]; 2*got.NeverReadBytes != got.Bytes {
+		t.Errorf("%d of %d bytes were never read, want half", got.NeverReadBytes, got.Bytes)
+	}
+}

@@ -83,7 +83,7 @@ func (ks *Keyspace) foundInUse(e shadow.Entry, redisIdle time.Duration) {
 		ks.table.SetUsed(e, used)
 	}
 	ks.mark(e, chosenBefore, 0)
-	raiseUse(e, Held)
+	ks.raiseUse(e, Held)
 	ks.idleTimes.inUseStreak++
 }
 

@@ -101,7 +101,7 @@ func (ks *Keyspace) report(s *step, exists bool) {
 
 	use := s.shownUse()
 	if s.tracked {
-		raiseUse(s.entry, use)
+		ks.raiseUse(s.entry, use)
 	}
 
 	a := ks.events.access()

@@ -23,9 +23,14 @@ const (
 
 func useOf(e shadow.Entry) Use { return Use(e.Use()) }
 
-func raiseUse(e shadow.Entry, use Use) {
-	if use > useOf(e) {
-		e.SetUse(uint8(use))
+func (ks *Keyspace) raiseUse(e shadow.Entry, use Use) {
+	old := useOf(e)
+	if use <= old {
+		return
+	}
+	e.SetUse(uint8(use))
+	if old == OnlyWritten {
+		ks.counters.FirstReads++
 	}
 }
 

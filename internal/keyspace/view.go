@@ -26,6 +26,8 @@ type Counters struct {
 	Commands, Hits, Misses                      uint64
 	EvictedKeys, QuotaEvictedKeys, EvictedBytes uint64
 	WouldEvictKeys, ExpiredKeys, SpilledKeys    uint64
+	// FirstReads counts the keys whose Use has risen from OnlyWritten.
+	FirstReads uint64
 }
 
 // Stats is a snapshot of all gauges and counters.
