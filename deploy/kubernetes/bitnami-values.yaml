@@ -36,6 +36,8 @@ master:
         - {name: EBB_MAXMEMORY, value: "80%"}
         - {name: EBB_PROTECT, value: "queue:*"}
         - {name: EBB_SHUTDOWN_DELAY, value: 5s}
+        # The server's limit above, which ebb cannot see from its own container.
+        - {name: EBB_BACKEND_RESIDENT_LIMIT, value: 704mb}
         # These two keep ebb within its memory limit.
         - {name: EBB_MAX_TRACKED_KEYS, value: "1000000"}
         - {name: EBB_TOTAL_BUFFER_LIMIT, value: 64mb}

@@ -52,6 +52,8 @@ extraContainers:
       - {name: EBB_BACKEND_PASSWORD_FILE, value: /etc/ebb/auth/default}
       - {name: EBB_MAXMEMORY, value: "80%"}
       - {name: EBB_PROTECT, value: "queue:*"}
+      # The server's limit above, which ebb cannot see from its own container.
+      - {name: EBB_BACKEND_RESIDENT_LIMIT, value: 704mb}
       # These two keep ebb within its memory limit.
       - {name: EBB_MAX_TRACKED_KEYS, value: "1000000"}
       - {name: EBB_TOTAL_BUFFER_LIMIT, value: 64mb}

@@ -37,7 +37,7 @@ func plan(c *config.Config) checkup.Plan {
 		}
 	}
 	typed := slices.ContainsFunc(c.Protect, func(rule config.Rule) bool { return rule.Type != "" })
-	return checkup.Plan{Ports: ports, Protects: len(c.Protect) > 0, ProtectsTypes: typed, Follower: !c.Manage, Settings: budget.Settings{
+	return checkup.Plan{Ports: ports, MemoryLimit: c.BackendResidentLimit, Protects: len(c.Protect) > 0, ProtectsTypes: typed, Follower: !c.Manage, Settings: budget.Settings{
 		MaxMemory: c.Budget.Bytes, MaxMemoryPercent: 100 * c.Budget.Share, Policy: c.Policy,
 		Quotas: len(c.Quotas) > 0, Blocking: !c.Unlink, Notify: c.NotifyEvictions, DryRun: c.DryRun,
 	}}

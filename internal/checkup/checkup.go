@@ -4,6 +4,7 @@
 package checkup
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -66,6 +67,8 @@ type Plan struct {
 	Follower bool
 	// Ports are the TCP ports that ebb listens on for clients.
 	Ports []string
+	// MemoryLimit is that of the backend's container, if ebb has been told it, and else 0.
+	MemoryLimit int64
 }
 
 func (p Plan) limitsMemory() bool {
@@ -113,6 +116,7 @@ func Run(ctx context.Context, client *backend.Client, plan Plan) []Finding {
 // info is nil if the backend would not say.
 func Examine(plan Plan, info *backend.Info, survey backend.Survey) []Finding {
 	findings := rightsFindings(plan, survey)
+	survey.CgroupLimit = cmp.Or(plan.MemoryLimit, survey.CgroupLimit)
 	if info != nil && !plan.Follower {
 		findings = slices.Concat(findings, budgetFindings(plan, info.Memory), serverFindings(plan, *info), residentFindings(info.Memory, survey))
 	}

@@ -27,6 +27,7 @@ type Config struct {
 
 	Backend              Backend
 	BackendPasswordFile  string
+	BackendResidentLimit int64
 	Sentinels            []string
 	SentinelMaster       string
 	SentinelUser         string

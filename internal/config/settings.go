@@ -79,6 +79,10 @@ var settings = []setting{
 		help:  "file with the password for ebb's own connection",
 		value: one(func(c *Config) *string { return &c.BackendPasswordFile }, parseText),
 	}, {
+		name: "backend-resident-limit", arg: "SIZE", fallback: "0",
+		help:  "the memory limit of Redis's container, to warn near it; 0 goes by what ebb can see",
+		value: one(func(c *Config) *int64 { return &c.BackendResidentLimit }, sizeFrom(0)),
+	}, {
 		name: "sentinel", arg: "ADDRESS",
 		help:  "host:port of a Sentinel to ask for the primary",
 		value: many(func(c *Config) *[]string { return &c.Sentinels }, parseDialAddress),

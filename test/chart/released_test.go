@@ -59,6 +59,8 @@ func leaves(t *testing.T, text string) map[string]string {
 			for line := range strings.Lines(n.Value) {
 				all[path+"/"+line] = line
 			}
+		case n.Kind == yaml.MappingNode && len(n.Content) > 1 && n.Content[1].Value == "EBB_BACKEND_RESIDENT_LIMIT":
+			// This variable is new, and the last.
 		case len(n.Content) == 0:
 			all[path] = n.ShortTag() + " " + n.Value
 		case n.Kind == yaml.MappingNode:

@@ -18,6 +18,9 @@ env:
   {{- with $v.extraEnv }}
   {{- toYaml . | nindent 2 }}
   {{- end }}
+  {{- with include "ebb.redisMemoryLimit" . }}
+  - {name: EBB_BACKEND_RESIDENT_LIMIT, value: {{ quote . }}}
+  {{- end }}
 ports:
   - {name: ebb, containerPort: 6380}
   - {name: admin, containerPort: 9380}
@@ -42,4 +45,19 @@ volumeMounts:
   {{- with $v.extraVolumeMounts }}
   {{- toYaml . | nindent 2 }}
   {{- end }}
+{{- end }}
+
+{{/*
+The memory limit of the chart's Redis in bytes, which ebb cannot see from its own container. It is empty if
+the user tells ebb. It goes in a variable, which an older image ignores, and not in the file, which it would refuse.
+*/}}
+{{- define "ebb.redisMemoryLimit" -}}
+{{- $v := .Values }}
+{{- if not (or $v.external.url (hasKey $v.config "backend-resident-limit") (toJson $v.extraEnv | contains "EBB_BACKEND_RESIDENT_LIMIT")) }}
+  {{- $sizes := include "ebb.sizes" . | fromYaml }}
+  {{- $resources := include "ebb.resources" (list "redis.resources" $v.redis.resources $sizes.redisRequest $sizes.redisLimit) | fromYaml }}
+  {{- with dig "limits" "memory" "" $resources }}
+    {{- div (include "ebb.thousandths" (list "redis.resources.limits.memory" .)) 1000 }}
+  {{- end }}
+{{- end }}
 {{- end }}
