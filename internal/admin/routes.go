@@ -138,7 +138,8 @@ func (s *Server) getWaste(w http.ResponseWriter, r *http.Request) {
 func (s *Server) getKey(w http.ResponseWriter, r *http.Request) {
 	p := paramsOf(r)
 	if db, name := p.database(0), p.keyName(); p.ok(w) {
-		reply(w, http.StatusOK, markLastKnown(s.opts.Insight.Why(db, name), s.opts.Status().Backend))
+		status := s.opts.Status()
+		reply(w, http.StatusOK, markLastKnown(inLightOf(s.opts.Insight.Why(db, name), &status), status.Backend))
 	}
 }
 
