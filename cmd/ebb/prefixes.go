@@ -41,7 +41,7 @@ func newPrefixesCommand() *cobra.Command {
 		},
 	}
 	flags.register(cmd, 100, "how many prefixes to print at each level")
-	cmd.Flags().BoolVar(&dryRun, "would-evict", false, "show what dry runs would have evicted since ebb started")
+	cmd.Flags().BoolVar(&dryRun, "would-evict", false, "show what would go if the dry run ended now")
 	return cmd
 }
 
@@ -83,10 +83,13 @@ func describeCount(count api.WalkTime, now time.Time) (lines []string) {
 }
 
 func describeDryRun(report api.Prefixes, width int) []string {
-	if len(report.Prefixes) == 0 && report.Other.WouldEvictKeys == 0 {
-		return []string{"No dry run has chosen a key since ebb started."}
+	if report.CountedAt == nil {
+		return []string{notCountedYet}
 	}
-	return top.DryRunTable(report, width)
+	if len(report.Prefixes) == 0 && report.Other.WouldEvictKeys == 0 {
+		return []string{"No dry run has a key that would go now."}
+	}
+	return append(top.DryRunTable(report, width), describeCount(report.WalkTime, time.Now())...)
 }
 
 // listFlags are the options of a command that prints one ebb's list.

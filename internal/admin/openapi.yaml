@@ -68,7 +68,7 @@ paths:
       summary: Memory, hits and removals by key prefix
       parameters:
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
-        - {name: by, in: query, description: would_evict lists only what dry runs chose keys from., schema: {type: string, enum: [bytes, would_evict], default: bytes}}
+        - {name: by, in: query, description: would_evict lists only what would lose keys if the dry run ended now., schema: {type: string, enum: [bytes, would_evict], default: bytes}}
       responses:
         "200": {description: Largest first., content: {application/json: {schema: {$ref: "#/components/schemas/Prefixes"}}}}
         4XX: {$ref: "#/components/responses/Error"}
@@ -491,8 +491,9 @@ components:
         cache_keys: {$ref: "#/components/schemas/Count"}
         is_cache: {type: boolean, description: "Most of the keys are known to be cache, by proof or by a rule."}
         would_evict_bytes: {$ref: "#/components/schemas/Count"}
+        would_evict_idle_seconds: {type: number, minimum: 0, nullable: true, description: "The mean idle time of would_evict_keys, which would go if the dry run ended now."}
         would_evict_types: {$ref: "#/components/schemas/TypeCounts"}
-        evicted_idle_seconds: {type: number, minimum: 0, nullable: true, description: The mean idle time of the keys chosen for eviction.}
+        evicted_idle_seconds: {type: number, minimum: 0, nullable: true, description: The mean idle time of the keys that were evicted.}
         evicted_lru_age_seconds: {type: number, minimum: 0, nullable: true, description: The mean LRU age when they were chosen.}
         rebuild_seconds: {type: number, minimum: 0, nullable: true, description: The time from a miss to its write. Null until it is measured.}
         miss_seconds: {type: number, minimum: 0, description: The time lost to misses.}

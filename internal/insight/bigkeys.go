@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/keyspace"
@@ -11,13 +12,14 @@ import (
 )
 
 type bigKey struct {
-	name              string
-	db, length        int
-	size              int64
-	kind              shadow.Type
-	hasTTL, protected bool
-	spilled           bool
-	use               keyspace.Use
+	name                string
+	db, length          int
+	size                int64
+	kind                shadow.Type
+	hasTTL, protected   bool
+	spilled, wouldEvict bool
+	usedAt              time.Time
+	use                 keyspace.Use
 }
 
 // fullSize is what a key takes with its value in Redis.
@@ -35,6 +37,7 @@ func (b *bigKeys) offer(key *keyspace.Info) {
 		b.keys = append(b.keys, bigKey{
 			name: string(clip(key.Key)), db: key.DB, length: len(key.Key), size: size, kind: key.Type,
 			hasTTL: key.Deadline != 0, protected: key.Protected, spilled: key.SpilledBytes > 0, use: key.Use,
+			wouldEvict: key.WouldEvict, usedAt: time.Now().Add(-key.Idle),
 		})
 	}
 }
@@ -52,7 +55,10 @@ func (b *bigKeys) sorted() []bigKey {
 	slices.SortFunc(b.keys, func(x, y bigKey) int {
 		return cmp.Or(cmp.Compare(y.size, x.size), cmp.Compare(x.name, y.name), cmp.Compare(x.db, y.db))
 	})
-	b.keys = slices.Compact(b.keys)
+	b.keys = slices.CompactFunc(b.keys, func(x, y bigKey) bool {
+		x.usedAt = y.usedAt
+		return x == y
+	})
 	b.keys = slices.Delete(b.keys, min(len(b.keys), api.MaxKeys), len(b.keys))
 	return b.keys
 }

@@ -2,6 +2,7 @@ package insight
 
 import (
 	"slices"
+	"time"
 
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/prefix"
@@ -42,10 +43,10 @@ func (c *contents) add(key *keyspace.Info) {
 	for _, node := range path {
 		node.Stats.addKey(key)
 	}
-	if len(key.Key) > maxNameBytes || key.SpilledBytes > 0 || !c.standsOut(key.Size, key.Type) {
+	if len(key.Key) > maxNameBytes || key.SpilledBytes > 0 || !c.standsOut(key.Size, key.Type, key.WouldEvict) {
 		return
 	}
-	home := homeOf(path, func(node *prefix.Node[prefixStats]) bool { return node.Keys > 1 })
+	home := homeOf(path)
 	if home == c.root || home.Stats.isUnusual(key.Size, key.Type) && prefix.IsWords(key.Key[len(home.ID()):]) {
 		c.loners.offer(key)
 	}
@@ -53,9 +54,9 @@ func (c *contents) add(key *keyspace.Info) {
 
 // homeOf returns the node beneath which a key may get a row of its own: the last of its
 // path that is not open and that it shares with other keys, or else the root.
-func homeOf[S any](path []*prefix.Node[S], shared func(*prefix.Node[S]) bool) *prefix.Node[S] {
+func homeOf(path []*prefix.Node[prefixStats]) *prefix.Node[prefixStats] {
 	for _, node := range slices.Backward(path) {
-		if !node.Open() && shared(node) {
+		if !node.Open() && node.Keys > 1 {
 			return node
 		}
 	}
@@ -68,7 +69,10 @@ func (c *contents) finish() {
 	c.loners.trim(0)
 }
 
-func (c *contents) standsOut(size int64, kind shadow.Type) bool {
+func (c *contents) standsOut(size int64, kind shadow.Type, wouldEvict bool) bool {
+	if wouldEvict && kind > shadow.TypeString {
+		return true // A queue matters however short it is.
+	}
 	return size >= minSingleBytes && (kind > shadow.TypeString || size*100 >= c.root.Bytes)
 }
 
@@ -82,8 +86,11 @@ func (c *contents) singles(wanted func(bigKey) bool) map[string]prefixStats {
 	singles := make(map[string]prefixStats)
 	for _, key := range c.loners.keys {
 		stats, known := singles[key.name]
-		if known || len(singles) < maxSingles && c.standsOut(key.size, key.kind) && wanted(key) {
-			stats.addKey(&keyspace.Info{Size: key.size, Type: key.kind, Deadline: int64(one(key.hasTTL)), Protected: key.protected, Use: key.use})
+		if known || len(singles) < maxSingles && c.standsOut(key.size, key.kind, key.wouldEvict) && wanted(key) {
+			stats.addKey(&keyspace.Info{
+				Size: key.size, Type: key.kind, Deadline: int64(one(key.hasTTL)), Protected: key.protected, Use: key.use,
+				WouldEvict: key.wouldEvict, Idle: time.Since(key.usedAt),
+			})
 			singles[key.name] = stats
 		}
 	}

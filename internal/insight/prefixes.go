@@ -82,8 +82,8 @@ func (r *row) describe() api.Prefix {
 
 // report joins the traffic with what a walk of the table found.
 func (p *prefixTraffic) report(stored *contents, q api.PrefixesQuery) api.Prefixes {
-	traffic, doomed := p.snapshot()
-	j := joiner{query: q, stored: stored, doomed: doomed, removed: make(map[string]bool)}
+	traffic := p.snapshot()
+	j := joiner{query: q, stored: stored, removed: make(map[string]bool)}
 	// Removals count keys as a walk does, so they can be folded into prefixes too.
 	j.noteRemoved(traffic)
 
@@ -114,7 +114,6 @@ func foldedNote(listed int, into string) string {
 type joiner struct {
 	query  api.PrefixesQuery
 	stored *contents
-	doomed map[string]doomedKey
 	// removed holds the IDs of the nodes that removals alone show to be prefixes.
 	removed map[string]bool
 	// whole is the measure of all keys in the report.
@@ -188,14 +187,11 @@ func (j joiner) addSingles(parent *row, rows map[string]*row) {
 		return beneath && rows[string(next)] == nil && (isRoot || !parent.open && prefix.IsWords([]byte(name[len(parent.id):])))
 	}
 	singles := j.stored.singles(func(key bigKey) bool {
+		if j.query.By == api.ByWouldEvict && !key.wouldEvict {
+			return false
+		}
 		return belongs(key.name) && (isRoot || parent.sum.isUnusual(key.size, key.kind))
 	})
-	for name, key := range j.doomed {
-		if held := singles[name]; belongs(name) && (isRoot || parent.sum.wouldEvict[key.kind] <= maxSingles) {
-			held.add(&key.stats, +1)
-			singles[name] = held
-		}
-	}
 	for name, stats := range singles {
 		rows[name] = &row{name: name, single: true, sum: stats}
 	}

@@ -248,13 +248,13 @@ func TestQueuesBeneathAPrefixAreNamedButItsMembersAreNot(t *testing.T) {
 		keys = append(keys, keyspace.Info{Key: fmt.Appendf(nil, "user:%c%c", 'a'+i/10, 'a'+i%10), Size: 2000, Type: shadow.TypeHash})
 	}
 	keys = append(keys, keyspace.Info{Key: []byte("user:signups"), Size: 1500, Type: shadow.TypeList})
-	var traffic prefixTraffic
-	for _, key := range keys {
-		traffic.removed([]keyspace.Removal{{Key: key.Key, Hash: readOf(string(key.Key)).Hash, Cause: keyspace.CauseWouldEvict, Type: key.Type, Size: key.Size}})
+	chosen := slices.Clone(keys)
+	for i := range chosen {
+		chosen[i].WouldEvict = true
 	}
 	for by, report := range map[string]api.Prefixes{
 		"memory":  new(prefixTraffic).report(stockOf(nil, keys...), byMemory),
-		"dry run": traffic.report(stockOf(nil), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict}),
+		"dry run": new(prefixTraffic).report(stockOf(nil, chosen...), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict}),
 	} {
 		got, want := prefixNames(report.Prefixes), []string{"cart:", "queue:", "queue:default", "queue:mailers", "user:", "user:signups"}
 		if slices.Sort(got); !slices.Equal(got, want) {
@@ -263,10 +263,12 @@ func TestQueuesBeneathAPrefixAreNamedButItsMembersAreNot(t *testing.T) {
 	}
 }
 
-func TestDryRunSummaryOutlastsItsKeys(t *testing.T) {
+func TestDryRunSummaryIsWhatWouldGoNow(t *testing.T) {
 	var traffic prefixTraffic
+	traffic.removed([]keyspace.Removal{{Key: []byte("long-gone"), Cause: keyspace.CauseWouldEvict, Size: 10}})
+	var chosen []keyspace.Info
 	doom := func(name string, kind shadow.Type) {
-		traffic.removed([]keyspace.Removal{{Key: []byte(name), Hash: readOf(name).Hash, Cause: keyspace.CauseWouldEvict, Type: kind, Size: 10}})
+		chosen = append(chosen, keyspace.Info{Key: []byte(name), Type: kind, Size: 10, Idle: time.Hour, WouldEvict: true})
 	}
 	doom("celery", shadow.TypeList)
 	for i := range 26 {
@@ -275,11 +277,16 @@ func TestDryRunSummaryOutlastsItsKeys(t *testing.T) {
 	for i := range 100_000 {
 		doom(":1:page:"+strconv.Itoa(i), shadow.TypeString)
 	}
-	report := traffic.report(stockOf([]string{"kept:1", "kept:2"}), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict})
+	report := traffic.report(stockOf([]string{"kept:1", "kept:2"}, chosen...), api.PrefixesQuery{Limit: 10, By: api.ByWouldEvict})
 	if got, want := prefixNames(report.Prefixes), []string{":1:", ":1:page:", ":1:django.contrib.sessions.cache", "celery"}; !slices.Equal(got, want) {
 		t.Fatalf("rows = %q, want %q", got, want)
 	}
 	sessions, celery := report.Prefixes[0].Children[1], report.Prefixes[1]
+	for _, row := range []api.Prefix{sessions, celery} {
+		if idle := *row.WouldEvictIdleSeconds; idle < 3599 || idle > 7200 {
+			t.Errorf("%s has been idle for %v s, want about an hour", row.Prefix, idle)
+		}
+	}
 	if sessions.WouldEvictKeys != 26 || sessions.WouldEvictBytes != 260 || celery.WouldEvictTypes["list"] != 1 || celery.EvictedKeys != 0 || report.Other.WouldEvictKeys != 0 {
 		t.Errorf("report = %+v", report)
 	}

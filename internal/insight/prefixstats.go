@@ -1,6 +1,8 @@
 package insight
 
 import (
+	"time"
+
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/shadow"
@@ -13,13 +15,17 @@ type prefixStats struct {
 	bytes, withTTL, protected, cache int64
 	spilled, spilledBytes, neverRead int64
 	types                            typeCounts
+	// wouldEvictUsedAt sums the times at which those keys were last used, in milliseconds since started.
+	wouldEvict                        typeCounts
+	wouldEvictBytes, wouldEvictUsedAt int64
 
 	hits, misses, writes       int64
 	evicted, expired           int64
-	wouldEvict                 typeCounts
-	wouldEvictBytes            int64
-	idleSeconds, lruAgeSeconds float64 // summed over evicted and wouldEvict
+	idleSeconds, lruAgeSeconds float64 // summed over evicted
 }
+
+// started keeps sums of times small.
+var started = time.Now()
 
 // typeCounts counts keys by their type.
 type typeCounts [shadow.TypeOther + 1]int64
@@ -32,22 +38,22 @@ func (t *prefixStats) addKey(key *keyspace.Info) {
 	t.spilled += int64(one(key.SpilledBytes > 0))
 	t.spilledBytes += key.SpilledBytes
 	t.types[key.Type]++
+	if key.WouldEvict {
+		t.wouldEvict[key.Type]++
+		t.wouldEvictBytes += key.Size
+		t.wouldEvictUsedAt += (time.Since(started) - key.Idle).Milliseconds()
+	}
 	if key.Use == keyspace.OnlyWritten {
 		t.neverRead += key.Size
 	}
 }
 
 func (t *prefixStats) addRemoval(r *keyspace.Removal) {
-	switch r.Cause {
-	case keyspace.CauseEvicted:
-		t.evicted++
-	case keyspace.CauseWouldEvict:
-		t.wouldEvict[r.Type]++
-		t.wouldEvictBytes += r.Size
-	default:
+	if r.Cause == keyspace.CauseExpired {
 		t.expired++
 		return
 	}
+	t.evicted++
 	t.idleSeconds += r.Idle.Seconds()
 	t.lruAgeSeconds += r.LRUAge.Seconds()
 }
@@ -66,6 +72,7 @@ func (t *prefixStats) add(other *prefixStats, sign int64) {
 	t.evicted += sign * other.evicted
 	t.expired += sign * other.expired
 	t.wouldEvictBytes += sign * other.wouldEvictBytes
+	t.wouldEvictUsedAt += sign * other.wouldEvictUsedAt
 	t.idleSeconds += float64(sign) * other.idleSeconds
 	t.lruAgeSeconds += float64(sign) * other.lruAgeSeconds
 	for i := range t.types {
@@ -75,7 +82,7 @@ func (t *prefixStats) add(other *prefixStats, sign int64) {
 }
 
 func (t *prefixStats) events() int64 {
-	return t.types.total() + t.hits + t.misses + t.writes + t.evicted + t.wouldEvict.total() + t.expired
+	return t.types.total() + t.hits + t.misses + t.writes + t.evicted + t.expired
 }
 
 func (t *prefixStats) usage() api.Usage {
@@ -92,7 +99,11 @@ func (t *prefixStats) usage() api.Usage {
 	if reads := t.hits + t.misses; reads > 0 {
 		usage.HitRatio = new(float64(t.hits) / float64(reads))
 	}
-	if victims := usage.EvictedKeys + usage.WouldEvictKeys; victims > 0 {
+	if chosen := t.wouldEvict.total(); chosen > 0 {
+		usedAt := time.Duration(t.wouldEvictUsedAt/chosen) * time.Millisecond
+		usage.WouldEvictIdleSeconds = new(max(time.Since(started)-usedAt, 0).Round(time.Millisecond).Seconds())
+	}
+	if victims := usage.EvictedKeys; victims > 0 {
 		usage.EvictedIdleSeconds = new(max(t.idleSeconds, 0) / float64(victims))
 		usage.EvictedLRUAgeSeconds = new(max(t.lruAgeSeconds, 0) / float64(victims))
 	}

@@ -1,25 +1,13 @@
 package insight
 
 import (
-	"maps"
 	"math/rand/v2"
 	"sync"
 	"time"
 
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/prefix"
-	"example.com/ebb/shadow"
 )
-
-// maxDoomed bounds the single keys that a dry run's summary names. Those beneath
-// a prefix may take half, since the prefix's row already hints at them.
-const maxDoomed = 64
-
-// A doomedKey is a collection that a dry run chose.
-type doomedKey struct {
-	kind  shadow.Type
-	stats prefixStats
-}
 
 // Finding a key's prefix costs as much as all else that is done for a read. So
 // reads and writes are counted one by one only up to a sustained rate, after a burst that
@@ -52,8 +40,6 @@ type prefixTraffic struct {
 	mu sync.Mutex
 	// The tree's keys are those that were removed, and its uses are reads and writes.
 	tree prefix.Tree[trafficStats]
-	// doomed holds the keys that may get a row of their own, by name.
-	doomed map[string]doomedKey
 	// spent is how much of the burst has been used, and skip how many accesses
 	// to pass over before the next sample.
 	spent, skip int
@@ -112,42 +98,18 @@ func (p *prefixTraffic) removed(batch []keyspace.Removal) {
 	defer p.mu.Unlock()
 	for i := range batch {
 		r := &batch[i]
-		if r.Cause == keyspace.CauseDeleted || r.Cause == keyspace.CauseVanished {
+		if r.Cause != keyspace.CauseEvicted && r.Cause != keyspace.CauseExpired {
 			continue
 		}
-		path := p.tree.Add(r.Key, r.Size)
-		for _, node := range path {
+		for _, node := range p.tree.Add(r.Key, r.Size) {
 			node.Stats.saw(r.Hash)
 			node.Stats.addRemoval(r)
 		}
-		if r.Cause == keyspace.CauseWouldEvict && r.Type != shadow.TypeString && len(r.Key) <= maxNameBytes {
-			p.nameDoomed(r, path)
-		}
 	}
 }
 
-func (p *prefixTraffic) nameDoomed(r *keyspace.Removal, path []*prefix.Node[trafficStats]) {
-	home := homeOf(path, func(node *prefix.Node[trafficStats]) bool { return node.Stats.shared })
-	room := 0
-	if home == path[0] {
-		room = maxDoomed
-	} else if home.Stats.wouldEvict[r.Type] <= maxSingles && prefix.IsWords(r.Key[len(home.ID()):]) {
-		room = maxDoomed / 2
-	}
-	key, known := p.doomed[string(r.Key)]
-	if !known && len(p.doomed) >= room {
-		return
-	}
-	if p.doomed == nil {
-		p.doomed = make(map[string]doomedKey)
-	}
-	key.kind = r.Type
-	key.stats.addRemoval(r)
-	p.doomed[string(r.Key)] = key
-}
-
-func (p *prefixTraffic) snapshot() (root *prefix.Node[trafficStats], doomed map[string]doomedKey) {
+func (p *prefixTraffic) snapshot() *prefix.Node[trafficStats] {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.tree.Root().Clone(), maps.Clone(p.doomed)
+	return p.tree.Root().Clone()
 }

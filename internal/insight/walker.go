@@ -17,8 +17,8 @@ const (
 	pausePerKeyAsked = 5 * time.Microsecond
 	pausePerKey      = 50 * time.Microsecond
 	minPause         = 10 * time.Second
-	// A count is misleading once the first scan has ended since, or the number of keys has
-	// changed by more than a changeDivisor'th. It is then replaced after a shorter pause.
+	// A count is misleading once the first scan has ended since, or the number of keys or a dry
+	// run's choice has changed by more than a changeDivisor'th. It is then replaced after a shorter pause.
 	changeDivisor         = 8
 	pausePerKeyMisleading = time.Microsecond
 
@@ -60,6 +60,7 @@ type walkResult struct {
 // A tableVersion differs whenever the table's keys or sizes do, or which of them were ever read.
 type tableVersion struct {
 	keys, bytes, spilledBytes, stale, added, freed int64
+	wouldEvictBytes                                int64
 	removals, firstReads                           uint64
 	partial                                        bool
 }
@@ -77,7 +78,10 @@ func newWalkResult() *walkResult {
 func (w *walker) version() tableVersion {
 	stats := w.table.Totals()
 	added, freed := w.table.Traffic()
-	return tableVersion{stats.Keys, stats.Bytes, stats.SpilledBytes, stats.StaleKeys, added, freed, w.removals.Load(), stats.FirstReads, stats.Partial}
+	return tableVersion{
+		keys: stats.Keys, bytes: stats.Bytes, spilledBytes: stats.SpilledBytes, stale: stats.StaleKeys, added: added, freed: freed,
+		wouldEvictBytes: stats.WouldEvictBytes, removals: w.removals.Load(), firstReads: stats.FirstReads, partial: stats.Partial,
+	}
 }
 
 func (r *walkResult) pause(perKey time.Duration) time.Duration {
@@ -93,8 +97,8 @@ func (r *walkResult) misleads(now tableVersion) bool {
 	if r.version.partial && !now.partial {
 		return true
 	}
-	change := now.keys - r.version.keys
-	return max(change, -change) > r.version.keys/changeDivisor
+	isFar := func(then, now int64) bool { return max(now-then, then-now) > then/changeDivisor }
+	return isFar(r.version.keys, now.keys) || isFar(r.version.wouldEvictBytes, now.wouldEvictBytes)
 }
 
 // nextAsked is the earliest time for a walk that a request has asked for.

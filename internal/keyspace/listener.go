@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"example.com/ebb/proxy"
-	"example.com/ebb/shadow"
 )
 
 // A Listener is told what happens to keys. Its methods are called one at a
@@ -75,8 +74,6 @@ type Removal struct {
 	IsCache bool
 	// SpilledBytes is as in Info, for a victim.
 	SpilledBytes int64
-	// Type is the key's, under CauseWouldEvict.
-	Type shadow.Type
 	// Client removed the key, under CauseDeleted.
 	Client *proxy.Client
 }

@@ -93,9 +93,7 @@ func (ks *Keyspace) writeOff(v *Victim, e shadow.Entry) {
 	if flagsOf(e)&chosenBefore == 0 {
 		ks.mark(e, chosenBefore, 0)
 		ks.counters.WouldEvictKeys++
-		removal := v.removal(e.Name(), ks.table.HashOf(e), CauseWouldEvict)
-		removal.Type = e.Type()
-		ks.events.removed(removal)
+		ks.events.removed(v.removal(e.Name(), ks.table.HashOf(e), CauseWouldEvict))
 	}
 }
 

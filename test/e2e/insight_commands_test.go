@@ -56,8 +56,9 @@ func TestDryRunIsSummedUpByPrefixAndType(t *testing.T) {
 	awaitReply(t, e, "/prefixes?by=would_evict", func(r api.Prefixes) bool {
 		return len(r.Prefixes) == 2 && slices.ContainsFunc(r.Prefixes, func(p api.Prefix) bool { return p.WouldEvictKeys == 100 })
 	})
+	expectLines(t, e, "prefixes --would-evict", `celery \(one key\) \d+ .* list`, `:1:django.contrib.sessions.cache 100 .* string \d`)
 	e.Client.FlushAll(t.Context())
-	expectLines(t, e, "prefixes --would-evict", `celery \(one key\) \d+ .* list`, `:1:django.contrib.sessions.cache 100 .* string`)
+	awaitReply(t, e, "/prefixes?by=would_evict", func(r api.Prefixes) bool { return len(r.Prefixes) == 0 && r.Other.WouldEvictKeys == 0 })
 }
 
 func TestCommandsSayThatAnEbbDoesNotManage(t *testing.T) {

@@ -32,7 +32,7 @@ type BigKey struct {
 // A PrefixOrdering is the measure by which prefixes are listed.
 type PrefixOrdering string
 
-// The orderings. ByWouldEvict lists only the prefixes that a dry run chose keys from.
+// The orderings. ByWouldEvict lists only the prefixes that would lose keys if the dry run ended now.
 const (
 	ByMemory     PrefixOrdering = "bytes"
 	ByWouldEvict PrefixOrdering = "would_evict"
@@ -125,11 +125,13 @@ type Usage struct {
 	EvictedKeys    uint64   `json:"evicted_keys"`
 	WouldEvictKeys uint64   `json:"would_evict_keys"`
 	ExpiredKeys    uint64   `json:"expired_keys"`
-	// WouldEvictBytes and WouldEvictTypes describe WouldEvictKeys.
-	WouldEvictBytes int64            `json:"would_evict_bytes"`
-	WouldEvictTypes map[string]int64 `json:"would_evict_types"`
-	// EvictedIdleSeconds is the mean idle time of the keys that were, or would
-	// have been, evicted, and nil if there were none.
+	// WouldEvictKeys counts the keys that would go if the dry run ended now, and these describe
+	// them. WouldEvictIdleSeconds is their mean idle time, or nil if there are none.
+	WouldEvictIdleSeconds *float64         `json:"would_evict_idle_seconds"`
+	WouldEvictBytes       int64            `json:"would_evict_bytes"`
+	WouldEvictTypes       map[string]int64 `json:"would_evict_types"`
+	// EvictedIdleSeconds is the mean idle time of the keys that were evicted,
+	// and nil if there were none.
 	EvictedIdleSeconds *float64 `json:"evicted_idle_seconds"`
 	// EvictedLRUAgeSeconds is the mean of the LRU age at those times.
 	EvictedLRUAgeSeconds *float64 `json:"evicted_lru_age_seconds"`

@@ -1,4 +1,4 @@
-// The two tables that /prefixes fills: what is there, and what dry runs would evict.
+// The two tables that /prefixes fills: what is there, and what a dry run would evict now.
 
 const OLD_COUNT_SECONDS = 15;
 const CHILDREN_SHOWN = 8;
@@ -110,13 +110,12 @@ panel(byId("dry-run"), 3, async () => {
   const report = await get("prefixes", { limit: ALL_PREFIXES, by: "would_evict" });
   fillPrefixes("dry-run", report, {
     order: "would_evict_keys", counts: ["would_evict_keys"],
-    whenEmpty: "Nothing would have been evicted so far.",
+    whenEmpty: "Nothing would go if the dry run ended now.",
     columns: [
       ["Keys", "", (row) => count(row.would_evict_keys)],
       ["Memory", "", (row) => bytes(row.would_evict_bytes)],
       ["Types", "list", (row) => typeList(row.would_evict_types)],
-      ["Idle then", "", (row) => duration(row.evicted_idle_seconds)],
-      ["LRU age", "", (row) => duration(row.evicted_lru_age_seconds)],
+      ["Mean idle", "", (row) => duration(row.would_evict_idle_seconds)],
     ],
   });
 });

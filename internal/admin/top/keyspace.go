@@ -61,7 +61,7 @@ func PrefixesTable(report api.Prefixes, width int) []string {
 	}), width)
 }
 
-// DryRunTable lays out what dry runs would have evicted of each prefix.
+// DryRunTable lays out what each prefix would lose if the dry run ended now.
 func DryRunTable(report api.Prefixes, width int) []string {
 	rows := prefixRows(report, report.Other.WouldEvictKeys > 0)
 	cells := func(cell func(api.Prefix) string) []string { return cellsOf(rows, cell) }
@@ -70,8 +70,7 @@ func DryRunTable(report api.Prefixes, width int) []string {
 		{heading: "WOULD EVICT", cells: cells(func(p api.Prefix) string { return units.Count(p.WouldEvictKeys) })},
 		{heading: "MEMORY", spare: 1, cells: cells(func(p api.Prefix) string { return units.Bytes(p.WouldEvictBytes) })},
 		{heading: "TYPES", text: true, cells: cells(func(p api.Prefix) string { return typeList(p.WouldEvictTypes) })},
-		{heading: "IDLE", spare: 2, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.EvictedIdleSeconds) })},
-		{heading: "LRU AGE", spare: 2, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.EvictedLRUAgeSeconds) })},
+		{heading: "IDLE", spare: 2, cells: cells(func(p api.Prefix) string { return shortTimeOrDash(p.WouldEvictIdleSeconds) })},
 	}, width)
 }
 
