@@ -43,7 +43,7 @@ func (a *App) takeCensus(ctx context.Context) {
 	for ctx.Err() == nil {
 		c := a.config.Load()
 		census, err := checkup.NewCensus(c)
-		wanted := err == nil && (len(c.Protect) > 0 || c.LimitsMemory())
+		wanted := err == nil && (len(c.Protect) > 0 || c.LimitsMemory() || len(c.DefaultTTLs) > 0)
 		w := censusWalk{App: a, settings: c, Census: census, rest: firstRest}
 		for ok := true; ok; ok = w.sleep(ctx, passPause) {
 			if wanted {

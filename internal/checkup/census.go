@@ -29,11 +29,15 @@ type Census struct {
 	uses  []RuleUse
 	useOf []int
 	risks map[riskID]Risk
+	// defaultTTLs are the patterns of default-ttl.
+	defaultTTLs policy.Patterns
 
 	// The rest belongs to the present pass.
 	keys       int64
 	recognizer preset.Recognizer
-	sample     preset.Sample
+	// expiring takes a key to be at risk if it is to get a default TTL.
+	expiring preset.Recognizer
+	sample   preset.Sample
 	// protectedBytes is by quota.
 	protectedBytes []int64
 	matches        []int
@@ -53,6 +57,8 @@ type Protection struct {
 	Rules []RuleUse
 	// Risks has those with the most keys first.
 	Risks []Risk
+	// Expiring are the keys that are not cache, and that default-ttl is about to give a TTL.
+	Expiring []Risk
 	// Unheld are the quotas that are not hard, and that protection defeats.
 	Unheld []config.Rule
 	// Keys counts the keys of the pass, and Complete reports that Redis has no others.
@@ -67,7 +73,15 @@ func NewCensus(c *config.Config) (*Census, error) {
 		config: c, eviction: eviction, extents: c.QuotaProtection(),
 		risks: map[riskID]Risk{}, protectedBytes: make([]int64, len(c.Quotas)),
 	}
+	if err != nil {
+		return nil, err
+	}
 	census.uses, census.useOf = ruleUses(c)
+	var patterns []policy.Pattern
+	for _, rule := range c.DefaultTTLs {
+		patterns = append(patterns, policy.Pattern{Glob: rule.Glob})
+	}
+	census.defaultTTLs, err = policy.NewPatterns(patterns)
 	return census, err
 }
 
@@ -97,6 +111,11 @@ func (c *Census) Add(key preset.Key) {
 	key.AtRisk = atRisk(c.eviction, match, key.HasTTL, c.hasBudget())
 	c.recognizer.Add(key)
 	c.sample.Add(key)
+	if len(c.config.DefaultTTLs) > 0 {
+		_, named := c.defaultTTLs.First(key.DB, key.Name)
+		key.AtRisk = named && !key.HasTTL && !match.Protected
+		c.expiring.Add(key)
+	}
 	if !match.Protected {
 		return
 	}
@@ -125,13 +144,11 @@ func (c *Census) Matched(rules []int) {
 
 // Finish ends a pass and begins the next. The budget is in bytes, or 0 if there is none.
 func (c *Census) Finish(now time.Time, complete bool, budget int64) Protection {
-	for _, found := range c.recognizer.Found() {
-		if found.AtRiskKeys > 0 {
-			c.remember(riskOf(found), now)
-		}
+	for _, risk := range Risks(c.recognizer.Found()) {
+		c.remember(risk, now)
 	}
 	maps.DeleteFunc(c.risks, func(_ riskID, r Risk) bool { return now.Sub(r.seen) > riskMemory })
-	p := Protection{Rules: slices.Clone(c.uses), Keys: c.keys, Complete: complete}
+	p := Protection{Rules: slices.Clone(c.uses), Expiring: Risks(c.expiring.Found()), Keys: c.keys, Complete: complete}
 	if len(c.risks) > 0 {
 		p.Risks = judged(distinct(c.risks), c.judge(budget))
 	}
@@ -143,6 +160,7 @@ func (c *Census) Finish(now time.Time, complete bool, budget int64) Protection {
 	}
 
 	c.keys, c.recognizer, c.sample = 0, preset.Recognizer{}, preset.Sample{}
+	c.expiring = preset.Recognizer{}
 	clear(c.protectedBytes)
 	for i := range c.uses {
 		c.uses[i].Keys, c.uses[i].Bytes = 0, 0

@@ -15,7 +15,7 @@ const maxAlike = 10
 
 // Findings names the gaps between what the rules were meant to do and what they do.
 func (p Protection) Findings(plan Plan) []Finding {
-	var risks, unmatched, unheld []Finding
+	var risks, expiring, unmatched, unheld []Finding
 	var when string
 	if plan.DryRun {
 		when = "after the dry run, "
@@ -24,6 +24,13 @@ func (p Protection) Findings(plan Plan) []Finding {
 		risks = append(risks, Finding{
 			ID: "at-risk", subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
 			Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", when, r.What(), units.Count(r.Keys)),
+		})
+	}
+	for _, r := range p.Expiring {
+		expiring = append(expiring, Finding{
+			ID: "default-ttl-on-state", subject: r.What(),
+			Problem: fmt.Sprintf("%sdefault-ttl makes %s expire: it matches %s of their keys", when, r.What(), units.Count(r.Keys)),
+			Fix:     "unless that is meant, protect them, or narrow the glob",
 		})
 	}
 	for _, use := range p.Rules {
@@ -41,7 +48,7 @@ func (p Protection) Findings(plan Plan) []Finding {
 			Fix:     "give the quota hard: yes in the config file, to refuse its producers",
 		})
 	}
-	return slices.Concat(asGaps(risks), asGaps(unmatched), asGaps(unheld))
+	return slices.Concat(asGaps(risks), asGaps(expiring), asGaps(unmatched), asGaps(unheld))
 }
 
 func asGaps(findings []Finding) []Finding {

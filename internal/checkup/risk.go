@@ -49,6 +49,16 @@ type riskID struct {
 	Sighted bool
 }
 
+// Risks lists those of a recognizer's finds that have keys at risk.
+func Risks(finds []preset.Found) (risks []Risk) {
+	for _, found := range finds {
+		if found.AtRiskKeys > 0 {
+			risks = append(risks, riskOf(found))
+		}
+	}
+	return risks
+}
+
 func riskOf(found preset.Found) Risk {
 	r := Risk{
 		riskID: riskID{Kind: found.Kind, Glob: found.Rule.Glob, Type: found.Rule.Type},

@@ -26,7 +26,7 @@ func (c *Census) Scan(ctx context.Context, client *backend.Client, plan Plan) []
 	scanner := Scanner{Client: client, Info: &info, Ask: EssentialFacts | backend.FactSize, Spill: len(c.config.Spill) > 0}
 	complete := err == nil && c.scan(ctx, &scanner)
 	strays := scanner.Stubs.Findings(c.config, complete)
-	hasRules := plan.Protects || plan.limitsMemory()
+	hasRules := plan.Protects || plan.limitsMemory() || len(c.config.DefaultTTLs) > 0
 	if plan.Follower || !hasRules {
 		return strays
 	}

@@ -129,3 +129,17 @@ func TestDefaultTTLSaysWhichRightItLacks(t *testing.T) {
 	awaitDefaultTTL(t, ebb, 1, 0)
 	ebb.AwaitStatus("the warning has gone", func(s harness.Status) bool { return !s.Warns("+pexpire") })
 }
+
+func TestCheckWarnsOfADefaultTTLOnQueues(t *testing.T) {
+	t.Parallel()
+	server := testredis.Start(t)
+	for _, line := range []string{"SADD queues default", "RPUSH queue:default job", "ZADD retry 1 job", "SET stat:processed 1", "SET tmp:1 v"} {
+		must.Succeed(t, server.DoLine(line).Err())
+	}
+	for flags, want := range map[string]bool{"*=1h": true, "tmp:*=1h": false, "*=1h --protect-preset sidekiq": false} {
+		result := harness.Run(t, strings.Fields("check --backend "+server.Addr()+" --default-ttl "+flags)...)
+		if warns := strings.Contains(result.Stdout, "default-ttl makes Sidekiq"); warns != want {
+			t.Errorf("with %s, check gives %+v", flags, result)
+		}
+	}
+}
