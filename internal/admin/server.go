@@ -152,6 +152,7 @@ func (s *Server) status() api.Status {
 		status.Ready, status.NotReadyReason = false, err.Error()
 	}
 	status.HotKeys = s.opts.Insight.HotKeySummary()
+	status.Waste = s.opts.Insight.WasteSummary()
 	status.Latency = s.opts.Latency.Latency()
 
 	heap := []runtimemetrics.Sample{{Name: "/gc/heap/live:bytes"}}

@@ -175,5 +175,13 @@ func (in *Insight) Waste(ctx context.Context, limit int) api.Waste {
 	return in.waste.Report(ctx, limit)
 }
 
+// WasteSummary adds up the latest findings of waste, without waiting for new ones.
+func (in *Insight) WasteSummary() api.WasteSummary {
+	if in.waste == nil {
+		return api.SummarizeWaste(nil)
+	}
+	return api.SummarizeWaste(in.waste.Latest())
+}
+
 // Evictions returns the latest evictions, newest first.
 func (in *Insight) Evictions(limit int) api.Evictions { return in.history.evictions(limit) }

@@ -61,6 +61,7 @@ type Status struct {
 	DefaultTTL  DefaultTTL    `json:"default_ttl"`
 	Tracking    Tracking      `json:"tracking"`
 	HotKeys     HotKeySummary `json:"hot_keys"`
+	Waste       WasteSummary  `json:"waste"`
 	Process     Process       `json:"process"`
 }
 

@@ -13,6 +13,27 @@ const (
 	LongTTL WasteKind = "long_ttl"
 )
 
+// A WasteSummary adds up the latest findings of /waste.
+type WasteSummary struct {
+	Bytes    int64 `json:"bytes"`
+	Findings int   `json:"findings"`
+	// Kinds has the bytes of each kind.
+	Kinds map[WasteKind]int64 `json:"kinds"`
+	// Early reports that some rest on under a day of watching.
+	Early bool `json:"early"`
+}
+
+// SummarizeWaste adds up findings.
+func SummarizeWaste(findings []WasteFinding) WasteSummary {
+	summary := WasteSummary{Findings: len(findings), Kinds: map[WasteKind]int64{NeverRead: 0, Growing: 0, LongTTL: 0}}
+	for _, f := range findings {
+		summary.Bytes += f.Bytes
+		summary.Kinds[f.Kind] += f.Bytes
+		summary.Early = summary.Early || f.Early
+	}
+	return summary
+}
+
 // Waste is the body of /waste.
 type Waste struct {
 	WalkTime

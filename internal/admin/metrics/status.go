@@ -26,6 +26,7 @@ func (status statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.protection(&s)
 	out.quotas(s.Quotas)
 	out.rebuild(s.Rebuild)
+	out.waste(s.Waste)
 	out.expiry(&s)
 	out.connections(s.Connections)
 	out.shield(s.Shield)
@@ -153,6 +154,12 @@ func (out sink) rebuild(r api.Rebuild) {
 	for _, p := range r.Prefixes {
 		out.put("ebb_prefix_rebuild_seconds", "What one miss costs under a prefix.", p.RebuildSeconds, "prefix", p.Prefix)
 		out.put("ebb_prefix_miss_seconds_total", "Time lost to misses under a prefix.", p.MissSeconds, "prefix", p.Prefix)
+	}
+}
+
+func (out sink) waste(w api.WasteSummary) {
+	for kind, bytes := range w.Kinds {
+		out.put("ebb_waste_bytes", "Memory that could be given back, by the kind of waste.", float64(bytes), "kind", string(kind))
 	}
 }
 

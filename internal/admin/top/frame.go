@@ -19,7 +19,11 @@ type frame struct {
 	at    time.Time
 	query api.HotKeysQuery
 	nodes []node
-	hot   *api.HotKeys // nil if no ebb answered
+	// Of hot and listings, the view has one. It is nil if no ebb answered.
+	hot      *api.HotKeys
+	listings []adminclient.Answer[listing]
+	// culprit is a lone ebb's latest command that was slow by itself, or nil.
+	culprit *api.SlowCommand
 }
 
 // A node is one ebb, with its rates since the frame before.
@@ -39,7 +43,7 @@ func unknownRates() rates {
 	return rates{unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown, unknown}
 }
 
-func read(ctx context.Context, clients []*adminclient.Client, query api.HotKeysQuery, before *frame) *frame {
+func read(ctx context.Context, clients []*adminclient.Client, view View, query api.HotKeysQuery, before *frame) *frame {
 	f := &frame{at: time.Now(), query: query}
 	var answering []*adminclient.Client
 	for i, answer := range adminclient.AskAll(clients, func(c *adminclient.Client) (api.Status, error) { return c.Status(ctx) }) {
@@ -53,7 +57,14 @@ func read(ctx context.Context, clients []*adminclient.Client, query api.HotKeysQ
 		}
 		f.nodes = append(f.nodes, n)
 	}
-	f.hot, _ = adminclient.MergedHotKeys(ctx, answering, query) // An ebb that has just gone shows in the next frame.
+	if len(clients) == 1 && len(answering) == 1 {
+		f.culprit = readCulprit(ctx, clients[0])
+	}
+	if view == HotKeysView {
+		f.hot, _ = adminclient.MergedHotKeys(ctx, answering, query) // An ebb that has just gone shows in the next frame.
+	} else {
+		f.listings = adminclient.AskAll(answering, func(c *adminclient.Client) (listing, error) { return view.read(ctx, c, query.Limit) })
+	}
 	return f
 }
 
@@ -125,7 +136,10 @@ func (f *frame) lines(width, height int) []line {
 		}
 	}
 	if height > 0 {
+		lines = append(lines, listingLines(f.listings, width, max(height-len(lines), 1))...)
 		lines = lines[:min(len(lines), height)]
+	} else {
+		lines = append(lines, listingLines(f.listings, width, 0)...)
 	}
 	for i := range lines {
 		lines[i].text = cut(printable.Inert(lines[i].text), width)
@@ -153,12 +167,13 @@ func (f *frame) summary(width int) []line {
 	}
 	s := &n.Reply
 	uptime := api.FormatDuration(time.Duration(s.UptimeSeconds) * time.Second)
-	return []line{
+	lines := []line{
 		{fmt.Sprintf("ebb  %s  %s  %s  up %s  %s", n.Address, n.state(), s.Policy, uptime, clock), bold},
 		{text: "Memory   " + gauge(s, width) + n.memory()},
 		{text: trafficLine(f.nodes)},
 		{text: n.keysLine()},
 	}
+	return append(lines, speedAndWasteLines(s, f.culprit)...)
 }
 
 func (n node) keysLine() string {
@@ -266,6 +281,7 @@ func nodesTable(nodes []node, width int) []string {
 		{heading: "KEYS", spare: 4, cells: cells(func(n node) string { return orDash(n.Reply.Manage, units.Count(n.Reply.TrackedKeys)) })},
 		{heading: "CMD/S", spare: 1, cells: cells(func(n node) string { return known(rate, n.commands) })},
 		{heading: "HITS", spare: 2, cells: cells(node.hitRatio)},
+		{heading: "P99", spare: 5, cells: cells(func(n node) string { return LatencyText(n.Reply.Latency.P99Seconds) })},
 		{heading: "EVICTED/S", spare: 3, cells: cells(func(n node) string { return known(rate, n.evicted) })},
 	}, width)
 }

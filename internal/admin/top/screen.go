@@ -31,7 +31,7 @@ const (
 	enterScreen = "\x1b[?1049h\x1b[?25l\x1b[?7l"
 	leaveScreen = "\x1b[?7h\x1b[?25h\x1b[?1049l"
 
-	help         = "q quit   o/r/w/m/b ops/reads/writes/misses/bytes   1-4 window 1s/10s/1m/5m"
+	help         = "q quit   Tab keys/slow/clients/waste   o/r/w/m/b order of keys   1-4 window"
 	ctrlC, ctrlD = 3, 4
 )
 
@@ -54,7 +54,7 @@ func runScreen(ctx context.Context, terminal *os.File, opts Options, shown *fram
 	signal.Notify(resized, syscall.SIGWINCH)
 	defer signal.Stop(resized)
 
-	query, frames := opts.Query, make(chan *frame, 1)
+	view, query, frames := opts.View, opts.Query, make(chan *frame, 1)
 	due := time.After(opts.Interval) // nil while a frame is being read
 	for {
 		width, height, err := term.GetSize(int(terminal.Fd()))
@@ -69,30 +69,37 @@ func runScreen(ctx context.Context, terminal *os.File, opts Options, shown *fram
 		case <-resized:
 		case <-due:
 			due, query.Limit = nil, min(max(height, 1), api.MaxKeys)
-			go func(query api.HotKeysQuery, before *frame) { frames <- read(ctx, opts.Clients, query, before) }(query, shown)
+			go func(view View, query api.HotKeysQuery, before *frame) {
+				frames <- read(ctx, opts.Clients, view, query, before)
+			}(view, query, shown)
 		case shown = <-frames:
 			due = time.After(opts.Interval)
 		case key := <-keys:
 			if key == 'q' || key == ctrlC || key == ctrlD {
 				return nil
 			}
-			if applyKey(&query, key) && due != nil {
+			if applyKey(&view, &query, key) && due != nil {
 				due = time.After(0)
 			}
 		}
 	}
 }
 
-// applyKey applies a key press to the query, and reports whether that changed it.
-func applyKey(query *api.HotKeysQuery, key byte) bool {
-	before := *query
-	if by, ok := orderingKeys[key]; ok {
-		query.By = by
+// applyKey applies a key press, and reports whether it has a meaning.
+func applyKey(view *View, query *api.HotKeysQuery, key byte) bool {
+	by, orders := orderingKeys[key]
+	window, choosesWindow := windowKeys[key]
+	switch {
+	case key == '\t':
+		*view = view.next()
+	case orders:
+		*view, query.By = HotKeysView, by
+	case choosesWindow:
+		*view, query.Window = HotKeysView, window
+	default:
+		return false
 	}
-	if window, ok := windowKeys[key]; ok {
-		query.Window = window
-	}
-	return *query != before
+	return true
 }
 
 // readKeys ends with the process: a read of a terminal cannot be interrupted.

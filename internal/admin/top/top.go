@@ -18,7 +18,8 @@ import (
 // Options configure Run.
 type Options struct {
 	Clients []*adminclient.Client
-	// Query selects the hot keys. On a terminal its Limit follows the height.
+	View    View
+	// Query selects the hot keys. Its Limit is that of any view, and on a terminal follows the height.
 	Query    api.HotKeysQuery
 	Interval time.Duration
 	// Count is a number of plain frames to print. Zero means a live screen on a
@@ -29,8 +30,8 @@ type Options struct {
 // Run shows frames until it is done, the user quits or ctx ends. It fails if no
 // ebb answers at first, or, when printing, if any did not answer at the end.
 func Run(ctx context.Context, out io.Writer, opts Options) error {
-	first := read(ctx, opts.Clients, opts.Query, nil)
-	if err := first.failure(); err != nil && first.hot == nil {
+	first := read(ctx, opts.Clients, opts.View, opts.Query, nil)
+	if err := first.failure(); err != nil && first.hot == nil && len(first.listings) == 0 {
 		return err
 	}
 	if terminal, ok := out.(*os.File); ok && opts.Count == 0 && Width(out) > 0 && os.Getenv("TERM") != "dumb" {
@@ -57,7 +58,7 @@ func printFrames(ctx context.Context, out io.Writer, opts Options, latest *frame
 			return nil
 		case <-time.After(opts.Interval):
 		}
-		latest = read(ctx, opts.Clients, opts.Query, latest)
+		latest = read(ctx, opts.Clients, opts.View, opts.Query, latest)
 		var text strings.Builder
 		if i > 0 {
 			text.WriteString("\n")

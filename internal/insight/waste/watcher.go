@@ -149,6 +149,9 @@ func (w *Watcher) publish(next *result) {
 	close(w.latest.Swap(next).superseded)
 }
 
+// Latest returns the findings of the last round, which the caller must not change. It does not wait.
+func (w *Watcher) Latest() []api.WasteFinding { return w.latest.Load().report.Findings }
+
 // Report returns the largest findings. It may wait briefly for a round.
 func (w *Watcher) Report(ctx context.Context, limit int) api.Waste {
 	if last := w.latest.Load(); last.due(w.opts.Now(), shortestPauseAsked, pausePerKeyAsked) {
