@@ -15,7 +15,7 @@ var dashboardFiles embed.FS
 // scripts are joined in this order into one module, so they share its names.
 var scripts = []string{
 	"format.js", "table.js", "polling.js", "groups.js", "charts.js", "notices.js", "status.js", "cards.js", "spill.js",
-	"panels.js", "prefixes.js", "lookup.js", "token.js", "main.js",
+	"panels.js", "slow.js", "waste.js", "prefixes.js", "lookup.js", "token.js", "main.js",
 }
 
 // embedded joins some of the dashboard's files. A browser reads CRLF as LF

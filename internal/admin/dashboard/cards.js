@@ -1,12 +1,11 @@
 // The cards that /status fills. Most are hidden while they have nothing to say.
 
 function showWaiting({ latency, held_writes: held, rebuild }) {
-  const time = (seconds) => (seconds ? duration(seconds) : NONE);
   update(byId("waiting"),
-    figure("Typical command", time(latency.p50_seconds), "the median, as clients see it"),
-    figure("Slowest 1%", time(latency.p99_seconds), "take this long or longer"),
+    figure("Typical command", timeOrNone(latency.p50_seconds), "the median, as clients see it"),
+    figure("Slowest 1%", timeOrNone(latency.p99_seconds), "take this long or longer"),
     figure("Writes held", count(held), "until eviction caught up"),
-    figure("Lost to misses", time(rebuild.miss_seconds), "from each miss to its write"));
+    figure("Lost to misses", timeOrNone(rebuild.miss_seconds), "from each miss to its write"));
 }
 
 function showDryRun({ dry_run: dryRun, would_evict_now: now }) {

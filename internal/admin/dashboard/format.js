@@ -40,9 +40,12 @@ function duration(seconds) {
   for (const [size, unit] of [[86400, "d"], [3600, "h"], [60, "min"]]) {
     if (seconds >= 2 * size) return `${Math.round(seconds / size)} ${unit}`;
   }
+  if (seconds > 0 && seconds < 0.001) return `${(1e6 * seconds).toFixed(0)} µs`;
   if (seconds < 1) return `${(1000 * seconds).toFixed(seconds < 0.01 ? 1 : 0)} ms`;
   return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
 }
+
+const timeOrNone = (seconds) => (seconds ? duration(seconds) : NONE);
 
 function bar(text, fraction, tone) {
   const fill = element("i");

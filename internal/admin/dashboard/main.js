@@ -51,6 +51,7 @@ remember("theme", applyTheme);
 remember("span", refreshCharts);
 remember("by", refreshHotKeys);
 remember("window", refreshHotKeys);
+remember("client-order", refreshClients);
 remember("prefix-order", refreshPrefixes);
 applyTheme();
 

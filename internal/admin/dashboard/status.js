@@ -27,6 +27,7 @@ function showStatus(status) {
   showQuotas(status.quotas);
   showDryRun(status);
   showOwnEvictions(backend);
+  showDefaultTTL(status.default_ttl);
   markTabs(status);
 }
 
@@ -42,7 +43,8 @@ function showMemory(status) {
   const ofBudget = known ? `${percent(used / budget)} of ${bytes(budget)}` : `the budget is ${bytes(budget)}`;
   update(byId("memory"), known ? bytes(used) : NONE);
   update(byId("memory-note"), budget ? ofBudget : withoutBudget(status));
-  update(byId("memory-foot"), known && resident ? `${bytes(resident)} resident, ${bytes(fragmented)} fragmented` : "");
+  const wasted = status.waste.bytes ? [", ", Object.assign(element("a", "", `${bytes(status.waste.bytes)} wasted`), { href: "#waste-card" })] : [];
+  update(byId("memory-foot"), ...(known && resident ? [`${bytes(resident)} resident, ${bytes(fragmented)} fragmented`, ...wasted] : []));
   byId("memory-card").classList.toggle("trouble", !stale && isOver(status));
 }
 
@@ -69,7 +71,10 @@ function showFigures(status) {
   const refused = refusals.some(Boolean) && `${refusals.every(Boolean) ? "at least " : ""}${plural(Math.max(...refusals), "write")} refused`;
   show("commands-note", plural(status.connections.clients, "client"), refused ? element("span", "bad", `, ${refused}`) : "");
   const spared = status.shield.merged_reads + status.shield.cache_hits;
-  show("commands-foot", spared ? `${plural(spared, "read")} kept from Redis` : "");
+  show("commands-foot", [
+    status.latency.p99_seconds && `99% within ${duration(status.latency.p99_seconds)}`,
+    spared && `${plural(spared, "read")} kept from Redis`,
+  ].filter(Boolean).join(", "));
 
   const byRedis = status.backend.evicted_keys;
   const lines = [
