@@ -6,7 +6,7 @@ info:
     /healthz, /readyz and /metrics are open. Every other route needs the bearer
     token if ebb has one, and otherwise a loopback peer and Host header. A
     parameter that is unknown, repeated, empty or out of range gets a 400.
-    Under manage no, /bigkeys, /prefixes, /key, /evictions, /pause and /resume get a 409.
+    Under manage no, /bigkeys, /prefixes, /waste, /key, /evictions, /pause and /resume get a 409.
     Replies may gain fields.
 security: [{token: []}, {}]
 
@@ -55,6 +55,24 @@ paths:
       responses:
         "200": {description: Newest first., content: {application/json: {schema: {$ref: "#/components/schemas/Alerts"}}}}
         4XX: {$ref: "#/components/responses/Error"}
+  /slow:
+    get:
+      summary: The commands that took longer than slow-threshold
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: cause, in: query, description: Only this cause., schema: {type: string, enum: [command, behind, held, disk, backend]}}
+      responses:
+        "200": {description: "Those at fault first, and each part newest first.", content: {application/json: {schema: {$ref: "#/components/schemas/Slow"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /clients:
+    get:
+      summary: Clients by traffic, latency or the time that they cost Redis
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: by, in: query, schema: {type: string, enum: [slow, ops, bytes, latency], default: slow}}
+      responses:
+        "200": {description: In that order., content: {application/json: {schema: {$ref: "#/components/schemas/Clients"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
   /bigkeys:
     get:
       summary: The largest keys
@@ -69,8 +87,18 @@ paths:
       parameters:
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - {name: by, in: query, description: would_evict lists only what would lose keys if the dry run ended now., schema: {type: string, enum: [bytes, would_evict], default: bytes}}
+        - {name: under, in: query, allowEmptyValue: true, description: Only the keys that begin with this text., schema: {type: string}}
+        - {name: under_base64, in: query, allowEmptyValue: true, description: "The same, as in prefix_base64.", schema: {type: string}}
       responses:
         "200": {description: Largest first., content: {application/json: {schema: {$ref: "#/components/schemas/Prefixes"}}}}
+        4XX: {$ref: "#/components/responses/Error"}
+  /waste:
+    get:
+      summary: Memory that could be given back
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200": {description: Largest first., content: {application/json: {schema: {$ref: "#/components/schemas/Waste"}}}}
         4XX: {$ref: "#/components/responses/Error"}
   /key:
     get:
@@ -277,6 +305,23 @@ components:
               used_bytes: {$ref: "#/components/schemas/Count"}
               keys: {$ref: "#/components/schemas/Count"}
               lru_age_seconds: {$ref: "#/components/schemas/LRUAge"}
+        latency: {$ref: "#/components/schemas/Latency"}
+        default_ttl:
+          type: object
+          required: ["on", given_keys, pending_keys]
+          properties:
+            "on": {type: boolean, description: "Whether the settings name keys."}
+            given_keys: {type: integer, format: int64, minimum: 0, description: "The keys that ebb has given a TTL."}
+            pending_keys: {type: integer, format: int64, minimum: 0, description: "Those that should have one and were left without, as in a dry run or a pause."}
+        waste:
+          type: object
+          description: The sum of the latest findings of /waste.
+          required: [bytes, findings, kinds, early]
+          properties:
+            bytes: {$ref: "#/components/schemas/Count"}
+            findings: {$ref: "#/components/schemas/Count"}
+            kinds: {type: object, description: The bytes of each kind., additionalProperties: {$ref: "#/components/schemas/Count"}}
+            early: {type: boolean, description: "Some rest on under a day of watching."}
         rebuild:
           type: object
           required: [minimize, miss_seconds, prefixes]
@@ -490,6 +535,8 @@ components:
         protected_keys: {$ref: "#/components/schemas/Count"}
         cache_keys: {$ref: "#/components/schemas/Count"}
         is_cache: {type: boolean, description: "Most of the keys are known to be cache, by proof or by a rule."}
+        writes: {type: integer, format: int64, minimum: 0, description: "Commands that wrote a key, deletions and changes of TTL included."}
+        never_read_bytes: {type: integer, format: int64, minimum: 0, description: "The part of bytes that was written through this ebb, and never read through it."}
         would_evict_bytes: {$ref: "#/components/schemas/Count"}
         would_evict_idle_seconds: {type: number, minimum: 0, nullable: true, description: "The mean idle time of would_evict_keys, which would go if the dry run ended now."}
         would_evict_types: {$ref: "#/components/schemas/TypeCounts"}
@@ -497,7 +544,7 @@ components:
         evicted_lru_age_seconds: {type: number, minimum: 0, nullable: true, description: The mean LRU age when they were chosen.}
         rebuild_seconds: {type: number, minimum: 0, nullable: true, description: The time from a miss to its write. Null until it is measured.}
         miss_seconds: {type: number, minimum: 0, description: The time lost to misses.}
-    NamedUsage:
+    Prefix:
       allOf:
         - $ref: "#/components/schemas/Usage"
         - type: object
@@ -506,23 +553,128 @@ components:
             prefix: {type: string}
             prefix_base64: {type: string}
             single_key: {type: boolean, description: True if prefix is the whole name of one key.}
+            children: {type: array, items: {$ref: "#/components/schemas/Prefix"}}
+            other: {$ref: "#/components/schemas/Usage"}
+            deeper: {type: boolean, description: "It has children that are left out. The parameter under lists them."}
+            note: {type: string, description: Present if there were too many children to list.}
     Prefixes:
       type: object
       required: [counted_at, prefixes, other]
       properties:
         counted_at: {$ref: "#/components/schemas/CountedAt"}
         partial: {type: boolean, description: "Set if the first scan was still running, so keys or their sizes are missing."}
-        prefixes:
+        under: {$ref: "#/components/schemas/Prefix"}
+        prefixes: {type: array, items: {$ref: "#/components/schemas/Prefix"}}
+        other: {$ref: "#/components/schemas/Usage"}
+        note: {type: string, description: Present if there were too many prefixes to list. The rest are in other.}
+
+    Waste:
+      type: object
+      required: [counted_at, watched_seconds, early, bytes, findings, settings, notes]
+      properties:
+        counted_at: {$ref: "#/components/schemas/CountedAt"}
+        partial: {type: boolean, description: "Set while the first scan is running."}
+        watched_seconds: {$ref: "#/components/schemas/Seconds"}
+        early: {type: boolean, description: "ebb has watched for under a day."}
+        bytes: {type: integer, format: int64, minimum: 0, description: "The sum of all findings, those beyond the limit included."}
+        findings:
+          type: array
+          items:
+            type: object
+            required: [prefix, pattern, kind, bytes, keys, prefix_bytes, evidence, watched_seconds, early, fix, advice, lost_hits, hit_ratio_cost]
+            properties:
+              prefix: {type: string, description: "What the keys begin with. A star stands for an id."}
+              pattern: {type: string, description: "The glob that the figures are of, and that the fix names."}
+              kind: {type: string, enum: [never_read, growing, long_ttl]}
+              bytes: {type: integer, format: int64, minimum: 0, description: "The memory that is dead."}
+              keys: {type: integer, format: int64, minimum: 0, description: "All keys that the pattern matches."}
+              prefix_bytes: {type: integer, format: int64, minimum: 0, description: "What those take."}
+              evidence: {type: string}
+              watched_seconds: {$ref: "#/components/schemas/Seconds"}
+              early: {type: boolean, description: "ebb has watched these keys for under a day."}
+              fix: {type: string, description: "A line for the config file, or a command."}
+              advice: {type: string, description: "What the fix does, and what is better still."}
+              ttl_seconds: {type: number, minimum: 0, description: "How long the keys need to be kept, with a margin."}
+              lost_hits: {type: integer, format: int64, minimum: 0, description: "The hits that the fix would have cost while ebb watched."}
+              hit_ratio_cost: {type: number, minimum: 0, description: "Their share of all reads in that time."}
+        settings: {type: array, description: "The listed fixes, joined into one line for each setting.", items: {type: string}}
+        notes: {type: array, description: "What ebb could not judge, and why.", items: {type: string}}
+
+    Latency:
+      type: object
+      description: As clients saw it over the last 10 to 15 seconds, without the time blocked by choice. Both are 0 without commands.
+      required: [p50_seconds, p99_seconds]
+      properties:
+        p50_seconds: {$ref: "#/components/schemas/Seconds"}
+        p99_seconds: {$ref: "#/components/schemas/Seconds"}
+    SlowLog:
+      type: object
+      description: How much of Redis's SLOWLOG ebb has to go by.
+      required: [state]
+      properties:
+        state: {type: string, enum: [ok, unread, denied, "off", coarse, overrun]}
+        note: {type: string, description: "What ebb therefore cannot tell, and how to mend that."}
+    Request:
+      type: object
+      required: [command, key, client, address, direct]
+      properties:
+        command: {type: string}
+        key: {type: string, description: "The first key, escaped and cut at 128 bytes, or empty."}
+        client: {type: string, description: "The connection's name, or its address if it has none."}
+        address: {type: string}
+        direct: {type: boolean, description: "The command went to Redis around this ebb."}
+    Slow:
+      type: object
+      required: [threshold_seconds, commands, totals, slowlog]
+      properties:
+        threshold_seconds: {$ref: "#/components/schemas/Seconds"}
+        commands:
           type: array
           items:
             allOf:
-              - $ref: "#/components/schemas/NamedUsage"
+              - $ref: "#/components/schemas/Request"
               - type: object
+                required: [at, seconds, cause, detail, reason, count, connections]
                 properties:
-                  children: {type: array, items: {$ref: "#/components/schemas/NamedUsage"}}
-                  note: {type: string, description: Present if there were too many children to list.}
-        other: {$ref: "#/components/schemas/Usage"}
-        note: {type: string, description: Present if there were too many prefixes to list. The rest are in other.}
+                  at: {$ref: "#/components/schemas/Time"}
+                  db: {$ref: "#/components/schemas/Count"}
+                  seconds: {type: number, minimum: 0, description: "How long its client waited, or how long Redis took if only that is known."}
+                  cause: {type: string, enum: [command, behind, held, disk, backend], description: Only command blames its client.}
+                  detail: {type: string, enum: [execution, size, flood, memory, rebuild, spill, fork, network, stall, busy, unlogged, unknown]}
+                  reason: {type: string, description: "The cause, as a sentence."}
+                  redis_seconds: {type: number, minimum: 0, description: "The time that SLOWLOG gives for it."}
+                  held_seconds: {type: number, minimum: 0, description: "The part of seconds for which ebb held it."}
+                  disk_seconds: {type: number, minimum: 0, description: "The part of seconds for which it waited for the disk."}
+                  count: {type: integer, format: int64, minimum: 0, description: "The commands that the entry stands for, which had one cause at one time."}
+                  connections: {type: integer, format: int64, minimum: 0, description: "How many connections sent those, at least."}
+                  delayed: {type: integer, format: int64, minimum: 0, description: "The slow commands that waited for this one."}
+                  behind: {$ref: "#/components/schemas/Request"}
+        totals: {type: object, description: "The slow commands since ebb started, by cause.", additionalProperties: {$ref: "#/components/schemas/Count"}}
+        slowlog: {$ref: "#/components/schemas/SlowLog"}
+    ClientUsage:
+      allOf:
+        - $ref: "#/components/schemas/Latency"
+        - type: object
+          description: The connections of one name or, if they have none, of one host.
+          required: [name, direct, connections, ops_per_second, bytes_per_second, slow_seconds, slow_commands]
+          properties:
+            name: {type: string}
+            direct: {type: boolean, description: "It goes around this ebb, so only its slow commands are known."}
+            connections: {$ref: "#/components/schemas/Count"}
+            ops_per_second: {type: number, minimum: 0}
+            bytes_per_second: {type: number, minimum: 0, description: "Of requests and replies."}
+            slow_seconds: {type: number, minimum: 0, description: "The time that Redis spent on its slow commands. For a flood it is an estimate."}
+            slow_commands: {type: integer, format: int64, minimum: 0, description: "Its commands that were slow with the cause command."}
+    Clients:
+      type: object
+      required: [by, window_seconds, slow_window_seconds, clients, slowlog]
+      properties:
+        by: {type: string, enum: [slow, ops, bytes, latency]}
+        window_seconds: {type: number, minimum: 0, description: "The time that rates and latencies cover."}
+        slow_window_seconds: {type: number, minimum: 0, description: "The time that slow_seconds and slow_commands cover."}
+        clients: {type: array, items: {$ref: "#/components/schemas/ClientUsage"}}
+        other: {$ref: "#/components/schemas/ClientUsage"}
+        slowlog: {$ref: "#/components/schemas/SlowLog"}
 
     KeyReport:
       description: What is not known is left out.

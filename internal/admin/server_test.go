@@ -171,8 +171,8 @@ func TestEachBadParameterGets400(t *testing.T) {
 		expectError(t, answer(s, local("GET", base+"limit=%zz")), path, 400, "malformed")
 		for _, parameter := range item.Get.Parameters {
 			name, schema := parameter.Value.Name, parameter.Value.Schema.Value
-			if path == "/key" && name != "db" {
-				continue
+			if slices.Contains([]string{"name", "name_base64", "under", "under_base64"}, name) {
+				continue // These take any text, and have tests of their own.
 			}
 			bad := []string{"", " ", "-1", "-1s", "x", "NaN", "Inf", "1e400", "99999999999999999999", "100000h", "<b>\x1b\xff", strings.Repeat("9", 100_000)}
 			var good []string
@@ -200,6 +200,15 @@ func TestEachBadParameterGets400(t *testing.T) {
 			twice := name + "=" + good[0]
 			expectError(t, answer(s, local("GET", base+twice+"&"+twice)), path, 400, "more than once")
 		}
+	}
+}
+
+func TestUnderParameters(t *testing.T) {
+	s := New(testOptions(t))
+	for query, words := range map[string]string{
+		"under=a&under=b": "more than once", "under_base64=%21": "base64", "under=a&under_base64=YQ==": "not both",
+	} {
+		expectError(t, answer(s, local("GET", "/prefixes?"+query)), query, 400, words)
 	}
 }
 

@@ -80,7 +80,8 @@ func expectAsDocumented(t *testing.T, spec *openapi3.T, e *harness.Ebb, target s
 func TestRepliesMatchOpenAPI(t *testing.T) {
 	t.Parallel()
 	s := testredis.Start(t)
-	e := serveBudget(t, s, "allkeys-lru", "--quota", "tenant:*=200kb", "--protect", "job:*", "--hotkey-alert-rate", "50")
+	e := serveBudget(t, s, "allkeys-lru", "--quota", "tenant:*=200kb", "--protect", "job:*", "--hotkey-alert-rate", "50",
+		"--slow-threshold", "10us")
 	_, file := e.Get("/openapi.yaml")
 	spec, err := openapi3.NewLoader().LoadFromData([]byte(file))
 	if err != nil {
@@ -104,7 +105,8 @@ func TestRepliesMatchOpenAPI(t *testing.T) {
 	getKeys(t, e.Client, 20_000, func(i int) string { return "cache:" + strconv.Itoa(i%2*(i%2000)) })
 	awaitReply(t, e, "/hotkeys/alerts", func(r api.Alerts) bool { return len(r.Alerts) > 0 })
 	victim := awaitReply(t, e, "/evictions", func(r api.Evictions) bool { return len(r.Keys) > 0 }).Keys[0]
-	checkAll("/key?name=job:1", "/key?name=gone", "/key?name="+victim.Name, "/hotkeys?limit=1000&window=5m", "/evictions?limit=500")
+	checkAll("/key?name=job:1", "/key?name=gone", "/key?name="+victim.Name, "/hotkeys?limit=1000&window=5m", "/evictions?limit=500",
+		"/prefixes?under=tenant:", "/clients?limit=1")
 
 	s.Kill()
 	testredis.Eventually(t, "ebb is not ready", func() bool {
@@ -125,7 +127,7 @@ func TestMonitoringFilesNameOnlyRealMetrics(t *testing.T) {
 			cacheAside(t, e.Client, "page:"+strconv.Itoa(page), 10, time.Millisecond)
 		}
 		_, scraped = e.Get("/metrics")
-		return strings.Contains(scraped, "ebb_prefix_rebuild_seconds")
+		return strings.Contains(scraped, "ebb_prefix_rebuild_seconds") && strings.Contains(scraped, "ebb_prefix_bytes")
 	})
 	metricName, exported := regexp.MustCompile(`\bebb_[a-z_]+`), make(map[string]bool)
 	for _, name := range metricName.FindAllString(scraped, -1) {
