@@ -57,10 +57,10 @@ type walkResult struct {
 	superseded chan struct{}
 }
 
-// A tableVersion differs whenever the table's keys or sizes do, or which of them were ever read.
+// A tableVersion differs whenever the table's keys or sizes do, or how many of them have a TTL or were ever read.
 type tableVersion struct {
 	keys, bytes, spilledBytes, stale, added, freed int64
-	wouldEvictBytes                                int64
+	volatileKeys, wouldEvictBytes                  int64
 	removals, firstReads                           uint64
 	partial                                        bool
 }
@@ -80,7 +80,8 @@ func (w *walker) version() tableVersion {
 	added, freed := w.table.Traffic()
 	return tableVersion{
 		keys: stats.Keys, bytes: stats.Bytes, spilledBytes: stats.SpilledBytes, stale: stats.StaleKeys, added: added, freed: freed,
-		wouldEvictBytes: stats.WouldEvictBytes, removals: w.removals.Load(), firstReads: stats.FirstReads, partial: stats.Partial,
+		volatileKeys: stats.VolatileKeys, wouldEvictBytes: stats.WouldEvictBytes,
+		removals: w.removals.Load(), firstReads: stats.FirstReads, partial: stats.Partial,
 	}
 }
 

@@ -143,7 +143,9 @@ type Info struct {
 	// Size is the key's estimated cost in Redis.
 	Size int64
 	Idle time.Duration
-	// Hash and Frequency are set by Lookup, and not by Walk.
+	// Hash, Frequency and RedisIdle are set by Lookup, and not by Walk. RedisIdle is the idle time
+	// that Redis should have if nobody goes around ebb. It also counts the grant of a default TTL.
+	RedisIdle time.Duration
 	Hash      uint64
 	Frequency int
 	// Deadline is when the key expires, in Unix milliseconds, or 0 for never.
@@ -185,6 +187,7 @@ func (ks *Keyspace) Lookup(db int, key []byte) (Info, bool) {
 	}
 	info := ks.infoOf(e)
 	info.Key, info.Hash, info.Frequency = key, ks.table.HashOf(e), ks.engine.Frequency(e, ks.now)
+	info.RedisIdle = min(info.Idle, ks.sinceGrant(e))
 	return info, true
 }
 

@@ -23,13 +23,14 @@ func TestWhoIsSlowAndWhatIsWasted(t *testing.T) {
 	t.Parallel() // The other tests run now, while ebb watches for long enough to find waste.
 
 	report := e.NewClient(&redis.Options{ClientName: "<b>report</b>"})
-	must.Succeed(t, report.Eval(t.Context(), "for i = 1, 1e7 do end return 1", []string{"totals:7"}).Err())
+	must.Succeed(t, report.Eval(t.Context(), "for i = 1, 5e7 do end return 1", []string{"totals:7"}).Err())
 
 	p := open(t, e)
 	p.awaitText("#slow tbody tr:first-child", "EVAL totals:7")
 	p.awaitText("#slow tbody tr:first-child", "<b>report</b>")
 	p.awaitText("#clients tbody tr:first-child", "<b>report</b>")
 	p.awaitText("#default-ttl", "3 keys")
+	p.awaitText("#prefixes", "100.0%")
 	p.awaitText("#waste", "default-ttl: ['audit:*=")
 	p.awaitText("#waste", "early")
 	p.awaitText("#memory-foot", "wasted")

@@ -129,5 +129,5 @@ func (ck *check) finish() error {
 func (ck *check) wasUsedAround(doubt question) bool {
 	now := ck.opts.Now()
 	info, present := ck.opts.Table.Lookup(doubt.db, []byte(doubt.name))
-	return present && doubt.usedAt.Sub(now.Add(-info.Idle)) > aroundSlack
+	return present && doubt.usedAt.Sub(now.Add(-info.RedisIdle)) > aroundSlack
 }
