@@ -68,5 +68,5 @@ func describeFindings(report api.Waste, width int) []string {
 	if slices.ContainsFunc(report.Findings, func(f api.WasteFinding) bool { return f.Early }) {
 		lines = append(lines, "Early: ebb has watched for under a day. A job that reads these keys hourly or nightly may not have run yet.")
 	}
-	return append(lines, "Reads on replicas and by search indexes are not seen.")
+	return append(lines, "Reads on replicas and by search indexes are not seen. A prefix is left out if any of its keys is protected, or may be a job, a lock or a session.")
 }

@@ -81,7 +81,7 @@ func (d *deleter) notes(info *backend.Info, denied backend.Facts) []string {
 		notes = append(notes, "The backend denies MEMORY USAGE, so the size shows as 0.")
 	}
 	if others := otherDatabases(info, d.opts.DB); others != "" {
-		notes = append(notes, "Other databases have keys too, and were not looked at: "+others+". Name one with --db.")
+		notes = append(notes, "There are also keys in "+others+", which were not looked at. Name a database with --db.")
 	}
 	if info.Cluster {
 		notes = append(notes, "This is one node of a cluster. Run the command on each primary.")
@@ -96,7 +96,7 @@ func otherDatabases(info *backend.Info, db int) string {
 	var others []string
 	for _, other := range slices.Sorted(maps.Keys(info.Databases)) {
 		if other != db {
-			others = append(others, fmt.Sprint(other))
+			others = append(others, fmt.Sprint("db ", other))
 		}
 	}
 	return strings.Join(others, ", ")

@@ -57,6 +57,9 @@ func (v verdict) explain() string {
 	if read := t.spans.total(); read > 0 {
 		text = fmt.Sprintf("Only %d of %s keys have been read.", read, keys)
 	}
+	if found := t.keys - t.writtenKeys; found > 0 {
+		text += " " + units.Count(found) + " of them were there before ebb, and may have been read then."
+	}
 	if v.lasting {
 		text += " They have no TTL."
 	} else {

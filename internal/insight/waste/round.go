@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -112,15 +111,13 @@ func (w *Watcher) unchecked(totals keyspace.Totals) (due []*candidate) {
 // conclude lists the findings, largest first. blind is why Redis gave no idle times, if it did not.
 func (w *Watcher) conclude(blind error) (report api.Waste) {
 	var verdicts []verdict
-	around := 0
+	around := false
 	for _, c := range w.candidates {
 		e := w.evidenceFor(c)
 		if v, wasteful := e.judge(); wasteful && !c.checkedAt.IsZero() {
 			verdicts = append(verdicts, v)
 		}
-		if c.usedAround(e.now) {
-			around++
-		}
+		around = around || c.usedAround(e.now)
 	}
 	slices.SortFunc(verdicts, func(a, b verdict) int {
 		return cmp.Or(cmp.Compare(b.deadBytes, a.deadBytes), cmp.Compare(a.narrowGlob, b.narrowGlob))
@@ -143,8 +140,8 @@ func (w *Watcher) conclude(blind error) (report api.Waste) {
 	case blind != nil:
 		report.Notes = append(report.Notes, "Nothing is reported, since ebb cannot rule out reads around it: "+blind.Error()+".")
 	}
-	if around > 0 {
-		report.Notes = append(report.Notes, fmt.Sprintf("Prefixes that are left out because they are also used around this ebb: %d.", around))
+	if around {
+		report.Notes = append(report.Notes, "Some keys are left out, since they are used around this ebb, or by scripts that do not declare them.")
 	}
 	return report
 }
