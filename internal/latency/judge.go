@@ -36,6 +36,7 @@ type evidence struct {
 	// fastest is the shortest round trip of a client's command since the last round, or zero.
 	fastest  time.Duration
 	logsFrom time.Duration
+	stats    *commandStats
 }
 
 // A judge finds the causes of samples. One goroutine uses it.

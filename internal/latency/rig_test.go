@@ -3,6 +3,7 @@ package latency
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -29,15 +30,19 @@ type rig struct {
 	load float64
 	info backend.Info
 
-	slowLog  []backend.SlowEntry
-	logErr   error
-	reads    int
-	open     []*proxy.Client
-	inFlight []*proxy.Call
+	slowLog    []backend.SlowEntry
+	logErr     error
+	reads      int
+	stats      map[string]backend.CommandStat
+	statsErr   error
+	statsReads int
+	open       []*proxy.Client
+	inFlight   []*proxy.Call
 }
 
 func newRig(t testing.TB) *rig {
 	r := &rig{t: t, clock: time.Unix(1_800_000_000, 0), trip: ms / 10, load: 0.1, info: backend.Info{RunID: "a"}}
+	r.stats = map[string]backend.CommandStat{"info": {Calls: 1}}
 	config := backend.Config{"slowlog-log-slower-than": "10000"}
 	r.Tracker = New(Options{
 		Threshold: 10 * ms, Backend: r, Now: func() time.Time { return r.clock },
@@ -52,6 +57,14 @@ func (r *rig) SlowLog(_ context.Context, most int) ([]backend.SlowEntry, error) 
 	r.reads++
 	r.pass(r.trip)
 	return slices.Clone(r.slowLog[max(len(r.slowLog)-most, 0):]), r.logErr
+}
+
+func (r *rig) CommandStats(context.Context) (map[string]backend.CommandStat, error) {
+	r.statsReads++
+	if r.statsErr != nil {
+		return nil, r.statsErr
+	}
+	return maps.Clone(r.stats), nil
 }
 
 func (r *rig) Ping(context.Context) error {

@@ -7,6 +7,7 @@
 //
 // The data path only counts, and keeps a bounded table of samples of the slow commands.
 // A round, at most ten times a second, reads SLOWLOG and matches its entries to samples.
+// While commands are slow, it also reads INFO commandstats, for those too short for SLOWLOG.
 // Each entry, fork, huge transfer or flood becomes a blocker. A sample that is none itself
 // is put down to the blockers that overlap it, or else to the backend: no client is blamed
 // without evidence.
@@ -33,6 +34,7 @@ const (
 // A Backend is ebb's own connection to Redis.
 type Backend interface {
 	SlowLog(ctx context.Context, most int) ([]backend.SlowEntry, error)
+	CommandStats(ctx context.Context) (map[string]backend.CommandStat, error)
 	Ping(ctx context.Context) error
 }
 
@@ -70,7 +72,8 @@ type Tracker struct {
 
 	server serverWatch
 	log    logReader
-	// judge belongs to Run.
+	// stats and judge belong to Run.
+	stats commandStats
 	judge judge
 	list  list
 }
@@ -172,18 +175,24 @@ func (t *Tracker) round(ctx context.Context) {
 	t.mu.Unlock()
 	server := t.server.take()
 	reading := t.log.read(ctx, t.opts.Backend, server.runID, troubled, t.now)
+	var stats map[string]backend.CommandStat
+	if troubled && reading.trip > 0 {
+		stats = t.stats.read(ctx, t.opts.Backend, t.now())
+	}
 
 	j := &t.judge
+	earlier := len(j.waiting)
 	t.mu.Lock()
 	j.waiting = t.samples.moveTo(j.waiting)
 	fastest := t.fastest
 	t.fastest = 0
 	t.clients.tidy(t.now())
 	t.mu.Unlock()
+	t.stats.add(j.waiting[earlier:], stats, t.now())
 
 	verdicts := j.decide(evidence{
 		now: t.now(), threshold: t.slowAbove(), proxy: t.proxy,
-		reading: reading, server: server, fastest: fastest, logsFrom: t.logsFrom(),
+		reading: reading, server: server, fastest: fastest, logsFrom: t.logsFrom(), stats: &t.stats,
 	})
 	defer j.release()
 	t.list.add(verdicts)

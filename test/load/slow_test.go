@@ -187,6 +187,21 @@ func TestAFloodIsNamed(t *testing.T) {
 	}
 }
 
+func TestAFloodOfCommandsTooShortForSlowLogIsNamed(t *testing.T) {
+	// However busy the machine is, none of them gets into SLOWLOG.
+	server := testredis.Start(t, "--slowlog-log-slower-than", "10000000")
+	s := newScene(t, server, harness.Serve(t, server))
+	s.expectCulprit("eval", "", func() {
+		_, err := s.culprit.Pipelined(t.Context(), func(p redis.Pipeliner) error {
+			for range 80 {
+				p.Eval(t.Context(), "for i = 1, 400000 do end return 1", nil)
+			}
+			return nil
+		})
+		must.Succeed(t, err)
+	})
+}
+
 func TestAForkIsNamed(t *testing.T) {
 	// SLOWLOG is off, as for a fork that no command asks for.
 	server := testredis.Start(t, "--slowlog-log-slower-than", "-1")

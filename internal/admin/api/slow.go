@@ -52,7 +52,7 @@ const (
 	DetailExecution Detail = "execution"
 	// DetailSize is a request or a reply so large that moving it takes that long.
 	DetailSize Detail = "size"
-	// DetailFlood is a great many commands at once.
+	// DetailFlood is many commands at once, which together fill Redis's time.
 	DetailFlood Detail = "flood"
 )
 
