@@ -7,7 +7,7 @@
 # 127.0.0.1:6380. The dashboard is at http://127.0.0.1:9380.
 #
 # To keep cache on disk that does not fit in memory, also export SPILL='page:*'.
-# Read docs/spill.md first.
+# Read docs/spill-to-disk.md first.
 name: ebb
 
 services:

@@ -1,5 +1,5 @@
 # An example configuration for `ebb serve --config ebb.yaml`. To use a setting or
-# a list item that is commented out, remove its #. docs/configuration.md lists
+# a list item that is commented out, remove its #. docs/reference.md lists
 # all settings, and `ebb check --config ebb.yaml` tries yours against Redis.
 #
 # The budget, the policy and the rules are reloaded when this file changes.
@@ -36,7 +36,7 @@ maxmemory-policy: volatile-adaptive
 protect:
   - "queue:*"
 #  - {pattern: "lock:*", db: 2}
-# The keys that a framework cannot afford to lose; see docs/recipes.md.
+# The keys that a framework cannot afford to lose; see docs/keep-keys-safe.md.
 #protect-preset: [sidekiq]
 # Every key of these types, whatever its name.
 #protect-type: [list, stream]
@@ -48,7 +48,7 @@ protect:
 #  - {pattern: "queue:*", size: 100mb, hard: yes}   # refuses producers, although protected
 
 # Strings whose values go to a local disk in place of being evicted, and come back
-# when they are asked for. All their clients must use this ebb; see docs/spill.md.
+# when they are asked for. All their clients must use this ebb; see docs/spill-to-disk.md.
 #spill:
 #  - "page:*"
 # The systemd unit and the image let ebb write here.

@@ -1,5 +1,5 @@
 # Prometheus alert rules for ebb. Name this file under rule_files, and adjust the
-# thresholds to your service. docs/observability.md lists the metrics.
+# thresholds to your service. docs/reference.md lists the metrics.
 groups:
   - name: ebb
     rules:

@@ -6,7 +6,7 @@ import (
 	"example.com/ebb/internal/units"
 )
 
-// Each test here is a promise of docs/safety.md, put to the simulator.
+// Each test here is a promise of docs/keep-keys-safe.md, put to the simulator.
 
 func (s *sim) maybeDenyList() { s.redis.listDenied = s.random.IntN(3) == 0 }
 

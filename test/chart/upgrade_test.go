@@ -105,14 +105,14 @@ func testAReleaseWithoutAVolumeStops(t *testing.T, c client) {
 	c.uninstall(release)
 }
 
-// This runs the commands of the manual. Those for a container go to its local process.
+// This runs the commands of the changelog. Those for a container go to its local process.
 func testTheStepsToAVolumeKeepTheKeys(t *testing.T, c client) {
 	c.installFirst(quick)
 	defer c.uninstall(release)
 	p := c.startInstalled()
 	writeKeys(p, "old")
 
-	_, section, _ := strings.Cut(must.Read(t, "../../docs/upgrading.md"), "### Giving Redis a volume")
+	_, section, _ := strings.Cut(must.Read(t, "../../CHANGELOG.md"), "### Giving Redis a volume")
 	steps := regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(section)[1]
 	steps = strings.NewReplacer("\\\n", "", "charts/ebb", chartDir, "keys.rdb", t.TempDir()+"/keys.rdb", " --wait", "").Replace(steps)
 	for line := range strings.Lines(steps) {

@@ -19,7 +19,7 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 // excused are the tests that can see ebb's own work, and so may fail.
-// docs/compatibility.md gives each one's reason.
+// docs/maintainers/testing.md gives each one's reason.
 var excused = []string{}
 
 const maxExcused = 15
@@ -88,13 +88,13 @@ func TestExceptionsAreFewAndDocumented(t *testing.T) {
 	if len(excused) > maxExcused {
 		t.Errorf("%d tests are excused, and at most %d may be", len(excused), maxExcused)
 	}
-	page, err := os.ReadFile("../../docs/compatibility.md")
+	page, err := os.ReadFile("../../docs/maintainers/testing.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, name := range slices.Concat(excused, skipped) {
 		if !strings.Contains(string(page), name) {
-			t.Errorf("docs/compatibility.md does not mention %q", name)
+			t.Errorf("docs/maintainers/testing.md does not mention %q", name)
 		}
 	}
 }

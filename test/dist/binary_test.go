@@ -71,7 +71,7 @@ func TestArchives(t *testing.T) {
 	}
 	for file, want := range map[string]string{
 		"completions/_ebb": "#compdef ebb", "completions/ebb.fish": "complete -c ebb",
-		"deploy/ebb.service": "ExecStart=", "docs/configuration.md": "maxmemory", "CHANGELOG.md": "# Changelog",
+		"deploy/ebb.service": "ExecStart=", "docs/reference.md": "maxmemory", "CHANGELOG.md": "# Changelog",
 	} {
 		if !strings.Contains(must.Read(t, filepath.Join(dir, file)), want) {
 			t.Errorf("%s lacks %q", file, want)

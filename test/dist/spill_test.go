@@ -27,7 +27,7 @@ func spillFiles(t *testing.T, dir string) []os.DirEntry {
 	return files
 }
 
-// This follows docs/deployment.md, from turning spill on to removing ebb.
+// This follows docs/spill-to-disk.md, from turning spill on to removing ebb.
 func TestTheUnitSpillsToItsStateFolder(t *testing.T) {
 	unit := must.Read(t, checkout+"/deploy/ebb.service")
 	if mode := unitCommand(t, unit, "StateDirectoryMode")[0]; mode != "0700" {

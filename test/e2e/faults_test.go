@@ -166,10 +166,10 @@ func TestNothingIsRemovedOnAReplicaUntilItIsPromoted(t *testing.T) {
 	flood.AwaitBudget(t, s, smallBudget)
 }
 
-// documentedACL is the command that docs/safety.md gives for ebb's user.
+// documentedACL is the command that docs/keep-keys-safe.md gives for ebb's user.
 func documentedACL(t *testing.T) string {
 	t.Helper()
-	_, rest, _ := strings.Cut(must.Read(t, "../../docs/safety.md"), "\nACL SETUSER ")
+	_, rest, _ := strings.Cut(must.Read(t, "../../docs/keep-keys-safe.md"), "\nACL SETUSER ")
 	line, _, _ := strings.Cut(rest, "\n")
 	return "ACL SETUSER " + line
 }

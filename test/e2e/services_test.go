@@ -17,7 +17,7 @@ import (
 )
 
 // These tests put a filter in front of a real server, to give it the quirks that
-// docs/services.md lists for managed services.
+// docs/maintainers/services.md lists for managed services.
 
 // A service is a real server, and the address by which ebb reaches it.
 type service struct {

@@ -13,7 +13,7 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// Redis's own limit is a quarter above ebb's budget, as docs/safety.md recommends.
+// Redis's own limit is a quarter above ebb's budget, as docs/keep-keys-safe.md recommends.
 const (
 	budget = 32 << 20
 	limit  = budget * 5 / 4

@@ -1,7 +1,7 @@
 //go:build slow
 
 // Package soak runs ebb under a mixed load while one fault follows another, and
-// checks the promises of docs/safety.md.
+// checks the promises of docs/keep-keys-safe.md.
 //
 // EBB_SOAK_TIME (default 1m) and EBB_SOAK_SEED (default 1) set the run. The seed
 // fixes the order and length of the faults and what each client sends, though

@@ -18,7 +18,7 @@ applies, so nothing has changed by then. Each message names the step to take.
 {{- define "ebb.noVolumeMessage" -}}
 nothing was changed. This release's Redis has no volume, so a restart loses every key, and Kubernetes cannot add one to a StatefulSet. Take one of these steps:
 
-1. To keep the keys and get a volume, follow "Giving Redis a volume" in docs/upgrading.md of ebb's repository.
+1. To keep the keys and get a volume, follow "Giving Redis a volume" in CHANGELOG.md of ebb's repository.
 
 2. To get a volume and start EMPTY, run this, and upgrade again with --set persistence.mode=snapshot
 
