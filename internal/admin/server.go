@@ -7,10 +7,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"log"
+	"maps"
 	"net"
 	"net/http"
 	"runtime"
 	runtimemetrics "runtime/metrics"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -135,7 +138,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	switch {
 	case !known:
-		fail(w, http.StatusNotFound, "no such route; /openapi.yaml lists them")
+		fail(w, http.StatusNotFound, "no such route; there are "+strings.Join(slices.Sorted(maps.Keys(s.routes)), " "))
 	case r.Method != route.method && (r.Method != http.MethodHead || route.method != http.MethodGet):
 		header.Set("Allow", route.method)
 		fail(w, http.StatusMethodNotAllowed, fmt.Sprintf("%s takes %s", r.URL.Path, route.method))

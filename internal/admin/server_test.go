@@ -3,17 +3,11 @@ package admin
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
-	"maps"
 	"net/http"
 	"net/http/httptest"
-	"net/url"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
-
-	"github.com/getkin/kin-openapi/openapi3"
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/admin/metrics"
@@ -115,91 +109,6 @@ func TestAnEbbThatDoesNotManageSaysSo(t *testing.T) {
 	expectError(t, answer(s, local("GET", "/sizing")), "/sizing", 404, "--manage no")
 	if opts.Manager.(*switchboard).paused {
 		t.Error("it was paused")
-	}
-}
-
-func loadOpenAPI(t *testing.T) *openapi3.T {
-	t.Helper()
-	spec, err := openapi3.NewLoader().LoadFromData(openAPI)
-	if err == nil {
-		err = spec.Validate(t.Context())
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return spec
-}
-
-func TestOpenAPIListsEachRouteAndParameter(t *testing.T) {
-	s, spec := New(testOptions(t)), loadOpenAPI(t)
-	if got, want := slices.Sorted(maps.Keys(spec.Paths.Map())), slices.Sorted(maps.Keys(s.routes)); !slices.Equal(got, want) {
-		t.Fatalf("openapi.yaml has %q, the server %q", got, want)
-	}
-	for path, route := range s.routes {
-		operation := spec.Paths.Value(path).GetOperation(route.method)
-		if operation == nil || route.open != (operation.Security != nil) {
-			t.Fatalf("openapi.yaml differs on the method or the guard of %s", path)
-		}
-		if route.open || path == "/" {
-			continue
-		}
-		var names []string
-		for _, parameter := range operation.Parameters {
-			names = append(names, parameter.Value.Name)
-		}
-		if names == nil {
-			names = []string{"none"}
-		}
-		w := answer(s, local(route.method, path+"?limt=1"))
-		expectError(t, w, path, 400, `unknown parameter "limt"`)
-		if !strings.HasSuffix(w.Body.String(), "takes "+strings.Join(names, ", ")+"\"}\n") {
-			t.Errorf("%s says %s, but openapi.yaml lists %q", path, w.Body, names)
-		}
-	}
-}
-
-func TestEachBadParameterGets400(t *testing.T) {
-	s := New(testOptions(t))
-	for path, item := range loadOpenAPI(t).Paths.Map() {
-		if item.Get == nil || len(item.Get.Parameters) == 0 {
-			continue
-		}
-		base := path + "?"
-		if path == "/key" {
-			base += "name=k&"
-		}
-		expectError(t, answer(s, local("GET", base+"limit=%zz")), path, 400, "malformed")
-		for _, parameter := range item.Get.Parameters {
-			name, schema := parameter.Value.Name, parameter.Value.Schema.Value
-			if slices.Contains([]string{"name", "name_base64", "under", "under_base64"}, name) {
-				continue // These take any text, and have tests of their own.
-			}
-			bad := []string{"", " ", "-1", "-1s", "x", "NaN", "Inf", "1e400", "99999999999999999999", "100000h", "<b>\x1b\xff", strings.Repeat("9", 100_000)}
-			var good []string
-			if schema.Type.Is("integer") {
-				bad = append(bad, "1.5", fmt.Sprint(int64(*schema.Min)-1), fmt.Sprint(int64(*schema.Max)+1))
-				good = append(good, fmt.Sprint(int64(*schema.Min)), fmt.Sprint(int64(*schema.Max)))
-			}
-			for _, value := range append(schema.Enum, schema.Default) {
-				if value != nil {
-					good = append(good, fmt.Sprint(value))
-				}
-			}
-			for _, value := range bad {
-				w := answer(s, local("GET", base+name+"="+url.QueryEscape(value)))
-				expectError(t, w, fmt.Sprintf("%s %s=%.20q", path, name, value), 400, name+" must be")
-				if w.Body.Len() > 300 || strings.ContainsAny(w.Body.String(), "<\x1b") {
-					t.Errorf("%s repeats a bad %s raw or at length: %s", path, name, w.Body)
-				}
-			}
-			for _, value := range good {
-				if w := answer(s, local("GET", base+name+"="+value)); w.Code != http.StatusOK {
-					t.Errorf("%s %s=%s: %d %s", path, name, value, w.Code, w.Body)
-				}
-			}
-			twice := name + "=" + good[0]
-			expectError(t, answer(s, local("GET", base+twice+"&"+twice)), path, 400, "more than once")
-		}
 	}
 }
 
