@@ -19,7 +19,7 @@ override EBB_TRACES := $(abspath $(EBB_TRACES))
 export EBB_TRACES
 
 .DEFAULT_GOAL := help
-.PHONY: help build dist run test test-packages test-binary lint clean
+.PHONY: help build dist run test test-packages test-binary reference lint clean
 .PHONY: test-servers test-parity test-clients test-frameworks test-load test-browser test-scale test-spill test-dist test-chart compat soak soak-sabotage
 .PHONY: bench bench-hits bench-budget
 
@@ -47,6 +47,9 @@ test-packages:
 
 test-binary:
 	CGO_ENABLED=1 go -C test $(RACE_TEST) $(ARGS)
+
+reference: ## Generate docs/reference.md from the code
+	go test -count=1 ./cmd/ebb -run '^TestReferenceIsCurrent$$' -update
 
 lint: ## Run go vet, golangci-lint and ESLint, and compile for macOS
 	@scripts/provide golangci-lint eslint

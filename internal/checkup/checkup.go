@@ -122,7 +122,7 @@ func Examine(plan Plan, info *backend.Info, survey backend.Survey) []Finding {
 	}
 	if survey.Config["lazyfree-lazy-expire"] == "no" && !plan.Follower {
 		findings = append(findings, Finding{
-			ID: "foreground-expiry", Severity: Warning,
+			ID: idForegroundExpiry, Severity: Warning,
 			Problem: "the backend frees expired keys in the foreground, so a large one stalls every client",
 			Fix:     "set lazyfree-lazy-expire yes on the backend",
 		})
@@ -130,14 +130,14 @@ func Examine(plan Plan, info *backend.Info, survey backend.Survey) []Finding {
 	if ports, own := survey.Config.AnnouncedPorts(); info != nil && info.Cluster && own &&
 		!slices.ContainsFunc(ports, func(port string) bool { return slices.Contains(plan.Ports, port) }) {
 		findings = append(findings, Finding{
-			ID: "not-announced", Severity: Warning,
+			ID: idNotAnnounced, Severity: Warning,
 			Problem: "this cluster node announces its own port and not ebb's, so cluster clients will leave ebb and go straight to it",
 			Fix:     "set cluster-announce-port, or cluster-announce-tls-port, on the node to the port that clients reach ebb by",
 		})
 	}
 	if survey.Config.LimitsReplies() {
 		findings = append(findings, Finding{
-			ID: "reply-limit", Severity: Note,
+			ID: idReplyLimit, Severity: Note,
 			Problem: "the backend limits the output buffers of normal clients, so they share no connections, which is slower",
 			Fix:     "set client-output-buffer-limit normal 0 0 0 and maxmemory-clients 0 on the backend, which are its defaults",
 		})
@@ -154,7 +154,7 @@ func Sorted(findings []Finding) []Finding {
 // Loading is the finding for a backend that is reading its dataset.
 func Loading() Finding {
 	return Finding{
-		ID: "loading", Severity: Failure, Passing: true,
+		ID: idLoading, Severity: Failure, Passing: true,
 		Problem: "the backend is loading its dataset, and ebb removes nothing until it is done",
 	}
 }
@@ -166,18 +166,18 @@ func Trouble(address string, err error) Finding {
 	case backend.Loading:
 		return Loading()
 	case backend.Unreachable:
-		f.ID, f.Problem = "unreachable", fmt.Sprintf("the backend at %s is unreachable: %v", address, err)
+		f.ID, f.Problem = idUnreachable, fmt.Sprintf("the backend at %s is unreachable: %v", address, err)
 		f.Fix = "start Redis, or correct the backend setting"
 	case backend.TimedOut:
-		f.ID, f.Problem = "frozen", fmt.Sprintf("the backend at %s does not answer; it may be frozen, paused or running a slow command: %v", address, err)
+		f.ID, f.Problem = idFrozen, fmt.Sprintf("the backend at %s does not answer; it may be frozen, paused or running a slow command: %v", address, err)
 	case backend.Busy:
-		f.ID, f.Problem = "busy", "the backend is busy running a script (BUSY), so ebb cannot manage its memory"
+		f.ID, f.Problem = idBusy, "the backend is busy running a script (BUSY), so ebb cannot manage its memory"
 		f.Fix = "wait, or end the script with SCRIPT KILL or FUNCTION KILL"
 	case backend.LoginFailed:
-		f.ID, f.Problem = "login", fmt.Sprintf("ebb cannot log in to the backend at %s, so it manages nothing: %v", address, err)
+		f.ID, f.Problem = idLogin, fmt.Sprintf("ebb cannot log in to the backend at %s, so it manages nothing: %v", address, err)
 		f.Fix = "give ebb its own user and password, in the backend URL or in backend-password-file"
 	default:
-		f.ID, f.Problem = "refused", fmt.Sprintf("the backend refuses what ebb needs to manage its memory: %v", err)
+		f.ID, f.Problem = idRefused, fmt.Sprintf("the backend refuses what ebb needs to manage its memory: %v", err)
 	}
 	return f
 }

@@ -89,7 +89,7 @@ func (s *ConfigSets) Findings(c *config.Config, now time.Time) (findings []Findi
 			continue
 		}
 		findings = append(findings, Finding{
-			ID: "config-set", Severity: Warning, Passing: true, subject: name + " " + set.value,
+			ID: idConfigSet, Severity: Warning, Passing: true, subject: name + " " + set.value,
 			Problem: fmt.Sprintf("the client %s ran CONFIG SET %s %s, which changes only the backend: %s evicts by its own %s, which is %s",
 				describeClient(set.client), name, set.value, owner, name, own),
 			Fix: fmt.Sprintf("unless it was meant for the backend alone, set %s in the settings of %s", name, owner),

@@ -14,7 +14,7 @@ func DefaultTTL(err error, user string) []Finding {
 		return nil
 	}
 	f := Finding{
-		ID: "cannot-give-ttl", Severity: Failure,
+		ID: idCannotGiveTTL, Severity: Failure,
 		Problem: fmt.Sprintf("default-ttl has no effect, since the backend refuses %v", err),
 	}
 	if backend.Classify(err) == backend.Denied {

@@ -27,7 +27,7 @@ func Guards(c *config.Config) (findings []Finding) {
 				does = "refuses to work"
 			}
 			findings = append(findings, Finding{
-				ID: "guard", subject: p.Name(), Severity: Note,
+				ID: idGuard, subject: p.Name(), Severity: Note,
 				Problem: fmt.Sprintf("the framework of the preset %s %s when INFO names %s, as ebb's will", p.Name(), does, live.InfoPolicy()),
 				Fix:     "since the preset protects its keys, set reported-policy " + advised,
 			})

@@ -28,19 +28,19 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 	switch {
 	case plan.MaxMemoryPercent > 0 && memory.LimitUnknown:
 		f = Finding{
-			ID: "percent-of-nothing", Severity: Failure,
+			ID: idPercentOfNothing, Severity: Failure,
 			Problem: fmt.Sprintf("the budget is %g%% of the backend's maxmemory, but the backend does not say what that is, so no budget is held", plan.MaxMemoryPercent),
 			Fix:     "give ebb's maxmemory as a size",
 		}
 	case plan.MaxMemoryPercent > 0 && memory.Limit == 0:
 		f = Finding{
-			ID: "percent-of-nothing", Severity: Failure,
+			ID: idPercentOfNothing, Severity: Failure,
 			Problem: fmt.Sprintf("the budget is %g%% of the backend's maxmemory, but the backend has none, so no budget is held", plan.MaxMemoryPercent),
 			Fix:     "set maxmemory on the backend, or give ebb's maxmemory as a size",
 		}
 	case !plan.limitsMemory():
 		f = Finding{
-			ID: "no-budget", Severity: Note,
+			ID: idNoBudget, Severity: Note,
 			Problem: "there is no budget, so ebb watches and sweeps but never evicts",
 			Fix:     "set ebb's maxmemory, if it should evict",
 		}
@@ -48,14 +48,14 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 		return nil
 	case budget <= memory.Startup:
 		f = Finding{
-			ID: "budget-below-idle", Severity: Failure,
+			ID: idBudgetBelowIdle, Severity: Failure,
 			Problem: fmt.Sprintf("the budget of %s is below the backend's idle size of %s, so no key fits, and ebb evicts none for it",
 				units.Bytes(budget), units.Bytes(memory.Startup)),
 			Fix: "raise ebb's maxmemory; a number without a unit means bytes",
 		}
 	case memory.LimitUnknown:
 		f = Finding{
-			ID: "limit-unknown", Severity: Warning,
+			ID: idLimitUnknown, Severity: Warning,
 			Problem: "the backend does not say what its own maxmemory is, so ebb cannot tell whether the budget lies below it",
 			Fix:     "make sure that the service's plan has at least " + backstop(budget),
 		}
@@ -64,7 +64,7 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 		}
 	case memory.Limit == 0:
 		f = Finding{
-			ID: "no-backstop", Severity: Note,
+			ID: idNoBackstop, Severity: Note,
 			Problem: "the backend has no maxmemory of its own, so nothing limits it while ebb cannot",
 			Fix:     fmt.Sprintf("set maxmemory %s and maxmemory-policy noeviction on the backend", backstop(budget)),
 		}
@@ -73,13 +73,13 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 		}
 	case budget >= memory.Limit:
 		f = Finding{
-			ID: "budget-above-limit", Severity: Failure, Fix: raise,
+			ID: idBudgetAboveLimit, Severity: Failure, Fix: raise,
 			Problem: fmt.Sprintf("the budget of %s is at or above the backend's maxmemory of %s, so the backend evicts or refuses writes before ebb acts",
 				units.Bytes(budget), units.Bytes(memory.Limit)),
 		}
 	case budget+budget*minHeadroomPercent/100 > memory.Limit:
 		f = Finding{
-			ID: "budget-near-limit", Severity: Warning, Fix: raise,
+			ID: idBudgetNearLimit, Severity: Warning, Fix: raise,
 			Problem: fmt.Sprintf("the budget of %s is within %d%% of the backend's maxmemory of %s, which a burst of writes can reach",
 				units.Bytes(budget), minHeadroomPercent, units.Bytes(memory.Limit)),
 		}
@@ -93,7 +93,7 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 	var findings []Finding
 	if keys := exposedKeys(plan, info.Memory); keys != "" {
 		findings = append(findings, Finding{
-			ID: "backend-evicts", Severity: Warning,
+			ID: idBackendEvicts, Severity: Warning,
 			Problem: fmt.Sprintf("at its own maxmemory the backend would itself evict %s, since its maxmemory-policy is %s", keys, info.Memory.Policy),
 			Fix:     plan.stopEvicting(),
 		})
@@ -103,7 +103,7 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 	}
 	if plan.DryRun && info.Memory.Limit > 0 && info.Memory.Policy == "noeviction" {
 		findings = append(findings, Finding{
-			ID: "dry-run-refuses", Severity: Warning,
+			ID: idDryRunRefuses, Severity: Warning,
 			Problem: fmt.Sprintf("in a dry run nobody evicts, so the backend refuses writes once it reaches its maxmemory of %s", units.Bytes(info.Memory.Limit)),
 			Fix:     "unless all that is written fits, leave the backend its own maxmemory-policy until the dry run ends",
 		})
@@ -116,7 +116,7 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 	}
 	if info.Importing {
 		findings = append(findings, Finding{
-			ID: "importing", Severity: Warning, Passing: true,
+			ID: idImporting, Severity: Warning, Passing: true,
 			Problem: "the backend is in import mode, so ebb removes nothing and holds no budget or quota",
 			Fix:     "set import-mode no on the backend once the import is done",
 		})
@@ -131,12 +131,12 @@ func replicaFinding(plan Plan, memory backend.Memory) Finding {
 	budget, used := plan.Budget(memory.Limit), memory.Used()
 	if budget == 0 || used*100 <= budget*overPercent {
 		return Finding{
-			ID: "replica", Severity: Note, Passing: true,
+			ID: idReplica, Severity: Note, Passing: true,
 			Problem: "the backend is a replica, so ebb removes nothing until it is promoted",
 		}
 	}
 	return Finding{
-		ID: "replica-over-budget", Severity: Warning, Passing: true,
+		ID: idReplicaOverBudget, Severity: Warning, Passing: true,
 		Problem: fmt.Sprintf("the backend is a replica at %d%% of the budget of %s; ebb removes nothing until it is promoted, and then has %s to free",
 			used*100/budget, units.Bytes(budget), units.Bytes(used-budget)),
 		Fix: "give this ebb the budget of the primary's, and make sure that one holds it",
@@ -149,10 +149,10 @@ func ttlFindings(policy string, keys, expires int64) []Finding {
 	f := Finding{Severity: Warning, Fix: "give cache keys a TTL, or protect what must stay and then choose an allkeys-* policy"}
 	switch {
 	case keys > 0 && expires == 0:
-		f.ID = "no-ttls"
+		f.ID = idNoTTLs
 		f.Problem = policy + " evicts only keys with a TTL, and no key has one, so writes are refused at the budget"
 	case keys >= enoughKeys && expires*100 < keys*fewPercent:
-		f.ID = "few-ttls"
+		f.ID = idFewTTLs
 		f.Problem = fmt.Sprintf("%s evicts only keys with a TTL, and under %d%% of the keys have one, so those may all go, and then writes are refused",
 			policy, fewPercent)
 	default:

@@ -22,13 +22,13 @@ func (p Protection) Findings(plan Plan) []Finding {
 	}
 	for _, r := range p.Risks {
 		risks = append(risks, Finding{
-			ID: "at-risk", subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
+			ID: idAtRisk, subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
 			Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", when, r.What(), units.Count(r.Keys)),
 		})
 	}
 	for _, r := range p.Expiring {
 		expiring = append(expiring, Finding{
-			ID: "default-ttl-on-state", subject: r.What(),
+			ID: idDefaultTTLOnState, subject: r.What(),
 			Problem: fmt.Sprintf("%sdefault-ttl makes %s expire: it matches %s of their keys", when, r.What(), units.Count(r.Keys)),
 			Fix:     "unless that is meant, protect them, or narrow the glob",
 		})
@@ -36,14 +36,14 @@ func (p Protection) Findings(plan Plan) []Finding {
 	for _, use := range p.Rules {
 		if !use.Matched && p.Complete && p.Keys > 0 {
 			unmatched = append(unmatched, Finding{
-				ID: "matches-nothing", subject: use.String(), Problem: use.String() + " matches no key",
+				ID: idMatchesNothing, subject: use.String(), Problem: use.String() + " matches no key",
 				Fix: "unless its keys are yet to come, compare it with what ebb advise finds",
 			})
 		}
 	}
 	for _, quota := range p.Unheld {
 		unheld = append(unheld, Finding{
-			ID: "quota-not-held", subject: quota.Identity(),
+			ID: idQuotaNotHeld, subject: quota.Identity(),
 			Problem: fmt.Sprintf(`the quota "%s" does not hold, since protected keys are neither evicted nor refused for it`, quota.Pattern),
 			Fix:     "give the quota hard: yes in the config file, to refuse its producers",
 		})
@@ -82,20 +82,20 @@ func (p Protection) scanFindings(plan Plan) []Finding {
 	var unseen []Finding
 	for _, use := range p.Rules {
 		if !use.Matched && !p.Complete {
-			unseen = append(unseen, Finding{ID: "matches-nothing", Problem: use.String() + " matches none of the keys that were looked at"})
+			unseen = append(unseen, Finding{ID: idMatchesNothing, Problem: use.String() + " matches none of the keys that were looked at"})
 		}
 	}
 	switch {
 	case !p.Complete:
 		return append(unseen[:min(len(unseen), maxAlike)], Finding{
-			ID: "partial-scan", Problem: fmt.Sprintf("only %s keys were looked at, so others may be at risk", units.Count(p.Keys)),
+			ID: idPartialScan, Problem: fmt.Sprintf("only %s keys were looked at, so others may be at risk", units.Count(p.Keys)),
 			Fix: "run ebb advise with the same settings, which looks at all",
 		})
 	case p.Keys == 0 && plan.Protects:
-		return []Finding{{ID: "no-keys", Problem: "the backend is empty, so each protect rule matches no key yet", Fix: "check again once it is in use"}}
+		return []Finding{{ID: idNoKeys, Problem: "the backend is empty, so each protect rule matches no key yet", Fix: "check again once it is in use"}}
 	case !plan.Protects && len(p.Risks) == 0 && strings.HasPrefix(plan.Policy, "allkeys-"):
 		return []Finding{{
-			ID: "nothing-protected", Problem: "no rule protects anything, so " + plan.Policy + " may evict any queue, lock or session that is yet to come",
+			ID: idNothingProtected, Problem: "no rule protects anything, so " + plan.Policy + " may evict any queue, lock or session that is yet to come",
 			Fix: "unless all is cache, name your frameworks in protect-preset",
 		}}
 	}
@@ -107,7 +107,7 @@ func persistenceFindings(plan Plan, settings backend.Config) []Finding {
 		return nil
 	}
 	return []Finding{{
-		ID: "no-persistence", Severity: Warning,
+		ID: idNoPersistence, Severity: Warning,
 		Problem: "the backend has no persistence, so its restart loses the protected keys too",
 		Fix:     "set appendonly yes on the backend",
 	}}

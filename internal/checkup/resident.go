@@ -22,7 +22,7 @@ const (
 func residentFindings(memory backend.Memory, survey backend.Survey) (findings []Finding) {
 	if memory.Fragmented >= fragmentedBytes && memory.Fragmented*100 >= memory.Allocated*fragmentedPercent {
 		findings = append(findings, Finding{
-			ID: "fragmented", Severity: Warning, Fix: defragFix(memory, survey.Config),
+			ID: idFragmented, Severity: Warning, Fix: defragFix(memory, survey.Config),
 			Problem: fmt.Sprintf("the backend is resident in %s for the %s that it uses, and %s of that is lost to fragmentation",
 				units.Bytes(memory.Resident), units.Bytes(memory.Allocated), units.Bytes(memory.Fragmented)),
 		})
@@ -33,7 +33,7 @@ func residentFindings(memory backend.Memory, survey backend.Survey) (findings []
 	}
 	if limit > 0 && memory.Resident >= limit/100*nearLimitPercent {
 		findings = append(findings, Finding{
-			ID: "resident-near-limit", Severity: Warning,
+			ID: idResidentNearLimit, Severity: Warning,
 			Problem: fmt.Sprintf("the backend is resident in %s, near %s of %s, where it would be killed",
 				units.Bytes(memory.Resident), whose, units.Bytes(limit)),
 			Fix: "give it more memory, or lower ebb's maxmemory and the backend's own",

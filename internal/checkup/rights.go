@@ -81,7 +81,7 @@ func rightsFindings(plan Plan, survey backend.Survey) []Finding {
 	}
 	if len(missing) > 0 {
 		findings = append(findings, Finding{
-			ID: "rights", Severity: severity,
+			ID: idRights, Severity: severity,
 			Problem: fmt.Sprintf("the backend denies ebb %s, so ebb %s", strings.Join(missing, " "), strings.Join(losses, "; ")),
 			Fix:     "on the backend, run " + ACLLine(survey.User),
 		})
@@ -90,7 +90,7 @@ func rightsFindings(plan Plan, survey backend.Survey) []Finding {
 	// an ACL line is sure to mend.
 	if survey.Lacks(backend.RightConfig) {
 		findings = append(findings, Finding{
-			ID: "no-config", Severity: Warning,
+			ID: idNoConfig, Severity: Warning,
 			Problem: "the backend denies CONFIG GET, so ebb cannot check its settings, and keeps DEBUG, MODULE and protected settings from clients on other hosts",
 			Fix:     fmt.Sprintf("where the service allows it, run ACL SETUSER %s %s", survey.User, backend.RightConfig),
 		})

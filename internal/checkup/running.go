@@ -66,11 +66,11 @@ func evictionFindings(s budget.State) []Finding {
 		if backend.Classify(s.Err) == backend.TimedOut {
 			problem += "; the backend may be paused"
 		}
-		findings = append(findings, Finding{ID: "cannot-evict", Severity: Failure, Passing: true, Problem: problem})
+		findings = append(findings, Finding{ID: idCannotEvict, Severity: Failure, Passing: true, Problem: problem})
 	}
 	if len(s.Refusing) > 0 {
 		findings = append(findings, Finding{
-			ID: "refusing", Severity: Warning, Passing: true,
+			ID: idRefusing, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("there is nothing to evict for %s, so writes are refused with an OOM error", strings.Join(s.Refusing, " and ")),
 			Fix: "raise the limit, delete keys, protect fewer, or choose a policy that may evict them; " +
 				"if keys take little, see INFO MEMORY for cached scripts and the tracking table",
@@ -78,7 +78,7 @@ func evictionFindings(s budget.State) []Finding {
 	}
 	if len(s.Open) > 0 {
 		findings = append(findings, Finding{
-			ID: "adrift", Severity: Warning, Passing: true,
+			ID: idAdrift, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("ebb knows of nothing to evict for %s, but does not know every key, so it lets writes through", strings.Join(s.Open, " and ")),
 		})
 	}
@@ -92,7 +92,7 @@ func ownEvictionFindings(plan Plan, v *backend.View, now time.Time) []Finding {
 		return nil
 	}
 	return []Finding{{
-		ID: "backend-evicting", Severity: Warning, Passing: true,
+		ID: idBackendEvicting, Severity: Warning, Passing: true,
 		Problem: fmt.Sprintf("the backend is evicting keys by itself, under its policy %s and without ebb's rules: %s since ebb started",
 			v.Info.Memory.Policy, units.Count(v.Evictions.Keys)),
 		Fix: plan.stopEvicting(),
@@ -105,7 +105,7 @@ func trackingFindings(s track.State, tableFull bool) []Finding {
 	findings := databaseFindings(s.DeniedDatabases)
 	if tableFull {
 		findings = append(findings, Finding{
-			ID: "table-full", Severity: Warning, Passing: true,
+			ID: idTableFull, Severity: Warning, Passing: true,
 			Problem: "the table of keys is full, so a further key is tracked, and can be evicted, only in place of one that cannot be",
 			Fix:     "raise max-tracked-keys",
 		})
@@ -114,9 +114,9 @@ func trackingFindings(s track.State, tableFull bool) []Finding {
 		id, job string
 		err     error
 	}{
-		{"cannot-scan", "find keys that were written around it", s.ScanErr},
-		{"cannot-probe", "measure keys", s.ProbeErr},
-		{"cannot-sweep", "reclaim expired keys", s.SweepErr},
+		{idCannotScan, "find keys that were written around it", s.ScanErr},
+		{idCannotProbe, "measure keys", s.ProbeErr},
+		{idCannotSweep, "reclaim expired keys", s.SweepErr},
 	} {
 		if backend.Classify(loop.err) == backend.Refused {
 			findings = append(findings, Finding{
@@ -129,7 +129,7 @@ func trackingFindings(s track.State, tableFull bool) []Finding {
 
 func oomFinding(plan Plan) Finding {
 	f := Finding{
-		ID: "backend-refuses", Severity: Warning, Passing: true,
+		ID: idBackendRefuses, Severity: Warning, Passing: true,
 		Problem: "the backend is at its own maxmemory, and clients have had OOM errors from it in the last minute",
 		Fix:     "raise the backend's maxmemory, or let ebb evict more: give it a budget, protect fewer keys, end a pause or a dry run",
 	}
@@ -143,14 +143,14 @@ func peerFindings(self backend.Peer, peers []backend.Peer) []Finding {
 	var findings []Finding
 	if i := slices.IndexFunc(peers, func(p backend.Peer) bool { return p.Rules != self.Rules }); i >= 0 {
 		findings = append(findings, Finding{
-			ID: "other-rules", Severity: Warning, Passing: true,
+			ID: idOtherRules, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("another ebb, at %s, evicts from this backend under different rules, so either may evict keys that the other keeps", peers[i].Address),
 			Fix:     "give both the same protect rules, quotas and policy, or run all but one with --manage no",
 		})
 	}
 	if i := slices.IndexFunc(peers, func(p backend.Peer) bool { return p.Quotas }); i >= 0 && self.Quotas {
 		findings = append(findings, Finding{
-			ID: "other-quotas", Severity: Warning, Passing: true,
+			ID: idOtherQuotas, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("another ebb, at %s, also holds quotas on this backend, and neither sees the other's writes in time", peers[i].Address),
 			Fix:     "run all but one with --manage no, and send the tenants' writes through that one",
 		})

@@ -33,32 +33,32 @@ func (s Setup) Findings() []Finding {
 		findings = append(findings, Finding{ID: id, Severity: Warning, Passing: true, Problem: problem, subject: problem})
 	}
 	if s.ReloadErr != nil {
-		warn("reload", "the config file was not reloaded, and the old settings stay: "+oneLine(s.ReloadErr))
+		warn(idReload, "the config file was not reloaded, and the old settings stay: "+oneLine(s.ReloadErr))
 	}
 	if len(s.NeedRestart) > 0 {
-		warn("restart", "these changed settings take effect only after a restart: "+strings.Join(s.NeedRestart, ", "))
+		warn(idRestart, "these changed settings take effect only after a restart: "+strings.Join(s.NeedRestart, ", "))
 	}
 	if s.UpgradeErr != nil {
-		warn("upgrade", "the new process did not take over, so this one goes on: "+oneLine(s.UpgradeErr))
+		warn(idUpgrade, "the new process did not take over, so this one goes on: "+oneLine(s.UpgradeErr))
 	}
 	if s.ForwardErr != nil {
 		findings = append(findings, Finding{
-			ID: "forwarding", Severity: Failure, Passing: true, Problem: s.ForwardErr.Error(),
+			ID: idForwarding, Severity: Failure, Passing: true, Problem: s.ForwardErr.Error(),
 			Fix: "if it wants a client certificate, give one that stands for no user in " +
 				"backend-tls-forward-cert-file and backend-tls-forward-key-file",
 		})
 	}
 	for _, err := range s.CertErrs {
-		warn("credentials", err.Error())
+		warn(idCredentials, err.Error())
 	}
 	if s.FileErr != nil {
-		warn("credentials", "a file cannot be reloaded, so its last good content stays in use: "+oneLine(s.FileErr))
+		warn(idCredentials, "a file cannot be reloaded, so its last good content stays in use: "+oneLine(s.FileErr))
 	}
 	if s.CommandsErr != nil {
-		warn("commands", "ebb cannot read the backend's list of commands, and goes by its own: "+s.CommandsErr.Error())
+		warn(idCommands, "ebb cannot read the backend's list of commands, and goes by its own: "+s.CommandsErr.Error())
 	}
 	for _, notice := range s.Notices {
-		warn("settings", notice)
+		warn(idSettings, notice)
 	}
 	return findings
 }
@@ -68,12 +68,12 @@ func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", ";
 // Reminders returns the notes that are worth reading before ebb is started.
 func Reminders(plan Plan, adminAddress string, hasToken bool) (notes []Finding) {
 	if plan.DryRun {
-		notes = append(notes, Finding{ID: "dry-run", Problem: "dry-run is on, so ebb will evict and refuse nothing"})
+		notes = append(notes, Finding{ID: idDryRun, Problem: "dry-run is on, so ebb will evict and refuse nothing"})
 	}
 	host, _, _ := net.SplitHostPort(adminAddress)
 	if !hasToken && host != "localhost" && !net.ParseIP(host).IsLoopback() {
 		notes = append(notes, Finding{
-			ID: "no-token", Problem: "without a token, other hosts get only /healthz, /readyz and /metrics from the admin address",
+			ID: idNoToken, Problem: "without a token, other hosts get only /healthz, /readyz and /metrics from the admin address",
 			Fix: "set admin-token-file to use the dashboard from elsewhere",
 		})
 	}

@@ -20,14 +20,14 @@ type Shield struct {
 func (s Shield) findings(user string) (findings []Finding) {
 	if s.Caches && s.Cluster {
 		findings = append(findings, Finding{
-			ID: "cache-on-cluster", Severity: Warning,
+			ID: idCacheOnCluster, Severity: Warning,
 			Problem: "local-cache is not applied: the backend is a cluster node, which does not tell ebb when a key's slot moves away",
 			Fix:     "remove local-cache; merge-reads and stampede-guard work on a cluster",
 		})
 	}
 	if (s.Caches || s.Guards) && s.Unshared {
 		findings = append(findings, Finding{
-			ID: "shield-unshared", Severity: Warning,
+			ID: idShieldUnshared, Severity: Warning,
 			Problem: "local-cache and stampede-guard do nothing, since the backend's client-output-buffer-limit gives every client its own connection",
 			Fix:     "on the backend, set client-output-buffer-limit to normal 0 0 0",
 		})
@@ -38,7 +38,7 @@ func (s Shield) findings(user string) (findings []Finding) {
 			loss = fmt.Sprintf("a write that bypasses this ebb can go unseen for local-cache-max-age, %v", s.MaxAge)
 		}
 		findings = append(findings, Finding{
-			ID: "no-tracking", Severity: Warning, Problem: fmt.Sprintf("%v, so %s", s.TrackingErr, loss),
+			ID: idNoTracking, Severity: Warning, Problem: fmt.Sprintf("%v, so %s", s.TrackingErr, loss),
 			Fix: fmt.Sprintf("where the service allows it, run ACL SETUSER %s +client|tracking", cmp.Or(user, "default")),
 		})
 	}

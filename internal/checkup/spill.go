@@ -11,14 +11,14 @@ import (
 func spillFindings(s spill.State, user string) (findings []Finding) {
 	if s.DiskErr != nil {
 		findings = append(findings, Finding{
-			ID: "spill-disk", Severity: Warning, Passing: true,
+			ID: idSpillDisk, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("keys are evicted that would have been kept on disk: %v", s.DiskErr),
 			Fix:     "give spill-dir a local disk that works, has room for spill-size, and that only this ebb uses",
 		})
 	}
 	if s.RedisErr != nil {
 		findings = append(findings, Finding{
-			ID: "spill-refused", Severity: Warning,
+			ID: idSpillRefused, Severity: Warning,
 			Problem: fmt.Sprintf("keys are evicted instead of spilled, since the backend refuses that: %v", s.RedisErr),
 			Fix:     spillRightsFix(user),
 		})
@@ -26,20 +26,20 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 	switch s.Company {
 	case backend.CompanyHidden:
 		findings = append(findings, Finding{
-			ID: "spill-not-alone", Severity: Warning,
+			ID: idSpillNotAlone, Severity: Warning,
 			Problem: "keys are evicted instead of spilled, since without CLIENT LIST ebb cannot tell that it is the only ebb of this Redis",
 			Fix:     clientListFix(user),
 		})
 	case backend.IdleCompany, backend.EvictingCompany:
 		findings = append(findings, Finding{
-			ID: "spill-not-alone", Severity: Warning, Passing: true,
+			ID: idSpillNotAlone, Severity: Warning, Passing: true,
 			Problem: "keys are evicted instead of spilled, since this is not the only ebb of this Redis, and another cannot read this one's disk",
 			Fix:     "send all clients through one ebb, or remove spill",
 		})
 	}
 	if s.ReadersAround {
 		findings = append(findings, Finding{
-			ID: "spill-readers-around", Severity: Warning, Passing: true,
+			ID: idSpillReadersAround, Severity: Warning, Passing: true,
 			Problem: "it seems that clients read keys around ebb, or by scripts that do not declare them; a spilled key gives those WRONGTYPE or a miss",
 			Fix:     "send those clients through ebb, or take their keys out of spill",
 		})

@@ -74,21 +74,21 @@ func nearestFolder(path string) (string, error) {
 func (f folder) findings(size int64) (findings []Finding) {
 	if f.err != nil {
 		return []Finding{{
-			ID: "spill-disk", Severity: Failure,
+			ID: idSpillDisk, Severity: Failure,
 			Problem: fmt.Sprintf("nothing will be spilled, since spill-dir cannot be used: %v", f.err),
 			Fix:     "give spill-dir a folder on a local disk that ebb's user can write to, and run ebb check as that user",
 		}}
 	}
 	if f.inMemory {
 		findings = append(findings, Finding{
-			ID: "spill-in-memory", Severity: Warning,
+			ID: idSpillInMemory, Severity: Warning,
 			Problem: fmt.Sprintf("spill-dir %s is on a file system in memory, such as tmpfs, so spill saves no RAM, and its files take more", f.path),
 			Fix:     "give spill-dir a folder on a local disk",
 		})
 	}
 	if f.roomBytes < size {
 		findings = append(findings, Finding{
-			ID: "spill-room", Severity: Warning,
+			ID: idSpillRoom, Severity: Warning,
 			Problem: fmt.Sprintf("spill-dir %s has room for %s, less than the spill-size of %s, so spill will fill that disk and then evict instead",
 				f.path, units.Bytes(f.roomBytes), units.Bytes(size)),
 			Fix: "lower spill-size, or give spill-dir a larger disk",

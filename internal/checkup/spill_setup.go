@@ -18,7 +18,7 @@ func SpillSetup(ctx context.Context, client *backend.Client, c *config.Config, p
 		return nil
 	}
 	findings := []Finding{{
-		ID:      "spill-readers",
+		ID:      idSpillReaders,
 		Problem: "a client that reads a spilled key around ebb, or by a script that does not declare it, gets WRONGTYPE or a miss",
 		Fix:     "spill only keys whose readers all go through one ebb, and run ebb unspill before you take ebb away",
 	}}
@@ -47,7 +47,7 @@ func spillRightsFindings(ctx context.Context, client *backend.Client, plan Plan)
 	user := client.Username()
 	if err := client.CheckSpill(ctx); backend.Unavailable(err) {
 		findings = append(findings, Finding{
-			ID: "spill-refused", Severity: Failure,
+			ID: idSpillRefused, Severity: Failure,
 			Problem: fmt.Sprintf("the backend refuses what spill needs: %v", err),
 			Fix:     spillRightsFix(user),
 		})
@@ -57,7 +57,7 @@ func spillRightsFindings(ctx context.Context, client *backend.Client, plan Plan)
 	}
 	if survey, err := client.Survey(ctx); err == nil && survey.Lacks(backend.RightClientList) {
 		findings = append(findings, Finding{
-			ID: "spill-not-alone", Severity: Failure,
+			ID: idSpillNotAlone, Severity: Failure,
 			Problem: "nothing will be spilled, since without CLIENT LIST ebb cannot tell that it is the only ebb of this Redis",
 			Fix:     clientListFix(user),
 		})
@@ -70,7 +70,7 @@ func spillRuleFindings(c *config.Config) (findings []Finding) {
 	// The settings have a notice of their own for spill without a budget or a quota.
 	if c.LimitsMemory() && !evictsAnything(c) {
 		findings = append(findings, Finding{
-			ID: "spill-no-victims", Severity: Warning,
+			ID: idSpillNoVictims, Severity: Warning,
 			Problem: "nothing will be spilled, since the policy is noeviction, and only a key that would be evicted goes to disk",
 			Fix:     "choose a maxmemory-policy that evicts, or remove spill; the disk is a cache, and may lose keys",
 		})
@@ -79,7 +79,7 @@ func spillRuleFindings(c *config.Config) (findings []Finding) {
 		if extent == config.ProtectsAll {
 			pattern := c.Spill[i].Pattern
 			findings = append(findings, Finding{
-				ID: "spill-protected", subject: pattern, Severity: Warning,
+				ID: idSpillProtected, subject: pattern, Severity: Warning,
 				Problem: fmt.Sprintf(`the spill pattern "%s" has no effect, since all its keys are protected, and those are never spilled`, pattern),
 				Fix:     "narrow the protect rule, or remove the pattern",
 			})

@@ -19,7 +19,7 @@ func Starved(c *config.Config, sample *preset.Sample, recognizer *preset.Recogni
 		return nil
 	}
 	f := Finding{
-		ID: "nothing-to-evict", Severity: Failure,
+		ID: idNothingToEvict, Severity: Failure,
 		Fix: "narrow it to the keys that must stay, or move it to evict-last; if nothing may ever go, set ebb's maxmemory-policy to noeviction",
 	}
 	const outcome = ", so writes are refused once the budget is full"

@@ -121,7 +121,7 @@ func (f *StubFinder) Findings(c *config.Config, complete bool) []Finding {
 		count = "at least " + count
 	}
 	finding := Finding{
-		ID: "stubs-without-spill", Severity: Warning,
+		ID: idStubsWithoutSpill, Severity: Warning,
 		Problem: fmt.Sprintf("the backend has the stubs of spilled keys (%s), but these settings have no spill; "+
 			"such a key gives WRONGTYPE or a miss until its stub is removed", count),
 		Fix: "to keep their values, set spill and spill-dir as they were; to remove the stubs, run ebb unspill",

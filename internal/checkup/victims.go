@@ -15,13 +15,13 @@ func victimFindings(plan Plan, info *backend.Info) []Finding {
 	switch kind := info.IdleTimes(); kind {
 	case keyspace.IdleNone, keyspace.IdleSinceWrite:
 		findings = append(findings, Finding{
-			ID: "no-idle-times", Severity: Warning,
+			ID: idNoIdleTimes, Severity: Warning,
 			Problem: fmt.Sprintf("under %s the backend keeps no idle times of reads%s", info.Memory.Policy, risk),
 			Fix:     plan.stopEvicting(),
 		})
 	case keyspace.IdleFrozen:
 		findings = append(findings, Finding{
-			ID: "idle-times-frozen", Severity: Warning, Passing: true,
+			ID: idIdleTimesFrozen, Severity: Warning, Passing: true,
 			Problem: "the backend's idle times stand still while it saves or rewrites its append-only file" + risk,
 			Fix:     "if any client reads around ebb, send it through ebb or protect its keys",
 		})
@@ -29,7 +29,7 @@ func victimFindings(plan Plan, info *backend.Info) []Finding {
 	}
 	if plan.Notify && info.Cluster {
 		findings = append(findings, Finding{
-			ID: "cluster-notify", Severity: Note,
+			ID: idClusterNotify, Severity: Note,
 			Problem: "a cluster passes notify-evictions' events to the subscribers of every node, unlike Redis's own",
 			Fix:     "subscribe on one node only",
 		})
@@ -51,7 +51,7 @@ func trialFindings(ctx context.Context, client *backend.Client, plan Plan, info 
 	}
 	if err := client.TryEviction(ctx, backend.Eviction{Blocking: plan.Blocking, Cluster: info.Cluster}); err != nil {
 		findings = append(findings, Finding{
-			ID: "cannot-evict", Severity: Failure, Problem: fmt.Sprintf("a trial eviction of absent keys failed: %v", err),
+			ID: idCannotEvict, Severity: Failure, Problem: fmt.Sprintf("a trial eviction of absent keys failed: %v", err),
 		})
 	}
 	return findings
@@ -62,7 +62,7 @@ func databaseFindings(denied []int) []Finding {
 		return nil
 	}
 	return []Finding{{
-		ID: "database-denied", Severity: Warning,
+		ID: idDatabaseDenied, Severity: Warning,
 		Problem: fmt.Sprintf("ebb's user may not select the databases %v, so their keys are neither measured, evicted nor expired", denied),
 		Fix:     "grant it +select, and on Valkey alldbs",
 	}}

@@ -1,45 +1,19 @@
 package config
 
 import (
-	"os"
-	"regexp"
 	"strings"
 	"testing"
+
+	"example.com/ebb/internal/testkit/must"
 )
 
-func manual(t *testing.T) string {
-	t.Helper()
-	text, err := os.ReadFile("../../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(text)
-}
-
-func TestManualListsEverySetting(t *testing.T) {
-	type row struct {
-		fallback string
-		live     bool
-	}
-	documented := map[string]row{}
-	for _, cells := range regexp.MustCompile("(?m)^\\| `([a-z-]+)` \\|([^|]*)\\|([^|]*)\\| [^|]+ \\|$").FindAllStringSubmatch(manual(t), -1) {
-		documented[cells[1]] = row{strings.Trim(cells[2], " `"), strings.TrimSpace(cells[3]) == "yes"}
-	}
-	for _, s := range settings {
-		if got, ok := documented[s.name]; !ok || got != (row{s.fallback, s.live}) {
-			t.Errorf("%s: the manual has %+v (listed: %v), want default %q and live %v", s.name, got, ok, s.fallback, s.live)
+func TestTheManualsExamplesLoad(t *testing.T) {
+	for page, want := range map[string][2]int{"configure.md": {2, 2}, "keep-keys-safe.md": {4, 2}, "get-more-from-memory.md": {0, 0}} {
+		_, rest, _ := strings.Cut(must.Read(t, "../../docs/"+page), "```yaml\n")
+		example, _, _ := strings.Cut(rest, "```")
+		c := mustLoad(t, fileOf(t, example))
+		if len(c.Protect) != want[0] || len(c.Quotas) != want[1] || len(c.Notices) > 0 {
+			t.Errorf("the example of %s gives %+v, %+v and %q", page, c.Protect, c.Quotas, c.Notices)
 		}
-		delete(documented, s.name)
-	}
-	for name := range documented {
-		t.Errorf("the manual lists %s, which is no setting", name)
-	}
-}
-
-func TestManualsExampleLoads(t *testing.T) {
-	_, rest, _ := strings.Cut(manual(t), "```yaml\n")
-	example, _, _ := strings.Cut(rest, "```")
-	if c := mustLoad(t, fileOf(t, example)); len(c.Protect) != 2 || len(c.Quotas) != 2 {
-		t.Errorf("the example gives %+v and %+v", c.Protect, c.Quotas)
 	}
 }

@@ -26,6 +26,9 @@ func AddFlags(cmd *cobra.Command, environ []string) *Sources {
 		if s.value.list {
 			help += "; repeatable"
 		}
+		if s.live {
+			help += "; reloads"
+		}
 		flag := flags.VarPF(&flagValue{sources, s.name, s.arg}, s.name, "", help)
 		if s.arg == "" {
 			flag.NoOptDefVal = "true"

@@ -215,14 +215,15 @@ func TestEveryValueIsInTheREADME(t *testing.T) {
 	}
 }
 
-// docs/configuration.md is held to ebb's settings by a test of its own.
+// docs/reference.md is generated from ebb's settings.
 func TestTheChartKnowsEbbsSettings(t *testing.T) {
 	setByTheChart := []string{
 		"manage", "listen", "unixsocketperm", "admin", "admin-token-file", "backend", "backend-password-file",
 		"tls-cert-file", "tls-key-file", "tls-ca-cert-file", "tls-auth-clients", "shutdown-delay", "shutdown-timeout",
 	}
 	var all, live []string
-	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z-]+)` \\|[^|]*\\|([^|]*)\\|.*\\|$").FindAllStringSubmatch(must.Read(t, "../../docs/configuration.md"), -1) {
+	settings, _, _ := strings.Cut(must.Read(t, "../../docs/reference.md"), "\n## Commands")
+	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z-]+)` \\|[^|]*\\|([^|]*)\\|.*\\|$").FindAllStringSubmatch(settings, -1) {
 		if all = append(all, row[1]); strings.Contains(row[2], "yes") {
 			live = append(live, row[1])
 		}
