@@ -12,7 +12,10 @@ ARGS ?=
 SLOW_TEST := go -C test test -tags slow -count=1 -timeout 20m
 # End-to-end tests mostly wait for servers, so more of them run at once than there are cores.
 PARALLEL ?= 6
-RACE_TEST := test -race -timeout 20m -parallel $(PARALLEL) ./...
+RACE_TEST := test -race -timeout 20m -parallel $(PARALLEL)
+# These replay long traffic on one goroutine, which the race detector would only make ten times slower.
+# Their tests that do start goroutines are named TestRun..., and run with it too.
+REPLAYS := policy internal/insight/sizing internal/insight/waste
 
 # The tests run in their own folders, where a relative path would lead elsewhere.
 override EBB_TRACES := $(abspath $(EBB_TRACES))
@@ -43,10 +46,12 @@ test: ## Run the tests, with the race detector
 
 # The two modules' halves of make test. The build above compiles once what both need.
 test-packages:
-	CGO_ENABLED=1 go $(RACE_TEST) $(ARGS)
+	CGO_ENABLED=1 go $(RACE_TEST) $(filter-out $(addprefix example.com/ebb/,$(REPLAYS)),$(shell go list ./...)) $(ARGS)
+	CGO_ENABLED=1 go $(RACE_TEST) -run '^TestRun' $(addprefix ./,$(REPLAYS))
+	go test $(addprefix ./,$(REPLAYS)) $(ARGS)
 
 test-binary:
-	CGO_ENABLED=1 go -C test $(RACE_TEST) $(ARGS)
+	CGO_ENABLED=1 go -C test $(RACE_TEST) ./... $(ARGS)
 
 reference: ## Generate docs/reference.md from the code
 	go test -count=1 ./cmd/ebb -run '^TestReferenceIsCurrent$$' -update
