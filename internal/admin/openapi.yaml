@@ -163,7 +163,7 @@ paths:
         4XX: {$ref: "#/components/responses/Error"}
   /openapi.yaml:
     get:
-      summary: This file
+      summary: The description of every route and field
       responses:
         "200": {description: This file., content: {application/yaml: {}}}
         4XX: {$ref: "#/components/responses/Error"}

@@ -30,7 +30,7 @@ var (
 	errorsDesc       = commandDesc("ebb_command_errors_total", "Commands that Redis answered with an error, or whose reply was lost.")
 	durationDesc     = commandDesc("ebb_command_duration_seconds", "Time from forwarding a command to the end of its reply, blocking included.")
 	requestBytesDesc = prometheus.NewDesc("ebb_request_bytes_total", "Bytes of the commands forwarded to Redis.", nil, nil)
-	replyBytesDesc   = prometheus.NewDesc("ebb_reply_bytes_total", "Bytes of the replies to those commands.", nil, nil)
+	replyBytesDesc   = prometheus.NewDesc("ebb_reply_bytes_total", "Bytes of the replies to forwarded commands.", nil, nil)
 	seenDesc         = prometheus.NewDesc("ebb_client_latency_seconds",
 		"Time from a command's arrival to the end of its reply, holds and disk included, without the time blocked by choice.", nil, nil)
 	slowDesc = prometheus.NewDesc("ebb_slow_commands_total", "Commands that took longer than slow-threshold, by cause.", []string{"cause"}, nil)

@@ -88,7 +88,7 @@ func (out sink) memory(s *api.Status) {
 	out.put("ebb_evicted_bytes_total", "The estimated size of the evicted keys.", float64(s.EvictedBytes))
 	out.put("ebb_would_evict_keys_total", "Keys that a dry run would have evicted.", float64(s.WouldEvictKeys))
 	out.put("ebb_would_evict_now_keys", "Keys that would go if the dry run ended now.", float64(s.WouldEvictNow.Keys))
-	out.put("ebb_would_evict_now_bytes", "The estimated size of those keys.", float64(s.WouldEvictNow.Bytes))
+	out.put("ebb_would_evict_now_bytes", "The estimated size of the keys that would go if the dry run ended now.", float64(s.WouldEvictNow.Bytes))
 	out.put("ebb_held_writes_total", "Writes that waited for eviction to catch up.", float64(s.HeldWrites))
 	out.put("ebb_resent_writes_total", "Times that a write went to Redis again after an OOM error.", float64(s.ResentWrites))
 	out.put("ebb_rejected_writes_total", "Writes that ebb refused with an OOM error.", float64(s.RejectedWrites))
@@ -214,5 +214,5 @@ func (out sink) readings(s *api.Status) {
 	out.put("ebb_backend_keys", "Keys in Redis.", float64(b.Keys))
 	out.put("ebb_backend_used_memory_bytes", "Redis's used_memory.", float64(b.UsedMemoryBytes))
 	out.put("ebb_backend_resident_bytes", "Redis's resident memory.", float64(b.ResidentBytes))
-	out.put("ebb_backend_fragmented_bytes", "The part of that which is lost to fragmentation.", float64(b.FragmentedBytes))
+	out.put("ebb_backend_fragmented_bytes", "Redis's memory that is lost to fragmentation.", float64(b.FragmentedBytes))
 }
