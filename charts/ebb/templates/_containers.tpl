@@ -50,10 +50,13 @@ volumeMounts:
 {{/*
 The memory limit of the chart's Redis in bytes, which ebb cannot see from its own container. It is empty if
 the user tells ebb. It goes in a variable, which an older image ignores, and not in the file, which it would refuse.
+It is also empty beside a Redis without a volume, where a change to the variable would restart the pod and lose every key.
 */}}
 {{- define "ebb.redisMemoryLimit" -}}
 {{- $v := .Values }}
-{{- if not (or $v.external.url (hasKey $v.config "backend-resident-limit") (toJson $v.extraEnv | contains "EBB_BACKEND_RESIDENT_LIMIT")) }}
+{{- $given := or (hasKey $v.config "backend-resident-limit") (toJson $v.extraEnv | contains "EBB_BACKEND_RESIDENT_LIMIT") }}
+{{- $keysOutliveEbb := or (include "ebb.hasVolume" .) (include "ebb.separate" .) }}
+{{- if and $keysOutliveEbb (not $given) (not $v.external.url) }}
   {{- $sizes := include "ebb.sizes" . | fromYaml }}
   {{- $resources := include "ebb.resources" (list "redis.resources" $v.redis.resources $sizes.redisRequest $sizes.redisLimit) | fromYaml }}
   {{- with dig "limits" "memory" "" $resources }}
