@@ -11,13 +11,10 @@ import (
 
 // The fields of one element of COMMAND's reply.
 const (
-	fieldName = iota
-	fieldArity
-	fieldFlags
-	fieldFirstKey
-	fieldLastKey
-	fieldKeyStep
-	fieldCategories
+	fieldName        = 0
+	fieldArity       = 1
+	fieldFlags       = 2
+	fieldCategories  = 6
 	fieldKeySpecs    = 8
 	fieldSubcommands = 9
 )
@@ -34,13 +31,12 @@ type Definition struct {
 	Flags []string  `json:"flags,omitempty"`
 	Keys  []KeySpec `json:"keys,omitempty"`
 
-	legacy bool // from a server that has no key specs
 	// These are known only from a server's reply, and not from the built-in table.
 	categories []string
 	inPlace    bool
 }
 
-// Parse reads a reply to COMMAND, in RESP2 or RESP3.
+// Parse reads a reply to COMMAND, in RESP2 or RESP3. It passes over an element that lacks fields.
 func Parse(reply []byte) ([]Definition, error) {
 	all, _, err := wire.Decode(reply)
 	if err != nil {
@@ -55,24 +51,16 @@ func Parse(reply []byte) ([]Definition, error) {
 func appendDefinitions(dst []Definition, commands []wire.Value) []Definition {
 	for _, command := range commands {
 		fields := command.Items
-		if len(fields) <= fieldKeyStep {
+		if len(fields) <= fieldSubcommands {
 			continue
 		}
 		d := Definition{
-			Name:   strings.ToLower(fields[fieldName].Text),
-			Arity:  int(fields[fieldArity].N),
-			legacy: len(fields) <= fieldSubcommands,
+			Name:  strings.ToLower(fields[fieldName].Text),
+			Arity: int(fields[fieldArity].N),
 			Flags: slices.DeleteFunc(fields[fieldFlags].Strings(), func(flag string) bool {
 				return !slices.Contains(keptFlags, flag)
 			}),
-		}
-		if len(fields) > fieldCategories {
-			d.categories = fields[fieldCategories].Strings()
-		}
-		if d.legacy {
-			d.Keys = legacyKeySpecs(fields, slices.Contains(d.Flags, "write"))
-			dst = append(dst, d)
-			continue
+			categories: fields[fieldCategories].Strings(),
 		}
 		for _, spec := range fields[fieldKeySpecs].Items {
 			if k, ok := parseKeySpec(spec); ok {
@@ -83,17 +71,6 @@ func appendDefinitions(dst []Definition, commands []wire.Value) []Definition {
 		dst = appendDefinitions(append(dst, d), fields[fieldSubcommands].Items)
 	}
 	return dst
-}
-
-func legacyKeySpecs(fields []wire.Value, written bool) []KeySpec {
-	first, last := int(fields[fieldFirstKey].N), int(fields[fieldLastKey].N)
-	if first <= 0 {
-		return nil
-	}
-	if last >= 0 {
-		last -= first
-	}
-	return []KeySpec{{Index: first, Last: last, Step: int(fields[fieldKeyStep].N), Written: written}}
 }
 
 // parseKeySpec passes over shard channels, which are listed as keys only for

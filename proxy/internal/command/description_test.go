@@ -30,9 +30,10 @@ func TestDescriptionsComeFromTheServer(t *testing.T) {
 }
 
 func TestCommandsOfModulesAndOfNewTypesWriteOtherTypes(t *testing.T) {
+	const rest = "*0\r\n*0\r\n*0\r\n" // no tips, key specs or subcommands
 	const reply = "*2\r\n" +
-		"*7\r\n+vadd\r\n:-5\r\n*2\r\n+write\r\n+module\r\n:1\r\n:1\r\n:1\r\n*0\r\n" +
-		"*7\r\n+treeadd\r\n:-3\r\n*1\r\n+write\r\n:1\r\n:1\r\n:1\r\n*2\r\n+@write\r\n+@tree\r\n"
+		"*10\r\n+vadd\r\n:-5\r\n*2\r\n+write\r\n+module\r\n:1\r\n:1\r\n:1\r\n*0\r\n" + rest +
+		"*10\r\n+treeadd\r\n:-3\r\n*1\r\n+write\r\n:1\r\n:1\r\n:1\r\n*2\r\n+@write\r\n+@tree\r\n" + rest
 	table, err := command.Learn([]byte(reply))
 	if err != nil {
 		t.Fatal(err)

@@ -78,8 +78,8 @@ var statelessKeyless = strings.Fields(`ping echo time info dbsize lastsave role 
 	client|id client|getname client|info client|list client|unblock
 	cluster|info cluster|keyslot cluster|myid cluster|nodes cluster|shards cluster|slots`)
 
-// questions are those of them that change nothing, although no flag says so.
-var questions = strings.Fields(`ping echo time info lastsave role pubsub command config|get slowlog|get slowlog|len
+// readOnlyUnflagged are the commands that change nothing, although no flag says so.
+var readOnlyUnflagged = strings.Fields(`ping echo time info lastsave role pubsub command config|get slowlog|get slowlog|len
 	script|exists function|list client|id client|getname client|info client|list cluster eval_ro evalsha_ro fcall_ro`)
 
 // statefulKeyed are the commands with keys that cannot be shared although no
@@ -131,7 +131,7 @@ func newSpec(d Definition) *Spec {
 	s.Blocking = has("blocking") || s.Role == Wait
 
 	s.Sharing = s.sharingOf(d)
-	s.ReadOnly = s.Sharing == Shared && (has("readonly") || lists(questions, d.Name))
+	s.ReadOnly = s.Sharing == Shared && (has("readonly") || lists(readOnlyUnflagged, d.Name))
 	s.Repeatable = s.ReadOnly && d.Name != "pfcount" // It may store its result.
 	if s.Role == Multi || s.Role == Exec {
 		repeatable := *s

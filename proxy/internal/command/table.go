@@ -10,7 +10,6 @@ import (
 	_ "embed" // the built-in table
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
@@ -90,10 +89,6 @@ func Learn(reply []byte) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A server that predates key specs says less than the built-in table does.
-	learned = slices.DeleteFunc(learned, func(d Definition) bool {
-		return d.legacy && Builtin().specs[d.Name] != nil
-	})
 	return newTable(append(builtinDefinitions(), learned...)), nil
 }
 
@@ -127,7 +122,8 @@ func (t *Table) Lookup(words [][]byte) (spec *Spec, exact bool) {
 	if len(words) == 0 {
 		return Unknown, true
 	}
-	if spec, exact = t.find(words[0]); spec == nil {
+	spec, exact = t.find(words[0])
+	if spec == nil {
 		return Unknown, true
 	}
 	if spec.subcommands != nil && len(words) > 1 {

@@ -119,21 +119,13 @@ func TestNameWithNULIsNotExact(t *testing.T) {
 	}
 }
 
-func TestReplyWithoutKeySpecs(t *testing.T) {
-	// The form of Redis 6.2, for a module's command and for EVAL.
-	table, err := command.Learn([]byte("*2\r\n" +
-		"*6\r\n$6\r\nX.MSET\r\n:-3\r\n*3\r\n+write\r\n+denyoom\r\n+module\r\n:1\r\n:-1\r\n:2\r\n" +
-		"*6\r\n$4\r\neval\r\n:-3\r\n*1\r\n+noscript\r\n:0\r\n:0\r\n:0\r\n"))
+func TestAMalformedReplyLeavesTheBuiltInTable(t *testing.T) {
+	table, err := command.Learn([]byte("*1\r\n*2\r\n$4\r\neval\r\n:-3\r\n"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	for line, want := range map[string]string{"x.mset a 1 b 2": "a* b*", "EVAL s 1 a": "a*"} {
-		if got := strings.Join(keysOf(table, line), " "); got != want {
-			t.Errorf("%s: got %q, want %q", line, got, want)
-		}
-	}
-	if spec, _ := table.Lookup(split("X.MSET")); !spec.Grows || spec.Sharing != command.Private {
-		t.Errorf("the module's command is %+v", spec)
+	if got := strings.Join(keysOf(table, "EVAL s 1 a"), " "); got != "a*" {
+		t.Errorf("the keys of EVAL are %q", got)
 	}
 	if _, err := command.Learn([]byte("-NOPERM no\r\n")); err == nil {
 		t.Error("an error reply was taken for a table")
