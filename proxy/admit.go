@@ -21,7 +21,7 @@ const errNoSubcommand = "ERR unknown subcommand '%s'. Try CLIENT HELP."
 func (c *client) verify() wait.Reason {
 	switch auth := c.session.Auth; {
 	case auth == session.Unknown:
-		return c.member.Probe()
+		return c.member.CheckLogin()
 	case auth == session.Accepted || c.member.PinnedBy(pool.PinLogin):
 		c.Reject(drop.Protected, gate.ErrProtectedMode)
 	}
@@ -35,7 +35,7 @@ func (c *client) admit(conn *pool.Conn, o *op.Op, r *request) wait.Reason {
 	return c.admission.Admit(conn, o, &r.Request)
 }
 
-// forbids returns the error for a request that the proxy passes to nobody, or not from another host.
+// forbids returns the error for a request that this client may not send through the proxy, or "".
 func (c *client) forbids(r *request) string {
 	switch {
 	case r.Spec.Role == command.MaintNotifications:

@@ -218,7 +218,7 @@ func (c *client) detach() {
 	c.abandonUpload()
 	c.window.Close()
 	c.countRecords()
-	c.shield.EndWrites(0, c.standing())
+	c.shield.EndWrites(0, c.stateForShield())
 	c.shield.Close()
 	c.restore.Close()
 	c.lastActive = c.loop.env.Now

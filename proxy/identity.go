@@ -42,7 +42,7 @@ func (c *client) lookUp(r *request) wait.Reason {
 	if r.Spec.Role == command.Plain {
 		return wait.None
 	}
-	ask := c.question(r)
+	ask := c.surveyFor(r)
 	switch s := c.identity.survey; {
 	case ask == nil:
 		return wait.None
@@ -61,8 +61,8 @@ func (c *client) lookUp(r *request) wait.Reason {
 	}
 }
 
-// question returns what each loop must be asked for a request, or nil.
-func (c *client) question(r *request) func(*loop) roster.Findings {
+// surveyFor returns what each loop must be asked for a request, or nil.
+func (c *client) surveyFor(r *request) func(*loop) roster.Findings {
 	if !r.Whole || !r.Spec.Fits(r.Count) || c.session.Auth == session.Required {
 		return nil
 	}
@@ -77,7 +77,7 @@ func (c *client) question(r *request) func(*loop) roster.Findings {
 	return nil
 }
 
-// editIdentity has a reply that shows the link show the client instead.
+// editIdentity has a reply show the client where Redis shows its link.
 func (c *client) editIdentity(conn *pool.Conn, o *op.Op) {
 	switch o.Spec.Role {
 	case command.Hello:

@@ -292,7 +292,7 @@ func (l *loop) configureShield(config *shield.Config) {
 
 // editInfo has Options.Info applied to the reply to an INFO.
 func (l *loop) editInfo(conn *pool.Conn, o *op.Op) {
-	if l.options.Info == nil || conn.Relayed() {
+	if o.Spec.Role != command.Info || l.options.Info == nil || conn.Relayed() {
 		return
 	}
 	o.Edit = func(reply []byte) []byte {

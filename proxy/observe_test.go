@@ -146,8 +146,14 @@ func TestCommandsAllocateNothing(t *testing.T) {
 	r := start(t, proxy.Options{Observer: nopObserver{}, Gate: new(retryGate)})
 	c := r.dialShared()
 	const pairs = 200
-	requests := []byte(strings.Repeat(testconn.Commands("SET key value", "MGET key none"), pairs))
-	replies := make([]byte, pairs*len("+OK\r\n*2\r\n$5\r\nvalue\r\n$-1\r\n"))
+	wantNoAllocations(t, c, strings.Repeat(testconn.Commands("SET key value", "MGET key none"), pairs),
+		pairs*len("+OK\r\n*2\r\n$5\r\nvalue\r\n$-1\r\n"))
+}
+
+// wantNoAllocations sends a pipeline many times, and counts what the process allocates once it is warm.
+func wantNoAllocations(t *testing.T, c *testconn.Conn, pipeline string, replyBytes int) {
+	t.Helper()
+	requests, replies := []byte(pipeline), make([]byte, replyBytes)
 	exchange := func() {
 		_, _ = c.Write(requests)
 		if _, err := io.ReadFull(c, replies); err != nil {
@@ -158,6 +164,6 @@ func TestCommandsAllocateNothing(t *testing.T) {
 		exchange()
 	}
 	if allocations := testing.AllocsPerRun(100, exchange); allocations > 1 {
-		t.Errorf("%v allocations for every %d commands", allocations, 2*pairs)
+		t.Errorf("%v allocations for each pipeline of %d bytes", allocations, len(requests))
 	}
 }

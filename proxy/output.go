@@ -101,8 +101,8 @@ func (c *client) Writable() {
 	}
 }
 
-// wantsInput reports whether the client is to be read from. Many write a whole pipeline
-// before they read, so one with unread replies always is. So is a blocked one, whose wait has no end.
+// wantsInput reports whether the client is to be read from. One with unread replies always
+// is, since many write a whole pipeline before they read. So is a blocked one, to see it hang up.
 func (c *client) wantsInput() bool {
 	switch {
 	case c.input.hungUp:
@@ -143,7 +143,7 @@ func (c *client) mustPause(conn *pool.Conn) bool {
 			return false
 		}
 		c.member.Pin(pool.PinSlowReader)
-		othersWait := c.member.Hog()
+		othersWait := c.member.NoteHugeReply()
 		if conn.Head().To != c {
 			return false
 		}

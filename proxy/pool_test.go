@@ -195,7 +195,7 @@ func TestBlockedClientHoldsUpNobody(t *testing.T) {
 func TestBusyScriptCanBeKilled(t *testing.T) {
 	t.Parallel()
 	r := start(t, proxy.Options{}, "--busy-reply-threshold", "10")
-	looper, other, patient := r.dialShared("SELECT 1"), r.dialShared("SELECT 1"), r.dialShared("SELECT 1")
+	looper, other, waiter := r.dialShared("SELECT 1"), r.dialShared("SELECT 1"), r.dialShared("SELECT 1")
 	// The spares that the other two have left go to clients that keep them.
 	for range 2 {
 		keeper := r.dialShared("SELECT 0")
@@ -204,12 +204,12 @@ func TestBusyScriptCanBeKilled(t *testing.T) {
 	}
 	looper.SendRaw("EVAL 'while true do end' 0\r\n")
 	testredis.Eventually(t, "Redis to say that it is busy", func() bool { return strings.HasPrefix(other.Do("GET k"), "-BUSY") })
-	patient.Send("CLIENT GETREDIR") // A new link of its own cannot select a database yet.
+	waiter.Send("CLIENT GETREDIR") // A new link of its own cannot select a database yet.
 	testredis.Eventually(t, "its link to be dialled", func() bool { return r.Stats().PrivateLinks == 3 })
 	r.dial().Want("SCRIPT KILL", "+OK")
 	looper.Expect("-ERR")
-	patient.Reply()
-	if info := patient.Do("CLIENT INFO"); !strings.Contains(info, " db=1 ") {
+	waiter.Reply()
+	if info := waiter.Do("CLIENT INFO"); !strings.Contains(info, " db=1 ") {
 		t.Errorf("CLIENT INFO is %q, want database 1", info)
 	}
 }

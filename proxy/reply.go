@@ -150,7 +150,7 @@ func (c *client) holdsBack(o *op.Op, part []byte) bool {
 	if size <= min(sharedBacklog, limit) {
 		return o.Call.Reply.Kind != ReplyString
 	}
-	othersWait := c.member.Hog()
+	othersWait := c.member.NoteHugeReply()
 	if othersWait && size > limit {
 		c.member.Pin(pool.PinSlowReader)
 		c.member.Recall()
@@ -194,7 +194,7 @@ func (c *client) answerFromCache(conn *pool.Conn, o *op.Op, cached []byte) {
 // finish completes an op's Call, and has it reported once the client has its reply.
 func (c *client) finish(o *op.Op) {
 	s, call := &c.session, &o.Call
-	c.shield.AfterReply(o, c.standing())
+	c.shield.AfterReply(o, c.stateForShield())
 	call.Client, call.DB, call.NoTouch = s.Identity, s.Login.DB, s.NoTouch
 	call.Command, call.Write, call.Description = o.Spec.Name, o.Spec.Write, Description(o.Spec.Description)
 	c.stopwatch.Stop(o, c.loop.env.UnixNow)
@@ -204,7 +204,7 @@ func (c *client) finish(o *op.Op) {
 	c.restore.Answered(o.End)
 }
 
-func (c *client) standing() shield.Replied {
+func (c *client) stateForShield() shield.Replied {
 	idle := c.member.InFlight() == 0
 	maySendExec := c.phase == phaseOpen || !idle
 	return shield.Replied{DB: c.session.Login.DB, Idle: idle, Queuing: c.session.Multi && maySendExec}

@@ -195,7 +195,7 @@ func (c *client) stopGathering() wait.Reason {
 	case auth == session.Accepted || !c.input.scan.NeedsLogin():
 		return wait.Input
 	case auth == session.Unknown || c.member.InFlight() > 0:
-		return c.member.Probe()
+		return c.member.CheckLogin()
 	}
 	c.input.scan.StopGathering()
 	return wait.None
@@ -237,11 +237,11 @@ func (c *client) dispatch(r *request) wait.Reason {
 		c.raiseBarrier(r, reason)
 		return reason
 	}
-	if reason = c.lookUp(r); reason != wait.None {
+	if reason := c.lookUp(r); reason != wait.None {
 		return reason
 	}
 	o := c.newOp(r)
-	if reason = c.admit(conn, o, r); reason != wait.None {
+	if reason := c.admit(conn, o, r); reason != wait.None {
 		c.loop.env.Ops.Recycle(o)
 		return reason
 	}
@@ -354,10 +354,17 @@ func (c *client) sendRest(conn *pool.Conn, o *op.Op, rest []byte) {
 	}
 }
 
-// prepare readies a request that has a role, and returns what to send for it.
+// expect notes what a request will change in the session, and how its reply is to be edited.
+func (c *client) expect(conn *pool.Conn, o *op.Op) {
+	c.session.Expect(o)
+	c.loop.editInfo(conn, o)
+	c.editIdentity(conn, o)
+}
+
+// prepare readies a whole request that has a role, and returns what to send for it.
 func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 	s := &c.session
-	s.Expect(o)
+	c.expect(conn, o)
 	switch role := o.Spec.Role; {
 	case o.OpensTunnel():
 		o.Kind = op.Tunnel
@@ -371,12 +378,8 @@ func (c *client) prepare(conn *pool.Conn, o *op.Op, r *request) []byte {
 		return repliesOn
 	case role == command.Wait:
 		return c.member.FinishWait(o, r.frame)
-	case role == command.Info:
-		c.loop.editInfo(conn, o)
 	case c.identity.survey != nil:
 		return c.translate(o, r)
-	default:
-		c.editIdentity(conn, o)
 	}
 	return r.frame
 }
@@ -406,8 +409,7 @@ func (c *client) continueUpload(data []byte) wait.Reason {
 	if u.stream.Done() {
 		c.input.upload = nil
 		u.op.End = c.window.Sent()
-		c.session.Expect(u.op)
-		c.editIdentity(c.member.Own(), u.op)
+		c.expect(c.member.Own(), u.op)
 		c.sendRest(c.member.Own(), u.op, nil)
 	}
 	return wait.None

@@ -8,7 +8,7 @@ func (c *client) advanceResend() wait.Reason {
 	if !c.window.Withholding() {
 		c.input.scan.Reset()
 		c.countRecords()
-		c.shield.EndWrites(0, c.standing())
+		c.shield.EndWrites(0, c.stateForShield())
 	}
 	return reason
 }
@@ -26,7 +26,7 @@ func (c *client) Recall() { c.member.Recall() }
 func (c *client) Recalled() {
 	c.shield.Recalled()
 	c.restore.Answered(0)
-	c.shield.EndWrites(0, c.standing())
+	c.shield.EndWrites(0, c.stateForShield())
 	if c.phase == phaseOpen {
 		c.window.Recall()
 		c.input.scan.Reset()

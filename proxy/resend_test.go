@@ -322,20 +322,8 @@ func TestFullRedisAnswersAsOneWithRoom(t *testing.T) {
 func TestKeptTransactionsAllocateNothing(t *testing.T) {
 	c := start(t, proxy.Options{Observer: nopObserver{}, Gate: fixedGate{Retry: true}}).dialShared()
 	const transactions = 100
-	requests := []byte(strings.Repeat(testconn.Commands("MULTI", "SET key value", "EXEC"), transactions))
-	replies := make([]byte, transactions*len("+OK\r\n+QUEUED\r\n*1\r\n+OK\r\n"))
-	exchange := func() {
-		_, _ = c.Write(requests)
-		if _, err := io.ReadFull(c, replies); err != nil {
-			t.Fatal(err)
-		}
-	}
-	for range 50 {
-		exchange()
-	}
-	if allocations := testing.AllocsPerRun(100, exchange); allocations > 1 {
-		t.Errorf("%v allocations for every %d transactions", allocations, transactions)
-	}
+	wantNoAllocations(t, c, strings.Repeat(testconn.Commands("MULTI", "SET key value", "EXEC"), transactions),
+		transactions*len("+OK\r\n+QUEUED\r\n*1\r\n+OK\r\n"))
 }
 
 // fixedGate gives one verdict to everything.

@@ -3,7 +3,6 @@ package proxy_test
 import (
 	"context"
 	"fmt"
-	"io"
 	"strconv"
 	"strings"
 	"testing"
@@ -305,20 +304,7 @@ func TestShieldDoesNotAllocate(t *testing.T) {
 			r.SetShield(shield)
 			c := r.dialShared()
 			const reads = 200
-			requests := []byte(repeat("GET hot", reads) + testconn.Commands("DEL cold"))
-			replies := make([]byte, reads*len("$-1\r\n")+len(":0\r\n"))
-			exchange := func() {
-				_, _ = c.Write(requests)
-				if _, err := io.ReadFull(c, replies); err != nil {
-					t.Fatal(err)
-				}
-			}
-			for range 50 {
-				exchange()
-			}
-			if allocations := testing.AllocsPerRun(100, exchange); allocations > 1 {
-				t.Errorf("%v allocations for every %d reads", allocations, reads)
-			}
+			wantNoAllocations(t, c, repeat("GET hot", reads)+testconn.Commands("DEL cold"), reads*len("$-1\r\n")+len(":0\r\n"))
 		})
 	}
 }

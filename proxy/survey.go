@@ -66,6 +66,6 @@ func (l *loop) findLink(id int64, onlyIfBlocked bool) (f roster.Findings) {
 	if onlyIfBlocked && !c.member.Blocked() {
 		return roster.Findings{Unsettled: c.admission.AboutToBlock()}
 	}
-	link, settled := c.member.Anchor()
+	link, settled := c.member.PinForNaming()
 	return roster.Findings{Link: link, Unsettled: !settled}
 }

@@ -80,10 +80,7 @@ func (c *client) sendTransaction(conn *pool.Conn, ops *op.Queue) {
 	for o := ops.Pop(); o != nil; o = ops.Pop() {
 		frame := c.window.Unsent()[:o.Call.RequestBytes]
 		o.End = c.window.Send(len(frame))
-		c.session.Expect(o)
-		if o.Spec.Role == command.Info {
-			c.loop.editInfo(conn, o)
-		}
+		c.expect(conn, o)
 		c.sendRest(conn, o, frame)
 	}
 	c.input.scan.Reset()

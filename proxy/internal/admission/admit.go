@@ -55,7 +55,7 @@ func (c *Client) admitWrite(conn *pool.Conn, o *op.Op, r *Request) wait.Reason {
 	// A client that is not logged in must hear that from Redis, not a refusal.
 	inDoubt := s.Auth == session.Unknown || (s.Auth == session.Required && c.member.InFlight() > 0)
 	if inDoubt && !conn.Tunnel() {
-		return c.member.Probe()
+		return c.member.CheckLogin()
 	}
 	history := c.window.History()
 	o.Admission.Resent = history.Attempts > 0
@@ -66,10 +66,7 @@ func (c *Client) admitWrite(conn *pool.Conn, o *op.Op, r *Request) wait.Reason {
 	w := c.thread.describe(o, keys, r.Pending)
 	w.Queued = s.Expected.Multi
 	takesErrors := s.Auth == session.Accepted && (!s.Expected.Subscribed || s.Login.RESP3)
-	meetsOnlyRedis := o.Spec.Script || o.Spec.Role == command.RestoreAsking
-	w.Refusable = o.Admission.Resent || (keysKnown && takesErrors && !meetsOnlyRedis)
-
-	verdict, held := c.offer(w, &history)
+	verdict, held := c.offerWrite(o, w, &history, keysKnown && takesErrors)
 	switch {
 	case held:
 		return wait.Gate
@@ -77,13 +74,22 @@ func (c *Client) admitWrite(conn *pool.Conn, o *op.Op, r *Request) wait.Reason {
 		c.thread.settle(verdict.ticket)
 		o.Admission.Refusal, o.Admission.ByGate = verdict.refusal, true
 		return c.planDryRun(conn, o)
-	case w.Queued:
-		c.writes.Add(w)
-	default:
+	case !w.Queued:
 		verdict.retry = verdict.retry && !w.Once
-		c.follow(verdict, o)
+		c.apply(verdict, o)
 	}
 	return wait.None
+}
+
+// offerWrite asks the Gate about one command. If that is queued and not refused, it counts for its EXEC.
+func (c *Client) offerWrite(o *op.Op, w *gate.Write, history *window.History, mayRefuse bool) (verdict ruling, held bool) {
+	onlyRedisLimits := o.Spec.Script || o.Spec.Role == command.RestoreAsking
+	w.Refusable = o.Admission.Resent || (mayRefuse && !onlyRedisLimits)
+	verdict, held = c.offer(w, history)
+	if w.Queued && verdict.refusal == "" {
+		c.writes.Add(w)
+	}
+	return verdict, held
 }
 
 // uploadedKeys returns how many keys an upload may change, and whether all have arrived.
@@ -132,7 +138,8 @@ func (c *Client) admitExec(o *op.Op, inTransaction bool) wait.Reason {
 	} else {
 		if inTransaction && c.writes.Bytes > 0 {
 			var held bool
-			if verdict, held = c.offer(&c.writes.Write, &history); held {
+			verdict, held = c.offer(&c.writes.Write, &history)
+			if held {
 				return wait.Gate
 			}
 		}
@@ -140,7 +147,7 @@ func (c *Client) admitExec(o *op.Op, inTransaction bool) wait.Reason {
 	}
 	c.writes.Reset()
 	o.Admission.Resent = history.Attempts > 0
-	c.follow(verdict, o)
+	c.apply(verdict, o)
 	return wait.None
 }
 
@@ -155,7 +162,12 @@ func (c *Client) AdmitTransaction(conn *pool.Conn, ops *op.Queue) (refused bool,
 	if c.gated(conn) {
 		c.admitMulti(ops.Head())
 		for o := range ops.All() {
-			if (o.Spec.Grows || o.Spec.Script) && c.refusesQueued(o) {
+			if !o.Spec.Grows && !o.Spec.Script {
+				continue
+			}
+			w := c.thread.describe(o, 0, 0)
+			w.Queued = true
+			if verdict, _ := c.offerWrite(o, w, &window.History{}, true); verdict.refusal != "" {
 				return true, wait.None
 			}
 		}
@@ -165,14 +177,6 @@ func (c *Client) AdmitTransaction(conn *pool.Conn, ops *op.Queue) (refused bool,
 		c.stoppedAt, c.refused = time.Time{}, false
 	}
 	return false, reason
-}
-
-func (c *Client) refusesQueued(o *op.Op) bool {
-	w := c.thread.describe(o, 0, 0)
-	w.Queued, w.Refusable = true, !o.Spec.Script
-	verdict, _ := c.offer(w, &window.History{})
-	c.writes.Add(w)
-	return verdict.refusal != ""
 }
 
 // A ruling is a gate.Verdict without its Hold. With only four fields it stays
@@ -206,8 +210,8 @@ func (c *Client) offer(w *gate.Write, history *window.History) (verdict ruling, 
 	return verdict, held
 }
 
-// follow applies a verdict that lets a write go.
-func (c *Client) follow(verdict ruling, o *op.Op) {
+// apply carries out a verdict that lets a write go.
+func (c *Client) apply(verdict ruling, o *op.Op) {
 	if o.Spec.Blocking {
 		c.thread.settle(verdict.ticket)
 	} else {

@@ -51,7 +51,8 @@ func (q *Queue) makeRoom(n int) {
 		q.tail = q.head
 	case q.tail == nil || len(q.tail.data) == smallSize:
 		large := q.pool.get(chunkSize)
-		if large.end = copy(large.data, q.Front()); q.head != nil {
+		large.end = copy(large.data, q.Front())
+		if q.head != nil {
 			q.pool.put(q.head)
 		}
 		q.head, q.tail = large, large
@@ -74,10 +75,12 @@ func (q *Queue) Front() []byte {
 func (q *Queue) Drop(n int) {
 	q.grow(int64(-n))
 	c := q.head
-	if c.start += n; c.start < c.end {
+	c.start += n
+	if c.start < c.end {
 		return
 	}
-	if q.head = c.next; q.head == nil {
+	q.head = c.next
+	if q.head == nil {
 		q.tail = nil
 	}
 	q.pool.put(c)

@@ -66,11 +66,11 @@ func (e *Env) Flush() {
 	e.dirty = e.dirty[:0]
 }
 
-// An Owner is told how its link fares.
+// An Owner is told what happens on its link.
 type Owner interface {
-	// Hearing says that Redis has sent something, before Heard is updated and the
+	// Receiving says that Redis has sent something, before Heard is updated and the
 	// replies are passed on. Received follows once they have been.
-	Hearing()
+	Receiving()
 	Received()
 	// Drained says that the link has room for more requests.
 	Drained()

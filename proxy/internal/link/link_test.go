@@ -58,9 +58,9 @@ func newRig() *rig {
 	return r
 }
 
-func (r *rig) Hearing()  {}
-func (r *rig) Received() {}
-func (r *rig) Drained()  { r.drained++ }
+func (r *rig) Receiving() {}
+func (r *rig) Received()  {}
+func (r *rig) Drained()   { r.drained++ }
 
 func (r *rig) Failed(err error) {
 	r.failure = err

@@ -35,7 +35,7 @@ func (ln *Link) Readable() {
 	}
 	if n > 0 {
 		ln.env.ReadClock()
-		ln.owner.Hearing()
+		ln.owner.Receiving()
 		ln.Heard, ln.OwedSince = ln.env.Now, ln.env.Now
 		ln.receiveAll(buf[:carried+n])
 	}

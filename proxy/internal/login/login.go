@@ -54,7 +54,7 @@ func (s *State) HasAttributesOf(other State) bool {
 	return slices.EqualFunc(s.Attributes, other.Attributes, func(a, b session.Attribute) bool { return slices.Equal(a.Words, b.Words) })
 }
 
-// An Owner says what a Link is for, and is told how its login fares.
+// An Owner says what a Link is for, and is told whether its login works.
 type Owner interface {
 	link.Owner
 	// Wanted is the state to bring the link to. Unless that is accepted, the link stays as it was opened.

@@ -75,7 +75,7 @@ func (ln *Link) Identify() *Step {
 	}
 }
 
-// Ping draws a sign of life.
+// Ping sends a PING, whose reply only shows that the link works.
 func (ln *Link) Ping() { ln.Send(ln.env.Ops.New(nil, command.Unknown), Ping) }
 
 // KeepWarm pings a shared link that is idle only because its clients are served by

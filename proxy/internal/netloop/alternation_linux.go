@@ -3,26 +3,27 @@ package netloop
 import "time"
 
 const (
-	// rallyGap is the longest pause within a rally, and so the longest spin.
-	rallyGap = 100 * time.Microsecond
-	// rallyTurns is how many turns in a row make one.
-	rallyTurns = 16
+	// longestGap is the longest pause within an alternation, and so the longest spin.
+	longestGap = 100 * time.Microsecond
+	// turnsBeforeSpin is how many turns in a row make one.
+	turnsBeforeSpin = 16
 )
 
-// A rally is two sockets that take quick turns, as a lone client and Redis do
+// An alternation is two sockets that take quick turns, as a lone client and Redis do
 // when each command waits for the last. Most of such a command's time goes on
-// waking the loop, so during a rally it spins. No other traffic makes it spin.
-type rally struct {
+// waking the loop, so during an alternation it spins. No other traffic makes it spin.
+type alternation struct {
 	sockets [2]int32
 	turns   int
 }
 
-func (r *rally) on() bool { return r.turns >= rallyTurns }
+func (a *alternation) on() bool { return a.turns >= turnsBeforeSpin }
 
 // turn records that one socket alone was ready, after a wait of some length.
-func (r *rally) turn(socket int32, waited time.Duration) {
-	if r.turns++; socket != r.sockets[0] || waited > rallyGap {
-		r.turns = 0
+func (a *alternation) turn(socket int32, waited time.Duration) {
+	a.turns++
+	if socket != a.sockets[0] || waited > longestGap {
+		a.turns = 0
 	}
-	r.sockets = [2]int32{r.sockets[1], socket}
+	a.sockets = [2]int32{a.sockets[1], socket}
 }

@@ -76,17 +76,23 @@ func TestEveryByteArrivesBeforeTheClose(t *testing.T) {
 				received <- all
 			}()
 
-			e := &echo{}
-			e.sock = loop.Attach(wrap(server), e)
-			for !e.closed && time.Now().Before(deadline) {
-				loop.Wait(time.Second)
-				loop.Dispatch()
-			}
-			loop.Close()
-			if got := <-received; !bytes.Equal(got, sent) {
-				t.Errorf("%d bytes came back, which are not the %d sent", len(got), len(sent))
-			}
+			wantEcho(t, loop, wrap(server), deadline, sent, received)
 		})
+	}
+}
+
+// wantEcho echoes on conn until it is closed, and compares what its peer has received with what that sent.
+func wantEcho(t *testing.T, loop *Loop, conn net.Conn, deadline time.Time, sent []byte, received <-chan []byte) {
+	t.Helper()
+	e := &echo{}
+	e.sock = loop.Attach(conn, e)
+	for !e.closed && time.Now().Before(deadline) {
+		loop.Wait(time.Second)
+		loop.Dispatch()
+	}
+	loop.Close()
+	if got := <-received; !bytes.Equal(got, sent) {
+		t.Errorf("%d bytes came back, which are not the %d sent", len(got), len(sent))
 	}
 }
 
@@ -118,16 +124,7 @@ func TestAPumpKeepsTheOrderOfSmallAndLargeReads(t *testing.T) {
 		received <- all[:n]
 	}()
 
-	e := &echo{}
-	e.sock = loop.Attach(server, e)
-	for !e.closed && time.Now().Before(deadline) {
-		loop.Wait(time.Second)
-		loop.Dispatch()
-	}
-	loop.Close()
-	if got := <-received; !bytes.Equal(got, sent) {
-		t.Errorf("%d bytes came back, which are not the %d sent", len(got), len(sent))
-	}
+	wantEcho(t, loop, server, deadline, sent, received)
 }
 
 func TestPostedWorkRunsUnlessPostSaysOtherwise(t *testing.T) {

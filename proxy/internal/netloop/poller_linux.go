@@ -31,8 +31,8 @@ type poller struct {
 	ready   int
 	sockets []*rawSocket // by descriptor
 	// processors is how many goroutines can run at once.
-	processors int64
-	rally      rally
+	processors  int64
+	alternation alternation
 }
 
 func newPoller() (*poller, error) {
@@ -42,7 +42,8 @@ func newPoller() (*poller, error) {
 	}
 	p := &poller{epoll: epoll, wakeups: -1, processors: int64(runtime.GOMAXPROCS(0))}
 	pollers.Add(1)
-	if p.wakeups, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
+	p.wakeups, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err == nil {
 		err = p.control(unix.EPOLL_CTL_ADD, p.wakeups, unix.EPOLLIN)
 	}
 	if err != nil {
@@ -117,20 +118,21 @@ func (p *poller) wait(timeout time.Duration) {
 	case p.ready == 0 || pollers.Load() >= p.processors:
 		n, _ := unix.EpollWait(p.epoll, p.events[:], int(max(timeout.Milliseconds(), 1)))
 		p.ready = max(n, 0)
-	case !p.rally.on() || !p.spin(began):
+	case !p.alternation.on() || !p.spin(began):
 		p.poll(min(timeout, briefWait))
 	}
 	if p.ready == 1 {
-		p.rally.turn(p.events[0].Fd, time.Since(began))
+		p.alternation.turn(p.events[0].Fd, time.Since(began))
 	} else {
-		p.rally.turns = 0
+		p.alternation.turns = 0
 	}
 }
 
 func (p *poller) poll(timeout time.Duration) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events[0])),
 		maxEvents, uintptr(timeout.Milliseconds()), 0, 0)
-	if p.ready = int(n); errno != 0 {
+	p.ready = int(n)
+	if errno != 0 {
 		p.ready = 0
 	}
 }
@@ -138,7 +140,7 @@ func (p *poller) poll(timeout time.Duration) {
 // spin reports whether a socket became ready. It yields the core between polls,
 // since the peer may need it.
 func (p *poller) spin(began time.Time) bool {
-	for p.poll(0); p.ready == 0 && time.Since(began) < rallyGap; p.poll(0) {
+	for p.poll(0); p.ready == 0 && time.Since(began) < longestGap; p.poll(0) {
 		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 	}
 	return p.ready > 0

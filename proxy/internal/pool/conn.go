@@ -28,8 +28,8 @@ type Conn struct {
 	spare bool
 	// shared is set if it has ever been a group's. It is then never lent.
 	shared bool
-	// spent is set if it is not to be lent again: it may lead to a former primary.
-	spent bool
+	// stale is set if it is not to be lent again: it may lead to a former primary.
+	stale bool
 	// refs counts the members that may need it again, as for WAIT.
 	refs int
 
@@ -117,7 +117,7 @@ func (c *Conn) UserName() string {
 	return c.State.Login.UserName()
 }
 
-func (c *Conn) lendable() bool { return !c.spent && !c.Tainted }
+func (c *Conn) lendable() bool { return !c.stale && !c.Tainted }
 
 // Wanted implements login.Owner.
 func (c *Conn) Wanted() login.State {
@@ -165,8 +165,8 @@ func (c *Conn) Received() {
 		c.owner.received()
 		return
 	}
-	if c.trouble.hogged && c.Len() == 0 {
-		c.trouble.hogged = false
+	if c.trouble.hugeReply && c.Len() == 0 {
+		c.trouble.hugeReply = false
 		c.wakeWaiters()
 	}
 	c.closeIfUnused()

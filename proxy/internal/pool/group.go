@@ -10,7 +10,7 @@ import (
 const (
 	// groupLinger is how long a group outlasts its last member, and an extra connection its last use.
 	groupLinger = 5 * time.Second
-	// redialPause is how long a group makes do with what it has after a new connection has failed.
+	// redialPause is how long a group opens no connection after a new connection has failed.
 	redialPause = 5 * time.Second
 	// A script waits up to standbyWait for a standby, which is kept for standbyLinger after the last.
 	standbyWait, standbyLinger = 200 * time.Millisecond, time.Minute
@@ -57,7 +57,7 @@ func (g *group) current() *Conn {
 	return nil
 }
 
-// pick is current, but makes do with a connection in trouble if no other can be had. If
+// pick is current, but falls back on a connection in trouble if no other can be had. If
 // it returns nil, one is on its way.
 func (g *group) pick() *Conn {
 	if c := g.current(); c != nil {
@@ -90,7 +90,7 @@ func (g *group) replenish() {
 
 // awaitsStandby reports whether a script must wait for a second connection to log in. If the
 // script kept Redis busy, none could select the group's database, and so the other members
-// would wait behind it without hearing BUSY.
+// would wait behind it instead of being told BUSY.
 func (g *group) awaitsStandby() bool {
 	now := g.set.Env.Now
 	if g.login.DB == 0 || now.Before(g.dialAfter) {
@@ -148,7 +148,7 @@ func (g *group) lose(c *Conn) (reliant []*Member) {
 	hasReady := slices.ContainsFunc(g.conns, func(other *Conn) bool { return other.Ready() && !other.Ending() })
 	switch {
 	case !c.Ready():
-		if g.makeDo(hasReady) {
+		if g.goOnWithoutDial(hasReady) {
 			return nil
 		}
 	case c.Ending(): // The pool has ended it itself.
@@ -161,9 +161,9 @@ func (g *group) lose(c *Conn) (reliant []*Member) {
 	return g.dissolve(c.Ready())
 }
 
-// makeDo goes on without a new connection, and reports false if that is impossible. A
+// goOnWithoutDial goes on without a new connection, and reports false if that is impossible. A
 // password that has since changed must not cost the members their connections.
-func (g *group) makeDo(hasReady bool) bool {
+func (g *group) goOnWithoutDial(hasReady bool) bool {
 	g.dialAfter = g.set.Env.Now.Add(redialPause)
 	for _, c := range g.conns {
 		c.trouble.retired = c.Ending()

@@ -124,18 +124,18 @@ func (c *Conn) started() {
 	}
 }
 
-// ageLoan lets a queued member go ahead of a loan that Redis is slow to answer.
-// While Redis answers nobody, one member does, to find out whether it would, and
-// if it does not, another each second.
-func (c *Conn) ageLoan() {
+// overtakeIfSlow lets a queued member go ahead of a loan that Redis is slow to answer.
+// While Redis answers on no connection, only one member a second goes ahead, which
+// is enough to find out whether a new connection works.
+func (c *Conn) overtakeIfSlow() {
 	now, h := c.set.Env.Now, &c.set.health
-	mayExcuse := h.heard.After(h.excused) || now.Sub(h.excused) > suspectAfter
+	mayOvertake := h.heard.After(h.lastOvertaken) || now.Sub(h.lastOvertaken) > suspectAfter
 	switch {
 	case c.loan.starting == nil:
 	case h.heard.Sub(c.OwedSince) > slowStart:
 		c.started()
-	case now.Sub(c.OwedSince) > slowStart && mayExcuse:
-		h.excused = now
+	case now.Sub(c.OwedSince) > slowStart && mayOvertake:
+		h.lastOvertaken = now
 		c.started()
 	}
 }
@@ -197,9 +197,9 @@ func (c *Conn) keptForGroup() bool {
 	return loggedIn <= min(len(g.members), readySpares)
 }
 
-// tendSpares closes the spares that have been idle for long, and dials one
+// maintainSpares closes the spares that have been idle for long, and dials one
 // ahead of need if the last has been taken.
-func (s *Set) tendSpares() {
+func (s *Set) maintainSpares() {
 	d := &s.lending
 	for i := len(d.spares) - 1; i >= 0 && len(d.spares) > readySpares; i-- {
 		c := d.spares[i]

@@ -21,7 +21,7 @@ type loan struct {
 	starting *loanQueue
 	// exclusive means that the owner may keep the connection for long, or change its login.
 	exclusive bool
-	// forLogin is set while the last thing that it has carried is a probe or a handshake.
+	// forLogin is set while the last thing that it has carried is a login check or a handshake.
 	forLogin bool
 	// reused is set if the connection was a spare, and wrote once it has carried a write.
 	reused, wrote bool
@@ -94,8 +94,9 @@ func (m *Member) findSpare() *Conn {
 	if b.dial {
 		return nil
 	}
-	// To hold up others' WAIT is better only than to close this client.
-	sparesWriters := b.exclusive && (b.refusal == nil || m.Pinned())
+	// An exclusive loan would hold up the WAIT of those who wrote on the connection. That is
+	// accepted only if this client would otherwise be closed.
+	avoidsWriteLinks := b.exclusive && (b.refusal == nil || m.Pinned())
 	wanted := login.StateOf(m.session)
 	var loggedIn, other *Conn
 	for _, c := range m.set.lending.spares {
@@ -105,7 +106,7 @@ func (m *Member) findSpare() *Conn {
 			if other == nil && c.expendable() && !c.keptForGroup() {
 				other = c
 			}
-		case sparesWriters && m.othersWroteOn(c):
+		case avoidsWriteLinks && m.othersWroteOn(c):
 		case c.State.HasAttributesOf(wanted):
 			return c
 		case loggedIn == nil:
@@ -135,7 +136,7 @@ func (m *Member) endLoan() {
 		return
 	}
 	if m.session.Auth == session.Unknown {
-		m.Probe() // After a failed AUTH it may be logged in as the default user, which only this connection knows.
+		m.CheckLogin() // After a failed AUTH it may be logged in as the default user, which only this connection knows.
 		return
 	}
 	if m.session.Auth == session.Required {

@@ -114,9 +114,9 @@ func (m *Member) AuthAnswered(h *wire.Head) {
 	}
 }
 
-// Probe finds out whether Redis takes the client to be logged in, unless a reply that may
+// CheckLogin finds out whether Redis takes the client to be logged in, unless a reply that may
 // tell is already due. It returns what the client waits for meanwhile.
-func (m *Member) Probe() wait.Reason {
+func (m *Member) CheckLogin() wait.Reason {
 	if m.inFlight.ops > 0 {
 		return wait.Replies
 	}
@@ -128,12 +128,12 @@ func (m *Member) Probe() wait.Reason {
 		return reason
 	}
 	c.loan.forLogin = true
-	m.SendOwn(c, login.Ping, m.probed)
+	m.SendOwn(c, login.Ping, m.loginChecked)
 	m.identify(c)
 	return wait.Login
 }
 
-func (m *Member) probed(h *wire.Head) {
+func (m *Member) loginChecked(h *wire.Head) {
 	switch {
 	case session.HangsUp(h):
 		m.Pin(PinLogin)

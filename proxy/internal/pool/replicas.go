@@ -104,17 +104,17 @@ func (m *Member) prepareWait(r *Request) wait.Reason {
 // askWriteLink returns wait.None once the connection's counts are in the ceiling.
 func (m *Member) askWriteLink(c *Conn, r *Request) wait.Reason {
 	w, now := m.wait, m.set.Env.Now
-	hurried := m.hungUp || m.set.draining() || w.Queued() || w.Expired(now)
+	cannotWait := m.hungUp || m.set.draining() || w.Queued() || w.Expired(now)
 	switch {
-	case c.owner == m || w.Answered(hurried):
+	case c.owner == m || w.Answered(cannotWait):
 		w.Next()
-	case c.takesWait():
+	case c.canCarryWait():
 		if c.group != nil && !w.Queued() {
 			c.group.retire(c)
 		}
 		m.sendStep(c, &login.Step{OnDone: w.Take}, r.Spec, w.Slice(now))
 		return wait.Replicas
-	case c.Closed() || hurried || c.keptForGood():
+	case c.Closed() || cannotWait || c.keptForGood():
 		w.Fail()
 	default:
 		return wait.BusyLink
@@ -122,8 +122,8 @@ func (m *Member) askWriteLink(c *Conn, r *Request) wait.Reason {
 	return wait.None
 }
 
-// takesWait reports whether the WAIT of a member that does not own c can be sent on it now.
-func (c *Conn) takesWait() bool {
+// canCarryWait reports whether the WAIT of a member that does not own c can be sent on it now.
+func (c *Conn) canCarryWait() bool {
 	if !c.Ready() || c.Ending() {
 		return false
 	}

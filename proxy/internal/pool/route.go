@@ -30,7 +30,7 @@ type Request struct {
 // Route returns the connection for a request, or why the client must wait.
 func (m *Member) Route(r *Request) (*Conn, wait.Reason) {
 	if k := m.checking.check; k != nil && !k.credentials.given() {
-		return nil, m.Probe() // Others may wait for the answer.
+		return nil, m.CheckLogin() // Others may wait for the answer.
 	}
 	if reason := m.followHandOver(); reason != wait.None {
 		return nil, reason
@@ -117,7 +117,7 @@ func (m *Member) leaveLoan(need command.Sharing) wait.Reason {
 	case m.inFlight.ops > 0:
 		return wait.None
 	case s.Auth == session.Unknown:
-		return m.Probe()
+		return m.CheckLogin()
 	case s.Auth == session.Required || needsItStill || !m.leftNothing():
 		return wait.None
 	}
@@ -134,7 +134,7 @@ func (m *Member) sharedConn(r *Request) (*Conn, wait.Reason) {
 	stateless := r.Need == command.Shared || r.Need == command.Lent
 	switch auth := m.session.Auth; {
 	case auth == session.Unknown && stateless:
-		return nil, m.Probe()
+		return nil, m.CheckLogin()
 	case auth != session.Accepted:
 		return nil, wait.None
 	}
@@ -280,16 +280,16 @@ func (m *Member) forgetFormer() {
 	}
 }
 
-// Anchor pins the member to a connection that others may name to Redis, and returns its
+// PinForNaming pins the member to a connection that others may name to Redis, and returns its
 // id. It returns false while the member is still getting one, and must then be called again.
-func (m *Member) Anchor() (id int64, settled bool) {
+func (m *Member) PinForNaming() (id int64, settled bool) {
 	m.Pin(PinNamed)
 	if m.left || m.session.Auth == session.Required {
 		return 0, true
 	}
 	c := m.own
 	if c == nil || (m.session.Auth == session.Unknown && m.inFlight.ops == 0) {
-		m.Probe()
+		m.CheckLogin()
 		return 0, false
 	}
 	c.loan.exclusive = true

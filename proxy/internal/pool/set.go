@@ -91,7 +91,7 @@ func (s *Set) Tick() {
 		g.tick()
 	}
 	s.watchSilence()
-	s.tendSpares()
+	s.maintainSpares()
 	s.endBlocks()
 }
 
@@ -123,7 +123,7 @@ func (s *Set) Close() {
 // client, and leaves a connection with the client that has it.
 func (s *Set) Renew() {
 	for c := range s.conns {
-		c.spent = true
+		c.stale = true
 		c.closeIfUnused()
 	}
 	for _, g := range s.groups {

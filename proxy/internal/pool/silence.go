@@ -9,7 +9,7 @@ import (
 
 // A connection can go silent while new ones work, as when a firewall forgets it. From
 // here that looks just like a Redis that is frozen or paused. So silence never closes a
-// connection that a client waits on. It has the idle ones prove that they work.
+// connection that a client waits on. Idle ones must answer a PING before their next use.
 
 const (
 	// suspectAfter is how long a reply may be overdue before the other connections are checked.
@@ -27,8 +27,8 @@ type health struct {
 	heard, heardByLastTick time.Time
 	// alarm is when a connection of any set was last found silent, and raised when one of this set's was.
 	alarm, raised time.Time
-	// excused is when a starting loan was last let off while Redis said nothing at all.
-	excused time.Time
+	// lastOvertaken is when a queued member last went ahead of a loan while Redis answered nobody.
+	lastOvertaken time.Time
 }
 
 // suspect reports whether the connection has yet to answer since another was found silent or stalled.
@@ -39,8 +39,8 @@ func (c *Conn) suspect() bool {
 	return c.Heard.Before(c.set.health.alarm)
 }
 
-// Hearing implements link.Owner.
-func (c *Conn) Hearing() {
+// Receiving implements link.Owner.
+func (c *Conn) Receiving() {
 	if c.trouble.stalled || c.suspect() {
 		c.wakeWaiters()
 	}
@@ -53,7 +53,7 @@ func (s *Set) watchSilence() {
 		if !c.Connected() || c.Paused() {
 			continue
 		}
-		c.ageLoan()
+		c.overtakeIfSlow()
 		if c.Len() == 0 {
 			c.pingIfSuspect()
 		} else if !blocks(c.Head()) && s.Env.Now.Sub(c.OwedSince) > suspectAfter {
@@ -63,7 +63,7 @@ func (s *Set) watchSilence() {
 	s.health.heardByLastTick = s.health.heard
 }
 
-// raiseAlarm has every connection prove itself, once for each silence of this one. That
+// raiseAlarm has every idle connection pinged, once for each silence of this one. That
 // goes for all loops, since a client that reconnects lands on another.
 func (c *Conn) raiseAlarm() {
 	s := c.set
@@ -86,7 +86,7 @@ func (c *Conn) pingIfSuspect() {
 	forOthers := c.spare || c.group != nil
 	if forOthers && c.Ready() && c.Len() == 0 && c.suspect() {
 		c.Ping()
-		c.alarmed = true // The alarm is raised already, so its silence need not raise another.
+		c.alarmed = true // All connections are being checked already, so an unanswered PING need not start that again.
 	}
 }
 

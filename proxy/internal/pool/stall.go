@@ -16,7 +16,7 @@ import (
 // stay, since they may have run. If all their clients give up, the connection is ended,
 // so that Redis drops a paused write just as it does for a client that has left.
 //
-// Two connections that are stalled at once mean a pause, and a third would fare no better.
+// Two connections that are stalled at once mean a pause, which would stall a third as well.
 // Writes then wait in their clients' windows, and only now and then is one let through.
 
 const (
@@ -31,15 +31,15 @@ const (
 
 // trouble is what keeps a shared connection from taking requests.
 type trouble struct {
-	// stalled lasts until Redis sends something, and hogged until all its replies are in.
-	stalled, hogged bool
+	// stalled lasts until Redis sends something, and hugeReply until all replies are in.
+	stalled, hugeReply bool
 	// retired is for good.
 	retired bool
 	// recalled is set once the reads behind a stall have been sent elsewhere.
 	recalled bool
 }
 
-func (t trouble) none() bool { return !t.stalled && !t.hogged && !t.retired }
+func (t trouble) none() bool { return !t.stalled && !t.hugeReply && !t.retired }
 
 func (s *Set) stallAfter() time.Duration {
 	return max(leastStall, stallRoundTrips*s.distance.Guess())
@@ -173,12 +173,12 @@ func (m *Member) CanRecall() bool { return m.inFlight.unrepeatable == 0 && m.cli
 // Recall has the member's requests in flight sent again. They must all be reads.
 func (m *Member) Recall() { m.inFlight.conn.recall(func(other *Member) bool { return other == m }) }
 
-// Hog notes that the member is being sent more on a shared connection than others should
+// NoteHugeReply notes that the member is being sent more on a shared connection than others should
 // wait for. It reports whether some must all the same, since they have written.
-func (m *Member) Hog() (othersWait bool) {
+func (m *Member) NoteHugeReply() (othersWait bool) {
 	c := m.inFlight.conn
-	if g := c.group; g != nil && !c.trouble.hogged {
-		c.trouble.hogged = true
+	if g := c.group; g != nil && !c.trouble.hugeReply {
+		c.trouble.hugeReply = true
 		g.replenish()
 	}
 	head := senderOf(c.Head())

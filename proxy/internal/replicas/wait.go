@@ -90,10 +90,10 @@ func (w *Wait) Take(o *op.Op) {
 	}
 }
 
-// Answered reports whether the present connection has given an answer that will do. In a hurry any will.
-func (w *Wait) Answered(hurried bool) bool {
+// Answered reports whether the present connection has reported enough replicas. With cannotWait, any count is enough.
+func (w *Wait) Answered(cannotWait bool) bool {
 	for i, n := range w.latest {
-		if !hurried && 0 <= n && n < w.wanted[i] {
+		if !cannotWait && 0 <= n && n < w.wanted[i] {
 			return false
 		}
 	}

@@ -152,7 +152,7 @@ func (c *Client) mayClaim(r *pool.Request) (_ wait.Reason, allowed bool) {
 		c.noteDatabases(r.Spec, r.Words)
 		return wait.None, false
 	case auth == session.Unknown || c.member.InFlight() > 0:
-		return c.member.Probe(), false
+		return c.member.CheckLogin(), false
 	}
 	return wait.None, false
 }
@@ -171,8 +171,11 @@ func changesContext(spec *command.Spec) bool {
 func (c *Client) claimKeys(spec *command.Spec, words [][]byte, count, size int) {
 	t := c.thread
 	c.claimedTo += int64(size)
-	c.inTransaction = spec.Role == command.Multi || c.inTransaction && spec.Role != command.Exec
-	if t.runs = spec.KeyRuns(t.runs[:0], words, count); len(t.runs) == 0 {
+	if spec.Role == command.Multi || spec.Role == command.Exec {
+		c.inTransaction = spec.Role == command.Multi
+	}
+	t.runs = spec.KeyRuns(t.runs[:0], words, count)
+	if len(t.runs) == 0 {
 		c.noteDatabases(spec, words)
 		c.beginScan(spec, words, count)
 		return

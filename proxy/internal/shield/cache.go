@@ -77,7 +77,7 @@ func (s *segment) put(hash uint64, e *Entry) {
 
 // A Cache holds one thread's entries, within a size in bytes.
 //
-// A fill costs Redis a question about the TTL, and may push a useful entry out.
+// A fill costs Redis a PTTL, and may push a useful entry out.
 // So a request is filled only when it comes again within the greatest age, and
 // ever more seldom while its fills go unused. A scan that is repeated gets past
 // that, but its entries then push out only each other, as in a segmented LRU.

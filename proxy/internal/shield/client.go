@@ -104,7 +104,7 @@ func (c *Client) read(ln *link.Link, o *op.Op, request []byte, s Sending) (reply
 	if hot {
 		if read := t.leaderFor(ln, request, c.position); read != nil {
 			c.position = read.sequence
-			read.follow(o)
+			read.merge(o)
 			return nil
 		}
 	}

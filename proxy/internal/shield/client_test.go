@@ -51,7 +51,7 @@ func start(t *testing.T, settings shield.Settings) *rig {
 	return r
 }
 
-func (r *rig) Hearing()         {}
+func (r *rig) Receiving()       {}
 func (r *rig) Received()        {}
 func (r *rig) Drained()         {}
 func (r *rig) Failed(err error) { r.t.Fatal(err) }

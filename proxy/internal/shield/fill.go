@@ -16,12 +16,12 @@ import (
 )
 
 // Redis sends no invalidation when a deadline passes, so a read that is to fill
-// the cache goes behind questions about its TTLs: PTTL for each key, and HPTTL
+// the cache is sent behind commands that ask for its TTLs: PTTL for each key, and HPTTL
 // for the fields of a hash. The fields of an HGETALL are taken from its previous
 // reply, and the new reply counts only if it has no others.
 
 const (
-	// askAgainAfter is how long a link does not repeat a question that was refused.
+	// askAgainAfter is how long a link does not repeat a PTTL or HPTTL that was refused.
 	askAgainAfter = time.Minute
 	// maxCachedFields bounds the fields that HPTTL is asked about.
 	maxCachedFields = 1024
@@ -29,11 +29,11 @@ const (
 	ttlAbsent = -2
 )
 
-// denials are the questions that a link's server has refused.
+// denials say until when a link does not ask for TTLs, since its server has refused to tell.
 type denials struct {
 	keysUntil, fieldsUntil time.Duration
-	// fieldsLast is set if the server has no TTLs for the fields of a hash.
-	fieldsLast bool
+	// noFieldTTLs is set if the server has no TTLs for the fields of a hash.
+	noFieldTTLs bool
 }
 
 // A fill is a read on its way into the cache.
@@ -56,7 +56,7 @@ func ofHash(spec *command.Spec) bool { return spec.Name[0] == 'h' }
 // way. Previous is the entry that is out of date, if any.
 func (t *Thread) beginFill(ln *link.Link, o *op.Op, request []byte, hash uint64, previous *Entry) {
 	now, denied := t.turn(), t.denials[ln]
-	ofFields := ofHash(o.Spec) && !denied.fieldsLast
+	ofFields := ofHash(o.Spec) && !denied.noFieldTTLs
 	fieldsDenied := ofFields && now < denied.fieldsUntil
 	if now < denied.keysUntil || fieldsDenied {
 		return
@@ -93,7 +93,7 @@ func markKeys(marks []Mark, versions *Versions, o *op.Op) ([]Mark, bool) {
 }
 
 // fieldsRead returns the fields that a read of a hash is expected to give. It
-// returns at least one, so that the question shows whether the server has HPTTL.
+// returns at least one, so that the reply shows whether the server has HPTTL.
 func fieldsRead(o *op.Op, request []byte, previous *Entry) [][]byte {
 	if o.Spec.Name != "hgetall" {
 		var scan wire.Request
@@ -116,29 +116,29 @@ func (read *sharedRead) askTTL(words ...[]byte) {
 	o.Tap, o.Count = (*ttlTap)(read), len(words)
 	read.refs++
 	// The reply's room is free until the first answer comes.
-	question := redcon.AppendArray(read.reply, len(words))
+	request := redcon.AppendArray(read.reply, len(words))
 	for _, word := range words {
-		question = redcon.AppendBulk(question, word)
+		request = redcon.AppendBulk(request, word)
 	}
-	read.reply = question[:0]
-	read.link.Send(o, question)
+	read.reply = request[:0]
+	read.link.Send(o, request)
 }
 
-// A ttlTap is a sharedRead as the op.Tap of the questions ahead of it.
+// A ttlTap is a sharedRead as the op.Tap of the PTTLs and HPTTLs ahead of it.
 type ttlTap sharedRead
 
 func (read *ttlTap) Copy(*op.Op) []byte { return nil }
 
 func (read *ttlTap) Data(_ *op.Op, part []byte) { read.reply = append(read.reply, part...) }
 
-func (read *ttlTap) Done(question *op.Op) {
+func (read *ttlTap) Done(o *op.Op) {
 	reply := read.reply
 	read.reply = reply[:0]
-	switch ofFields := question.Count > 2; {
+	switch ofFields := o.Count > 2; {
 	case read.fill.cache == nil:
-	case question.Lost():
+	case o.Lost():
 		read.fill.cache = nil
-	case question.Call.Reply.Kind == op.ReplyError:
+	case o.Call.Reply.Kind == op.ReplyError:
 		(*sharedRead)(read).noteDenial(reply, ofFields)
 	case ofFields:
 		read.fill.fields += read.fill.noteTTLs(reply)
@@ -155,7 +155,7 @@ func (read *sharedRead) noteDenial(reply []byte, ofFields bool) {
 	forbidden := bytes.HasPrefix(reply, []byte("-NOPERM")) && bytes.Contains(reply, []byte("pttl' command"))
 	switch {
 	case unknown && ofFields:
-		denied.fieldsLast, f.asked = true, nil
+		denied.noFieldTTLs, f.asked = true, nil
 	case !unknown && !forbidden:
 		f.cache = nil
 	case ofFields:
@@ -197,7 +197,7 @@ func (read *sharedRead) endFill(o *op.Op) {
 }
 
 // covers reports whether the TTL of each value in a reply is known. It is not if
-// another client of Redis created one between the questions and the read.
+// another client of Redis created one between the PTTL and the read.
 func (f *fill) covers(spec *command.Spec, reply []byte) bool {
 	values := 0
 	for h := range wire.Leaves(reply) {

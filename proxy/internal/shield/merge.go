@@ -105,8 +105,8 @@ func (t *Thread) leaderFor(ln *link.Link, request []byte, position uint64) *shar
 	return nil
 }
 
-// follow has an op answered from the read's reply.
-func (read *sharedRead) follow(o *op.Op) {
+// merge has an op answered from the read's reply.
+func (read *sharedRead) merge(o *op.Op) {
 	o.Kind, o.Tap = op.Unsent, (*mergedTap)(read)
 	read.merged = append(read.merged, o)
 	read.refs++

@@ -116,9 +116,9 @@ type Thread struct {
 	cache *Cache // nil without Cached
 	// sequence numbers the requests in the order that they are queued.
 	sequence uint64
-	// open are the reads that others may follow, and freeReads are kept for reuse.
+	// open are the reads that others may merge with, and freeReads are kept for reuse.
 	open, freeReads []*sharedRead
-	// denials are kept for the links whose server has refused a question about TTLs.
+	// denials are kept for the links whose server has refused PTTL or HPTTL.
 	denials map[*link.Link]denials
 
 	merged, hits, saved atomic.Uint64
