@@ -40,7 +40,8 @@ func (l *learner) weightOf(e shadow.Entry) (weight float64, class uint32) {
 }
 
 func (l *learner) setMissCost(cost func(name []byte) float64) {
-	if l.missCost = cost; cost == nil {
+	l.missCost = cost
+	if cost == nil {
 		clear(l.classes[1:])
 	}
 }

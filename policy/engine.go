@@ -71,7 +71,8 @@ func (en *Engine) Configure(config Config) error {
 // change at any time. It is asked of every key used or sampled, so it must be quick. Nil
 // makes all misses cost the same.
 func (en *Engine) SetMissCost(cost func(name []byte) float64) {
-	if en.missCost = cost; en.learner != nil {
+	en.missCost = cost
+	if en.learner != nil {
 		en.learner.setMissCost(cost)
 	}
 	en.uses++

@@ -32,14 +32,16 @@ func (l *learner) advance(now int64, novel bool) {
 	l.novelty -= l.novelty / noveltyUses
 	if novel {
 		l.novelty += maxNovelty / noveltyUses
-		if l.novelUses++; l.novelty > scanNovelty && l.novelUses%scanUsesPerTick != 0 {
+		l.novelUses++
+		if l.novelty > scanNovelty && l.novelUses%scanUsesPerTick != 0 {
 			return
 		}
 	} else if l.novelty < 1 {
 		// Left to fade, it would end as a denormal float, and those are slow.
 		l.novelty = 0
 	}
-	if l.tick++; l.tick == l.sampleDue {
+	l.tick++
+	if l.tick == l.sampleDue {
 		l.sampleExposure(now)
 	}
 }

@@ -267,7 +267,8 @@ func (en *Engine) Unevictable() (shadow.Entry, bool) {
 	if sparesSome && en.table.Count(s) == 0 {
 		s.Match, s.Persistent = en.groups.group(Overall, candidate, unproved), volatile
 	}
-	if en.sample = en.table.Sample(en.sample[:0], s, 1, en.random); len(en.sample) == 0 {
+	en.sample = en.table.Sample(en.sample[:0], s, 1, en.random)
+	if len(en.sample) == 0 {
 		return shadow.Entry{}, false
 	}
 	return en.sample[0], true

@@ -54,7 +54,8 @@ func lastUse(e shadow.Entry, now int64) int64 {
 // oldest returns the first key in a tier's queue, if it has been idle for leastIdle milliseconds.
 func (en *Engine) oldest(t *tier, leastIdle, now int64) (shadow.Entry, bool) {
 	q := &t.oldest
-	if q.credit += sweepKeys; q.credit >= sweepBatch {
+	q.credit += sweepKeys
+	if q.credit >= sweepBatch {
 		q.credit = 0
 		en.sweep(t, now)
 		en.prefetchFirst(q)

@@ -118,7 +118,8 @@ func (s *prefilter) states(dst []int32, name []byte) []int32 {
 	dst = append(dst, 0)
 	row := int32(0)
 	for _, c := range name {
-		if row = s.next[int(row)+int(s.column[c])]; row < 0 {
+		row = s.next[int(row)+int(s.column[c])]
+		if row < 0 {
 			row = -row
 			if state := row / int32(s.width); !slices.Contains(dst, state) {
 				dst = append(dst, state)

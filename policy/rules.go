@@ -133,7 +133,8 @@ func NewRules(protect []Pattern, quotas []Quota, rankings ...Ranking) (*Rules, e
 			r.rankedTypes |= 1 << p.Type
 		}
 		if p.DB != nil {
-			if m.db = *p.DB; m.db < 0 {
+			m.db = *p.DB
+			if m.db < 0 {
 				return nil, fmt.Errorf("rule %q: the database is %d, and must be 0 or more", p.Glob, m.db)
 			}
 		}
@@ -218,7 +219,8 @@ func (r *Rules) Match(db int, name []byte, t shadow.Type) Match {
 				}
 			case m.keyType != shadow.TypeUnknown:
 				if m.match(db, name) {
-					if match.Types |= 1 << m.keyType; m.keyType == t {
+					match.Types |= 1 << m.keyType
+					if m.keyType == t {
 						protect = min(protect, i)
 					}
 				}

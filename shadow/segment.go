@@ -57,7 +57,8 @@ func (s *segment) home(hash uint64) int {
 }
 
 func (s *segment) next(at int) int {
-	if at++; at == len(s.buckets) {
+	at++
+	if at == len(s.buckets) {
 		return 0
 	}
 	return at

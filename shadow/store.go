@@ -135,11 +135,13 @@ func (s *store) allocate(size int) (Entry, bool) {
 	i := bits.TrailingZeros64(p.vacant)
 	b := &p.blocks[i]
 	id := makeID(number, i*blockSlots+bits.TrailingZeros64(^b.live))
-	if b.live |= id.bit(); b.live == math.MaxUint64 {
+	b.live |= id.bit()
+	if b.live == math.MaxUint64 {
 		p.vacant &^= 1 << i
 	}
 	c.used++
-	if p.used++; p.used == p.slots {
+	p.used++
+	if p.used == p.slots {
 		c.open = c.open[:len(c.open)-1]
 	}
 	return s.entry(id), true
@@ -157,7 +159,8 @@ func (s *store) free(id recordID) {
 	c.used--
 	// A class's last open page stays, or one key coming and going would map and
 	// unmap it each time. Compaction drops it.
-	if p.used--; p.used == 0 && len(c.open) > 1 {
+	p.used--
+	if p.used == 0 && len(c.open) > 1 {
 		s.dropPage(id.page())
 	}
 }

@@ -24,7 +24,8 @@ func newDemoCommand() *cobra.Command {
 			"temporary folder, touches no other Redis, and cleans up after itself.",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if options.Duration, err = time.ParseDuration(duration); err != nil || options.Duration < 0 {
+			options.Duration, err = time.ParseDuration(duration)
+			if err != nil || options.Duration < 0 {
 				return usageErrorf("--for must be a time with a unit (ms, s, m or h), such as 30s, or 0 to run until Ctrl-C, not %q", duration)
 			}
 			// A closed terminal or pipe must not skip the cleaning up.

@@ -72,17 +72,21 @@ func (f *hotKeysFlags) parse(set *pflag.FlagSet) (clients []*adminclient.Client,
 		return nil, query, err
 	}
 	if set.Changed("db") {
-		if query.DB, err = f.db, checkDatabase(f.db); err != nil {
+		query.DB, err = f.db, checkDatabase(f.db)
+		if err != nil {
 			return nil, query, err
 		}
 	}
-	if query.Window, err = api.ParseDuration(f.window, api.MinWindow, api.MaxWindow); err != nil {
+	query.Window, err = api.ParseDuration(f.window, api.MinWindow, api.MaxWindow)
+	if err != nil {
 		return nil, query, usageErrorf("--window %w, not %q", err, f.window)
 	}
-	if query.By, err = api.ParseOrdering(f.by); err != nil {
+	query.By, err = api.ParseOrdering(f.by)
+	if err != nil {
 		return nil, query, usageErrorf("--by %w, not %q", err, f.by)
 	}
-	if clients, err = f.admin.Clients(); err != nil {
+	clients, err = f.admin.Clients()
+	if err != nil {
 		return nil, query, usageError{err}
 	}
 	return clients, query, nil

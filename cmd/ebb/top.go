@@ -25,16 +25,19 @@ func newTopCommand() *cobra.Command {
 		Example: "  ebb top\n  ebb top --interval 10s --count 6 > minute.txt",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if opts.Interval, err = api.ParseDuration(interval, 100*time.Millisecond, time.Hour); err != nil {
+			opts.Interval, err = api.ParseDuration(interval, 100*time.Millisecond, time.Hour)
+			if err != nil {
 				return usageErrorf("--interval %w, not %q", err, interval)
 			}
-			if opts.View, err = top.ParseView(view); err != nil {
+			opts.View, err = top.ParseView(view)
+			if err != nil {
 				return usageErrorf("--view %w, not %q", err, view)
 			}
 			if opts.Count < 0 {
 				return usageErrorf("--count must be 0 or more, not %d", opts.Count)
 			}
-			if opts.Clients, opts.Query, err = flags.parse(cmd.Flags()); err != nil {
+			opts.Clients, opts.Query, err = flags.parse(cmd.Flags())
+			if err != nil {
 				return err
 			}
 			return top.Run(cmd.Context(), cmd.OutOrStdout(), opts)

@@ -38,7 +38,8 @@ func newWhyCommand() *cobra.Command {
 			}
 			name := []byte(args[0])
 			if encoded {
-				if name, err = base64.StdEncoding.DecodeString(args[0]); err != nil {
+				name, err = base64.StdEncoding.DecodeString(args[0])
+				if err != nil {
 					return usageErrorf("with --base64, KEY must be base64, not %q", args[0])
 				}
 			}

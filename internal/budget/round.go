@@ -91,7 +91,8 @@ func (r *runner) measure(ctx context.Context, in *input) (err error) {
 	in.traffic = r.gate.mark(now)
 	in.keys, in.scanned = r.Keys.Totals(), r.Scanner.Scanned()
 	in.query = r.controller.query(now)
-	if in.reading, err = r.Backend.Measure(ctx, in.query); err != nil {
+	in.reading, err = r.Backend.Measure(ctx, in.query)
+	if err != nil {
 		return err
 	}
 	if took := time.Since(now); r.roundTrip == 0 || took < r.roundTrip {
@@ -108,10 +109,12 @@ func (r *runner) measure(ctx context.Context, in *input) (err error) {
 func (r *runner) findRehashing(ctx context.Context, now time.Time, m *backend.Memory) (err error) {
 	scale := r.controller.scale
 	jumped := m.Counted-r.counted > scale.slack()
-	if r.counted = m.Counted; m.KnowsRehashing || now.Before(r.noStatsUntil) || !jumped && r.rehashing == 0 {
+	r.counted = m.Counted
+	if m.KnowsRehashing || now.Before(r.noStatsUntil) || !jumped && r.rehashing == 0 {
 		return nil
 	}
-	if r.rehashing, err = r.Backend.Rehashing(ctx); r.rehashing < scale.margin() {
+	r.rehashing, err = r.Backend.Rehashing(ctx)
+	if r.rehashing < scale.margin() {
 		r.rehashing = 0
 	}
 	m.Rehashing = r.rehashing

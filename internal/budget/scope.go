@@ -54,7 +54,8 @@ func (s *scope) measure(now time.Time, l limit, level, unconfirmed int64) need {
 func (s *scope) step(now time.Time, n need, in *input) order {
 	o := order{room: n.room}
 	if n.victims || !n.passed {
-		if o.mode = under; n.victims && n.excess > 0 {
+		o.mode = under
+		if n.victims && n.excess > 0 {
 			o.mode, o.evict, o.advance = evicting, n.excess, n.advance
 		}
 		if s.mode == evicting {

@@ -29,7 +29,8 @@ type servers struct {
 
 // open starts everything. Whether or not it succeeds, close must follow.
 func (s *servers) open(ctx context.Context, version string) (err error) {
-	if s.spillDir, err = os.MkdirTemp("", "ebb-spill-"); err != nil {
+	s.spillDir, err = os.MkdirTemp("", "ebb-spill-")
+	if err != nil {
 		return fmt.Errorf("make a folder to spill to: %w", err)
 	}
 	spill := map[string][]string{"spill": {pagePrefix + "*"}, "spill-dir": {s.spillDir}, "spill-size": {units.Exact(spillBytes)}}
@@ -72,7 +73,8 @@ func (s *servers) addEbb(ctx context.Context, name, version string, flags map[st
 	if err != nil {
 		return err
 	}
-	if added.ebb, err = startSidecar(ctx, version, added.server.Addr(), flags); err != nil {
+	added.ebb, err = startSidecar(ctx, version, added.server.Addr(), flags)
+	if err != nil {
 		return err
 	}
 	return added.ebb.awaitReady(ctx)

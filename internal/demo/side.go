@@ -47,7 +47,8 @@ func (s *side) connect(ctx context.Context) (err error) {
 	if s.ebb != nil {
 		addr = s.ebb.Addr()
 	}
-	if s.rebuilds, err = stampede.Run(ctx, addr, stampedeKey); err != nil {
+	s.rebuilds, err = stampede.Run(ctx, addr, stampedeKey)
+	if err != nil {
 		return fmt.Errorf("%s: %w", s.name, err)
 	}
 	s.direct, s.cache, s.hot = newClient(s.server.Addr(), "demo"), newClient(addr, "catalog"), newClient(addr, hotClient)

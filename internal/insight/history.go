@@ -218,7 +218,8 @@ func (h *history) evictions(limit int) api.Evictions {
 		if r.evictor.isDisk() {
 			eviction.Reason = "disk"
 		}
-		if report.Keys = append(report.Keys, eviction); len(report.Keys) >= limit {
+		report.Keys = append(report.Keys, eviction)
+		if len(report.Keys) >= limit {
 			break
 		}
 	}

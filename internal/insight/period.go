@@ -99,7 +99,8 @@ func merge(periods []*period) (sum *period, release func()) {
 		for _, key := range p.keys {
 			if at, ok := index[key.hash]; ok {
 				sum.keys[at].otherReads += key.otherReads
-				if sum.keys[at].traffic.Add(key.traffic); len(key.name) > len(sum.keys[at].name) {
+				sum.keys[at].traffic.Add(key.traffic)
+				if len(key.name) > len(sum.keys[at].name) {
 					sum.keys[at].name = key.name
 				}
 				continue

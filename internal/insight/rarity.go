@@ -28,7 +28,8 @@ type rarity struct {
 
 // isRare counts a removal and judges it.
 func (t *rarity) isRare(r *keyspace.Removal) bool {
-	if t.seen++; t.seen >= max(halvingTurns*t.size, rarityCounters) {
+	t.seen++
+	if t.seen >= max(halvingTurns*t.size, rarityCounters) {
 		t.seen = 0
 		for i := range t.counts {
 			t.counts[i] /= 2

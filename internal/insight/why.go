@@ -103,7 +103,8 @@ func explainPresent(report *api.KeyReport, now time.Time, info keyspace.Info) {
 	if pattern, last := strings.CutPrefix(report.Rule, "evict-last "); last {
 		report.Reason += fmt.Sprintf(" The rule %s has it evicted last.", pattern)
 	}
-	if report.IsCache = info.IsCache; info.IsCache && report.State == api.Present {
+	report.IsCache = info.IsCache
+	if info.IsCache && report.State == api.Present {
 		report.Reason += " It counts as cache, so it may be evicted sooner than under LRU."
 	}
 }
@@ -183,7 +184,8 @@ func explainRemoval(report *api.KeyReport, now time.Time, r *record) {
 	}
 	report.Reason += fmt.Sprintf(" It took about %s and had been idle for %s.", units.Bytes(r.size), span(r.idle()))
 	explainLRUAge(report, r)
-	if report.IsCache = r.isCache; r.isCache {
+	report.IsCache = r.isCache
+	if r.isCache {
 		report.Reason += " It counted as cache, which may go early."
 	}
 }

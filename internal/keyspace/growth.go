@@ -63,7 +63,8 @@ func (ks *Keyspace) Unverified(dst []Question) (_ []Question, more bool) {
 	defer ks.unlock()
 	visited := 0
 	for _, g := range ks.growth.byHash {
-		if visited++; visited > sliceKeys {
+		visited++
+		if visited > sliceKeys {
 			return dst, true
 		}
 		if e, ok := ks.table.At(g.slot); ok && flagsOf(e)&(doubtSize|unmeasured) == doubtSize {

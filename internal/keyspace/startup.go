@@ -36,7 +36,8 @@ func (ks *Keyspace) SetPartial(partial bool) {
 	if partial == ks.startup.partial {
 		return
 	}
-	if ks.startup.partial = partial; partial {
+	ks.startup.partial = partial
+	if partial {
 		ks.engine.PreferUnusedSince(ks.startup.began)
 	} else {
 		ks.engine.PreferUnusedSince(0)
@@ -50,7 +51,8 @@ func (s *startup) holdsBack(e shadow.Entry, now int64) bool {
 	}
 	s.chosenAt = now
 	if now-e.Idle(now) < s.began {
-		if s.supplied++; s.supplied >= supplyKeys {
+		s.supplied++
+		if s.supplied >= supplyKeys {
 			s.shortSince = 0
 		}
 		return false

@@ -111,7 +111,8 @@ func (ev *eviction) takeBack(v *Victim) (db int) {
 			db = swap[0] + swap[1] - db
 		}
 	}
-	if ev.out--; ev.out == 0 {
+	ev.out--
+	if ev.out == 0 {
 		ev.swaps = nil
 	}
 	return db

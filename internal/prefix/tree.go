@@ -287,7 +287,8 @@ func (t *Tree[S]) Pin(nodes []*Node[S]) {
 		for n := node; n.parent != nil && !n.pinned; n = n.parent {
 			unpinned++
 		}
-		if left -= unpinned; left < 0 {
+		left -= unpinned
+		if left < 0 {
 			return
 		}
 		for n := node; n.parent != nil; n = n.parent {

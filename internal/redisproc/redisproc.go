@@ -81,12 +81,14 @@ func Find() (string, error) {
 func Start(ctx context.Context, options Options) (*Server, error) {
 	var err error
 	if options.Binary == "" {
-		if options.Binary, err = Find(); err != nil {
+		options.Binary, err = Find()
+		if err != nil {
 			return nil, err
 		}
 	}
 	s := &Server{options: options}
-	if s.dir, err = os.MkdirTemp("", "ebb-redis-"); err != nil {
+	s.dir, err = os.MkdirTemp("", "ebb-redis-")
+	if err != nil {
 		return nil, fmt.Errorf("make a folder for Redis: %w", err)
 	}
 	if err = os.WriteFile(s.configFile(), []byte(options.Config+"\n"), 0o600); err == nil {
@@ -100,8 +102,10 @@ func Start(ctx context.Context, options Options) (*Server, error) {
 
 func (s *Server) launchOnFreePort(ctx context.Context) (err error) {
 	for range startAttempts {
-		if s.port = s.options.Port; s.port == 0 {
-			if s.port, err = FreePort(); err != nil {
+		s.port = s.options.Port
+		if s.port == 0 {
+			s.port, err = FreePort()
+			if err != nil {
 				return err
 			}
 		}

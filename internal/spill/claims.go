@@ -137,7 +137,8 @@ func (s *Spiller) endSwaps(victims []keyspace.Victim) {
 		s.setClaim(hash, c)
 		if j := c.job; j != nil {
 			var maybeStub bool
-			if j.Place, maybeStub = s.opts.Keys.FindStub(v.DB, []byte(v.Key), hash); maybeStub && j.wanted {
+			j.Place, maybeStub = s.opts.Keys.FindStub(v.DB, []byte(v.Key), hash)
+			if maybeStub && j.wanted {
 				s.advance(j)
 			} else {
 				s.finish(j)

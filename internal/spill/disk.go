@@ -229,7 +229,8 @@ func (d *disk) tend(ctx context.Context) {
 	if err != nil {
 		d.retryAt = time.Now().Add(restTime)
 	}
-	if files, _ = d.current(); files != nil {
+	files, _ = d.current()
+	if files != nil {
 		files.SetMargin(lastingBudgets * budget)
 	}
 	company := d.s.opts.Company()
@@ -268,7 +269,8 @@ func (d *disk) prepare(ctx context.Context, r *rules, v *backend.View, size int6
 	}
 	files, state := d.current()
 	if files == nil {
-		if files, err = store.Open(store.Options{Dir: r.Dir, Open: d.s.opts.OpenFile}); err != nil {
+		files, err = store.Open(store.Options{Dir: r.Dir, Open: d.s.opts.OpenFile})
+		if err != nil {
 			return false, err
 		}
 		d.mu.Lock()

@@ -130,7 +130,8 @@ func (s *Spiller) spill(ctx context.Context, e backend.Eviction) error {
 func firstCall(victims []keyspace.Victim) []keyspace.Victim {
 	n, bytes := 1, roomFor(&victims[0])
 	for ; n < min(len(victims), callKeys); n++ {
-		if bytes += roomFor(&victims[n]); bytes > callBytes {
+		bytes += roomFor(&victims[n])
+		if bytes > callBytes {
 			break
 		}
 	}
@@ -158,7 +159,8 @@ func (s *Spiller) plan(disk *store.Store, victims []keyspace.Victim) (swaps []ba
 	if len(rooms) == 0 {
 		return swaps, nil, nil
 	}
-	if batch, err = s.begin(disk, rooms); err != nil {
+	batch, err = s.begin(disk, rooms)
+	if err != nil {
 		return nil, nil, err
 	}
 	refs := batch.Refs

@@ -108,7 +108,8 @@ func (j *janitor) findsStubs(ctx context.Context) bool {
 	met := 0
 	j.walk(ctx, func(stubs []keyspace.Stub) {
 		for _, stub := range stubs {
-			if met++; len(sample) < sampledSets {
+			met++
+			if len(sample) < sampledSets {
 				sample = append(sample, &backend.StubCall{Stub: stub, Action: backend.Look})
 			} else if i := rand.IntN(met); i < sampledSets {
 				sample[i].Stub = stub

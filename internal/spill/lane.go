@@ -60,7 +60,8 @@ func (l *lane) take() []*job {
 		bytes += len(l.queue[n].Value)
 	}
 	jobs := l.queue[:n:n]
-	if l.queue = l.queue[n:]; len(l.queue) == 0 {
+	l.queue = l.queue[n:]
+	if len(l.queue) == 0 {
 		l.queue = nil
 	}
 	return jobs

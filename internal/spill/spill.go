@@ -101,7 +101,8 @@ func New(opts Options) *Spiller {
 func (s *Spiller) Configure(settings Settings) (err error) {
 	next := &rules{Settings: settings}
 	if len(settings.Patterns) > 0 {
-		if next.matcher, err = policy.NewRules(settings.Patterns, nil); err != nil {
+		next.matcher, err = policy.NewRules(settings.Patterns, nil)
+		if err != nil {
 			return err
 		}
 	}

@@ -26,11 +26,13 @@ func RemoveStubs(ctx context.Context, client *backend.Client) (removed int64, er
 	for _, db := range slices.Sorted(maps.Keys(info.Databases)) {
 		for cursor, first := uint64(0), true; first || cursor != 0; first = false {
 			var sets []string
-			if sets, cursor, err = client.DB(db).ScanType(ctx, cursor, "", scanCount, "set").Result(); err != nil {
+			sets, cursor, err = client.DB(db).ScanType(ctx, cursor, "", scanCount, "set").Result()
+			if err != nil {
 				return removed, fmt.Errorf("SCAN in database %d: %w", db, err)
 			}
 			n, err := removeAmong(ctx, client, db, sets, info.Cluster)
-			if removed += n; err != nil {
+			removed += n
+			if err != nil {
 				return removed, err
 			}
 		}

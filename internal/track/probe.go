@@ -81,7 +81,8 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	if p.cursor == 0 {
 		qr.sizes.bill(ctx, p.t.client)
 	}
-	if p.failure.set(err); err != nil {
+	p.failure.set(err)
+	if err != nil {
 		return failurePause
 	}
 

@@ -87,7 +87,8 @@ func (qr *querier) answer(ctx context.Context, v *backend.View, questions []keys
 func (qr *querier) denials() (denied backend.Facts, retry bool) {
 	qr.mu.Lock()
 	defer qr.mu.Unlock()
-	if retry = qr.denied != 0 && time.Now().After(qr.retryAt); retry {
+	retry = qr.denied != 0 && time.Now().After(qr.retryAt)
+	if retry {
 		qr.retryAt = time.Now().Add(denialPeriod)
 	}
 	return qr.denied, retry

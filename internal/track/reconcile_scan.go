@@ -93,12 +93,14 @@ func (r *reconciler) scanDatabase(ctx context.Context, p *pass, db int) error {
 		}
 		asked := time.Now()
 		names, next, err := r.t.client.Scan(ctx, db, cursor, scanCount)
-		if r.t.deniedDatabases.note(db, err); err != nil {
+		r.t.deniedDatabases.note(db, err)
+		if err != nil {
 			return err
 		}
 		p.changes += r.t.keys.Found(db, names, asked)
 		r.listed.Add(uint64(len(names)))
-		if cursor = next; cursor == 0 {
+		cursor = next
+		if cursor == 0 {
 			return nil
 		}
 

@@ -32,7 +32,8 @@ type sweeper struct {
 func (s *sweeper) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		pause, err := s.step(ctx)
-		if s.failure.set(err); err != nil {
+		s.failure.set(err)
+		if err != nil {
 			pause = failurePause
 		}
 		wakeup(nil).sleep(ctx, pause)
@@ -75,7 +76,8 @@ func (s *sweeper) allGone(ctx context.Context, v *backend.View) bool {
 	db := s.questions[0].DB
 	keys := make([]string, len(s.questions))
 	for i, q := range s.questions {
-		if keys[i] = q.Key; q.DB != db {
+		keys[i] = q.Key
+		if q.DB != db {
 			return false
 		}
 	}

@@ -32,7 +32,8 @@ func (r *Request) scanInline(buf []byte) (Progress, error) {
 			continue
 		}
 		start := len(r.text)
-		if line, err = r.inlineWord(line); err != nil {
+		line, err = r.inlineWord(line)
+		if err != nil {
 			return Incomplete, err
 		}
 		r.spans = append(r.spans, span{start, len(r.text)})
@@ -51,7 +52,8 @@ func (r *Request) inlineWord(line []byte) ([]byte, error) {
 			return line, nil
 		case '"', '\'':
 			var closed bool
-			if line, closed = r.quoted(line, b); !closed {
+			line, closed = r.quoted(line, b)
+			if !closed {
 				return nil, errUnbalanced
 			}
 			if len(line) == 0 || line[0] == ' ' || line[0] == '\t' || line[0] == '\r' {

@@ -74,7 +74,8 @@ func (h *Head) Peek(buf []byte) error {
 	numeric := true
 	switch h.Type {
 	case '$', ':', '*', '%', '~', '>', '|', '=', '!':
-		if h.N, h.Size = shortHeader(buf); h.Size > 0 {
+		h.N, h.Size = shortHeader(buf)
+		if h.Size > 0 {
 			return nil
 		}
 	case '+', '-', '_', ',', '#', '(':

@@ -147,7 +147,8 @@ func (r *Request) scanMultibulk(buf []byte, limits Limits) (Progress, error) {
 			return Incomplete, err
 		}
 		start := r.Size + h.size
-		if r.Pending = h.n; h.n > limits.Whole-int64(start+crlfSize) {
+		r.Pending = h.n
+		if h.n > limits.Whole-int64(start+crlfSize) {
 			return Oversize, nil
 		}
 		end := start + int(h.n)

@@ -86,7 +86,8 @@ func (a *account) endPeriod(lost float64) {
 	if a.period.misses > 0 {
 		a.recent = loss{recentShare*a.recent.seconds + a.period.seconds, recentShare*a.recent.misses + a.period.misses}
 	}
-	if a.quiet++; a.measured && a.quiet > quietPeriods {
+	a.quiet++
+	if a.measured && a.quiet > quietPeriods {
 		a.doubt += lost / (doubtRebuilds * max(a.seconds, leastCost))
 	}
 	a.period = loss{}

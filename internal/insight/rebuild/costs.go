@@ -90,10 +90,12 @@ func (b *branch) longest(name []byte) (cost float64) {
 		if i < 0 {
 			break
 		}
-		if b = &b.children[i]; len(name) < len(b.text) || string(name[:len(b.text)]) != b.text {
+		b = &b.children[i]
+		if len(name) < len(b.text) || string(name[:len(b.text)]) != b.text {
 			break
 		}
-		if name = name[len(b.text):]; b.cost != 0 {
+		name = name[len(b.text):]
+		if b.cost != 0 {
 			cost = b.cost
 		}
 	}

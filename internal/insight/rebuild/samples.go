@@ -51,7 +51,8 @@ func (s *samples) mean() float64 {
 	var allRoom, loneRoom [keptSamples]float32
 	delays, lone := allRoom[:0], loneRoom[:0]
 	for _, one := range s.ring[:min(s.count, keptSamples)] {
-		if delays = append(delays, one.seconds); !one.batched {
+		delays = append(delays, one.seconds)
+		if !one.batched {
 			lone = append(lone, one.seconds)
 		}
 	}

@@ -63,7 +63,8 @@ func (w *watches) start(hash uint64, client *proxy.Client, at time.Duration, usu
 			free = i
 		}
 	}
-	if w.latest = free; free >= 0 {
+	w.latest = free
+	if free >= 0 {
 		w.hashes[free], w.since[free], w.keys[free] = hash, at, 1
 	}
 }

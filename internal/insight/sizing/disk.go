@@ -57,7 +57,8 @@ func (m *model) diskPoints(curve []Point) []DiskPoint {
 			break
 		}
 		point := DiskPoint{SizeBytes: s.diskBytes, HitRatio: max(m.diskHitRatio(s), least), Warming: s.own.improving()}
-		if point.InForce = i == 0 && m.state.Spill.InUse && m.inForce(); point.InForce {
+		point.InForce = i == 0 && m.state.Spill.InUse && m.inForce()
+		if point.InForce {
 			point.HitRatio = m.observed.hitRatio()
 		}
 		point.ReadRatio = min(s.fromDisk.missRatio(), point.HitRatio)

@@ -93,7 +93,8 @@ func (s *Sizer) Run(ctx context.Context) {
 	defer timer.Stop()
 	defer s.close()
 	for {
-		if s.step(time.Now()); len(s.spare) > 0 || !s.model.started() {
+		s.step(time.Now())
+		if len(s.spare) > 0 || !s.model.started() {
 			timer.Reset(drainInterval)
 		} else {
 			timer.Reset(stateInterval) // Waking is most of what an idle ebb costs.

@@ -49,7 +49,8 @@ func (p *throttle) refill(now time.Time) {
 // the rate and added a quarter of a second's tokens, to try the new rate on.
 func (p *throttle) take(steps int) bool {
 	p.spent += float64(steps)
-	if p.tokens -= float64(steps); p.tokens >= 0 {
+	p.tokens -= float64(steps)
+	if p.tokens >= 0 {
 		return true
 	}
 	p.rate = max(p.rate*rateDecrease, lowestRate)

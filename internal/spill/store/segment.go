@@ -47,7 +47,8 @@ func (s *Store) pathOf(g *segment) string { return filepath.Join(s.dir, g.name()
 // openSegment opens one that an earlier run has left. A damaged head does not matter,
 // since each record vouches for itself.
 func (s *Store) openSegment(g *segment) (err error) {
-	if g.file, err = s.open(s.pathOf(g), os.O_RDWR); err != nil {
+	g.file, err = s.open(s.pathOf(g), os.O_RDWR)
+	if err != nil {
 		return err
 	}
 	head := new(Buffer).sized(blockBytes)
@@ -66,7 +67,8 @@ func (s *Store) openSegment(g *segment) (err error) {
 // createSegment makes an empty one, with its room on the disk set aside.
 func (s *Store) createSegment(sequence uint64, limit int64) (g *segment, err error) {
 	g = &segment{sequence: sequence, id: max(rand.Uint32(), 1), used: blockBytes, limit: limit}
-	if g.file, err = s.open(s.pathOf(g), os.O_RDWR|os.O_CREATE|os.O_EXCL); err != nil {
+	g.file, err = s.open(s.pathOf(g), os.O_RDWR|os.O_CREATE|os.O_EXCL)
+	if err != nil {
 		return nil, err
 	}
 	head := new(Buffer).sized(blockBytes)

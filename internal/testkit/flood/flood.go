@@ -117,7 +117,8 @@ func readReplies(conn net.Conn, n int) (Replies, error) {
 		}
 		switch line[0] {
 		case '-':
-			if replies.Errors++; replies.Errors == 1 {
+			replies.Errors++
+			if replies.Errors == 1 {
 				replies.FirstError = strings.TrimSpace(string(line[1:]))
 			}
 		case '$':

@@ -49,7 +49,8 @@ func Watch(tb testing.TB, s *testredis.Server) (peak func() int64) {
 	return func() int64 {
 		tb.Helper()
 		stop()
-		if watching.Wait(); highest == 0 {
+		watching.Wait()
+		if highest == 0 {
 			tb.Fatal("the server's memory was never sampled")
 		}
 		return highest

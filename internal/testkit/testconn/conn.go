@@ -85,7 +85,8 @@ func (c *Conn) Next() (frame string, open bool) {
 		if err != nil {
 			c.tb.Fatalf("%v: %.200q", err, c.unread)
 		}
-		if open = size > 0 && reply.Done(); !open && c.fill() {
+		open = size > 0 && reply.Done()
+		if !open && c.fill() {
 			continue
 		} else if !open {
 			size = len(c.unread)

@@ -25,7 +25,8 @@ func Call(at time.Time, request, reply string) *proxy.Call {
 		if arg.Key {
 			word = word[1:]
 		}
-		if arg.Len = len(word); arg.Key || arg.Len <= maxText {
+		arg.Len = len(word)
+		if arg.Key || arg.Len <= maxText {
 			arg.Text = []byte(word)
 		}
 		call.Args = append(call.Args, arg)
