@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/admin/api"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -44,16 +45,7 @@ type sample struct {
 type step []sample
 
 func (t *timeline) record(ctx context.Context, status func() api.Status) {
-	ticker := time.NewTicker(sampleEvery)
-	defer ticker.Stop()
-	for {
-		t.add(time.Now(), status())
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
+	loop.Every(ctx, sampleEvery, func() { t.add(time.Now(), status()) })
 }
 
 func (t *timeline) add(now time.Time, s api.Status) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/proxy"
 )
 
@@ -28,7 +29,7 @@ type ruleSet interface {
 type gate struct {
 	rules ruleSet
 	// wakeups tells the runner to measure again.
-	wakeups chan struct{}
+	wakeups loop.Wakeup
 	// terms is nil while the gate is open.
 	terms atomic.Pointer[terms]
 
@@ -44,7 +45,7 @@ type gate struct {
 }
 
 func newGate(rules ruleSet) *gate {
-	g := &gate{rules: rules, wakeups: make(chan struct{}, 1)}
+	g := &gate{rules: rules, wakeups: loop.NewWakeup()}
 	g.quotas.byIndex.Store(&[]*quotaLedger{})
 	return g
 }
@@ -156,12 +157,7 @@ func (g *gate) due() bool {
 	return t.budget.due(&g.writes) || t.redis.due(&g.writes) || added-freed >= t.wakeAtGrowth
 }
 
-func (g *gate) wake() {
-	select {
-	case g.wakeups <- struct{}{}:
-	default:
-	}
-}
+func (g *gate) wake() { g.wakeups.Signal() }
 
 // A flag is raised by the data path, and taken by the runner.
 type flag struct{ raised atomic.Bool }

@@ -145,18 +145,9 @@ func (m *Manager) Run(ctx context.Context) {
 
 // repeat runs rounds until ctx ends, each when the gate or the last round asks for it.
 func (m *Manager) repeat(ctx context.Context, round func(context.Context) time.Duration) {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
 	for ctx.Err() == nil {
-		pause := round(ctx)
-		if pause == 0 {
-			continue
-		}
-		timer.Reset(pause)
-		select {
-		case <-ctx.Done():
-		case <-timer.C:
-		case <-m.gate.wakeups:
+		if pause := round(ctx); pause != 0 {
+			m.gate.wakeups.Sleep(ctx, pause)
 		}
 	}
 }

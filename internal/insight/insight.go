@@ -18,6 +18,7 @@ import (
 	"example.com/ebb/internal/insight/rebuild"
 	"example.com/ebb/internal/insight/waste"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 )
 
 // Table is what Insight reads of a keyspace.Keyspace.
@@ -86,17 +87,7 @@ func (in *Insight) Run(ctx context.Context) {
 	if in.waste != nil {
 		wg.Go(func() { in.waste.Run(ctx) })
 	}
-
-	ticker := time.NewTicker(periodLength)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			in.tick(time.Now())
-		}
-	}
+	loop.Every(ctx, periodLength, func() { in.tick(time.Now()) })
 }
 
 func (in *Insight) tick(now time.Time) {

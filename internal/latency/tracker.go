@@ -22,6 +22,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/proxy"
 )
 
@@ -61,7 +62,7 @@ type Tracker struct {
 	proxy     Proxy
 	threshold atomic.Int64
 	// wake has a round start soon.
-	wake chan struct{}
+	wake loop.Wakeup
 
 	// mu is taken on the data path.
 	mu      sync.Mutex
@@ -83,7 +84,7 @@ func New(opts Options) *Tracker {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	t := &Tracker{opts: opts, wake: make(chan struct{}, 1)}
+	t := &Tracker{opts: opts, wake: loop.NewWakeup()}
 	t.clients.init(t.now())
 	t.SetThreshold(opts.Threshold)
 	return t
@@ -122,10 +123,7 @@ func (t *Tracker) Observe(calls []*proxy.Call) {
 		calls = calls[n:]
 	}
 	if !hadSamples && len(t.samples.all) > 0 {
-		select {
-		case t.wake <- struct{}{}:
-		default:
-		}
+		t.wake.Signal()
 	}
 }
 
@@ -154,18 +152,10 @@ func (t *Tracker) See(v *backend.View) {
 func (t *Tracker) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		t.round(ctx)
-		pause(ctx, roundSpacing, nil)
+		loop.Sleep(ctx, roundSpacing)
 		if !t.judge.busy() {
-			pause(ctx, idlePeriod-roundSpacing, t.wake)
+			t.wake.Sleep(ctx, idlePeriod-roundSpacing)
 		}
-	}
-}
-
-func pause(ctx context.Context, length time.Duration, wake <-chan struct{}) {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-time.After(length):
 	}
 }
 

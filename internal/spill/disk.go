@@ -10,6 +10,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/spill/store"
 )
 
@@ -40,7 +41,7 @@ func (r refusal) Unwrap() error { return r.error }
 // disk owns the store, and decides whether victims may be spilled now.
 type disk struct {
 	s      *Spiller
-	wakeup wakeup
+	wakeup loop.Wakeup
 	// tried is closed once the store has been opened, or that has failed.
 	tried    chan struct{}
 	setTried func()
@@ -86,7 +87,7 @@ func (d *diskState) spills() bool {
 }
 
 func (d *disk) init(s *Spiller) {
-	d.s, d.wakeup, d.tried = s, make(wakeup, 1), make(chan struct{})
+	d.s, d.wakeup, d.tried = s, loop.NewWakeup(), make(chan struct{})
 	d.setTried = sync.OnceFunc(func() { close(d.tried) })
 }
 
@@ -165,7 +166,7 @@ func (d *disk) run(ctx context.Context) {
 	go func() {
 		d.tend(ctx)
 		d.setTried()
-		for d.wakeup.await(ctx) {
+		for d.wakeup.Await(ctx) {
 			d.tend(ctx)
 		}
 	}()
@@ -180,7 +181,7 @@ func (s *Spiller) Yield(yielded bool) { s.disk.yield(yielded) }
 func (d *disk) yield(yielded bool) {
 	d.update(func(state *diskState) { state.yielded = yielded })
 	if !yielded {
-		d.wakeup.signal()
+		d.wakeup.Signal()
 		return
 	}
 	stopped := make(chan struct{})

@@ -10,6 +10,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/spill/store"
 )
 
@@ -26,7 +27,7 @@ const (
 // name, and restores those that may not be evicted, since the disk would lose them in time.
 type janitor struct {
 	s      *Spiller
-	wakeup wakeup
+	wakeup loop.Wakeup
 	// due asks for a pass once the table has all keys, and unsampled for a sample while spill is off.
 	due, unsampled atomic.Bool
 
@@ -37,7 +38,7 @@ type janitor struct {
 	dueAt   time.Time
 }
 
-func (j *janitor) init(s *Spiller) { j.s, j.wakeup = s, make(wakeup, 1) }
+func (j *janitor) init(s *Spiller) { j.s, j.wakeup = s, loop.NewWakeup() }
 
 // see takes each View, and wakes the janitor if it has work.
 func (j *janitor) see(v *backend.View) {
@@ -60,13 +61,13 @@ func (j *janitor) see(v *backend.View) {
 		}
 	}
 	if j.due.Load() && v.Manageable() {
-		j.wakeup.signal()
+		j.wakeup.Signal()
 	}
 }
 
 func (j *janitor) run(ctx context.Context) {
 	s := j.s
-	for j.wakeup.await(ctx) {
+	for j.wakeup.Await(ctx) {
 		if !s.opts.Scanned() || !j.due.Swap(false) {
 			continue
 		}
@@ -79,10 +80,7 @@ func (j *janitor) run(ctx context.Context) {
 		began := time.Now()
 		j.pass(ctx)
 		j.retire()
-		select {
-		case <-ctx.Done():
-		case <-time.After(min(restFactor*time.Since(began), passPeriod)):
-		}
+		loop.Sleep(ctx, min(restFactor*time.Since(began), passPeriod))
 	}
 }
 

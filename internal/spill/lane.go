@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/proxy"
 )
 
@@ -24,7 +25,7 @@ const (
 // A lane takes jobs to Redis, in one call for all that have gathered during the last.
 type lane struct {
 	s      *Spiller
-	wakeup wakeup
+	wakeup loop.Wakeup
 	// queue is guarded by the Spiller's lock.
 	queue []*job
 
@@ -36,16 +37,16 @@ type lane struct {
 	write   proxy.Write
 }
 
-func (l *lane) init(s *Spiller) { l.s, l.wakeup = s, make(wakeup, 1) }
+func (l *lane) init(s *Spiller) { l.s, l.wakeup = s, loop.NewWakeup() }
 
 // add queues a job. The Spiller's lock must be held.
 func (l *lane) add(j *job) {
 	l.queue = append(l.queue, j)
-	l.wakeup.signal()
+	l.wakeup.Signal()
 }
 
 func (l *lane) run(ctx context.Context) {
-	for l.wakeup.await(ctx) {
+	for l.wakeup.Await(ctx) {
 		for jobs := l.take(); len(jobs) > 0; jobs = l.take() {
 			l.send(ctx, jobs)
 		}

@@ -110,7 +110,7 @@ func (s *Spiller) Configure(settings Settings) (err error) {
 	if next.on() {
 		s.active.Store(true)
 	}
-	s.disk.wakeup.signal()
+	s.disk.wakeup.Signal()
 	s.janitor.due.Store(true)
 	return nil
 }
@@ -125,7 +125,7 @@ func (s *Spiller) See(v *backend.View) {
 	}
 	if s.active.Load() {
 		s.around.see(v, s.opts.Keys.Totals().Stubs > 0)
-		s.disk.wakeup.signal()
+		s.disk.wakeup.Signal()
 	}
 	s.janitor.see(v)
 }
@@ -167,24 +167,4 @@ func (s *Spiller) onCluster() bool {
 func (s *Spiller) onReplica() bool {
 	v := s.view.Load()
 	return v != nil && v.Info.Replica
-}
-
-// A wakeup is a signal that never blocks its sender.
-type wakeup chan struct{}
-
-func (w wakeup) signal() {
-	select {
-	case w <- struct{}{}:
-	default:
-	}
-}
-
-// await reports false once ctx has ended.
-func (w wakeup) await(ctx context.Context) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-w:
-		return true
-	}
 }

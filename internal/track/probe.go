@@ -7,6 +7,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -23,7 +24,7 @@ const (
 // key that is written all the time is asked about once in each.
 type prober struct {
 	t       *Tracker
-	wakeup  wakeup
+	wakeup  loop.Wakeup
 	failure failure
 
 	// awaited is set while a quota waits for sizes.
@@ -43,9 +44,9 @@ func (p *prober) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		pause := p.step(ctx)
 		if pause == idlePeriod {
-			p.wakeup.sleep(ctx, pause)
+			p.wakeup.Sleep(ctx, pause)
 		} else {
-			wakeup(nil).sleep(ctx, pause)
+			loop.Sleep(ctx, pause)
 		}
 	}
 }

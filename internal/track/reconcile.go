@@ -8,6 +8,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/policy"
 )
 
@@ -35,7 +36,7 @@ const (
 // show keys that changed, and the prober then asks about every key.
 type reconciler struct {
 	t       *Tracker
-	wakeup  wakeup
+	wakeup  loop.Wakeup
 	failure failure
 	// scannedDataset is the dataset of the last complete scan.
 	scannedDataset atomic.Uint64
@@ -67,9 +68,9 @@ func (r *reconciler) run(ctx context.Context) {
 		}
 		r.failure.set(err)
 		if r.t.urgent() && err == nil {
-			r.wakeup.sleep(ctx, trackPeriod)
+			r.wakeup.Sleep(ctx, trackPeriod)
 		} else {
-			r.wakeup.sleep(ctx, comparePeriod)
+			r.wakeup.Sleep(ctx, comparePeriod)
 		}
 	}
 }

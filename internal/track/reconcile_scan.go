@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -112,7 +113,7 @@ func (r *reconciler) scanDatabase(ctx context.Context, p *pass, db int) error {
 			p.gap = max(p.gap, r.gap.keys())
 			r.searching.Store(r.searching.Load() || r.gap.missing > 0)
 		}
-		r.wakeup.sleep(ctx, r.pause(p, v, asked))
+		r.wakeup.Sleep(ctx, r.pause(p, v, asked))
 		r.awaitProbes(ctx)
 	}
 }
@@ -123,8 +124,8 @@ func (r *reconciler) awaitProbes(ctx context.Context) {
 		if b := r.t.keys.Backlog(); !b.Crowded && (b.Unmeasured <= maxLead || !b.Awaited && !r.t.urgent()) {
 			return
 		}
-		r.t.prober.wakeup.signal()
-		wakeup(nil).sleep(ctx, urgentPeriod/2)
+		r.t.prober.wakeup.Signal()
+		loop.Sleep(ctx, urgentPeriod/2)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/policy"
 )
 
@@ -36,7 +37,7 @@ func (s *sweeper) run(ctx context.Context) {
 		if err != nil {
 			pause = failurePause
 		}
-		wakeup(nil).sleep(ctx, pause)
+		loop.Sleep(ctx, pause)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/policy"
 )
 
@@ -52,7 +53,7 @@ type Tracker struct {
 	deniedDatabases databaseSet
 
 	clients    clientMeter
-	upkeep     wakeup
+	upkeep     loop.Wakeup
 	querier    querier
 	sweeper    sweeper
 	reconciler reconciler
@@ -64,7 +65,7 @@ func New(keys Table, client *backend.Client, expiry policy.Expiry) *Tracker {
 	t := &Tracker{keys: keys, client: client, created: time.Now()}
 	t.dataset.Store(1)
 	t.querier.t, t.sweeper.t, t.reconciler.t, t.prober.t = t, t, t, t
-	t.upkeep, t.reconciler.wakeup, t.prober.wakeup = newWakeup(), newWakeup(), newWakeup()
+	t.upkeep, t.reconciler.wakeup, t.prober.wakeup = loop.NewWakeup(), loop.NewWakeup(), loop.NewWakeup()
 	t.prober.quotaFields = fieldWatch{underQuota: true, rate: quotaHashRate}
 	t.prober.allFields = fieldWatch{rate: refreshRate}
 	t.Reconfigure(expiry)
@@ -91,7 +92,7 @@ func (t *Tracker) Run(ctx context.Context) {
 		if t.keys.Maintain() {
 			runtime.Gosched()
 		} else {
-			t.upkeep.sleep(ctx, idlePeriod)
+			t.upkeep.Sleep(ctx, idlePeriod)
 		}
 	}
 	loops.Wait()
@@ -118,10 +119,10 @@ func (t *Tracker) Report(v *backend.View) {
 	if !usable {
 		t.view.Store(nil)
 	} else if t.view.Swap(v) == nil {
-		t.reconciler.wakeup.signal()
+		t.reconciler.wakeup.Signal()
 	}
-	t.upkeep.signal()
-	t.prober.wakeup.signal()
+	t.upkeep.Signal()
+	t.prober.wakeup.Signal()
 }
 
 // partial reports whether the first scan is still supplying the table with keys.
@@ -146,15 +147,15 @@ func datasetReplaced(v, next *backend.View) bool {
 func (t *Tracker) Hurry() {
 	now := time.Since(t.created)
 	if t.urgentUntil.Swap(int64(now+urgentLength)) < int64(now) {
-		t.reconciler.wakeup.signal()
-		t.prober.wakeup.signal()
+		t.reconciler.wakeup.Signal()
+		t.prober.wakeup.Signal()
 	}
 }
 
 // Verify asks for the sizes of the keys whose growth is unverified. It does not block.
 func (t *Tracker) Verify() {
 	t.prober.awaited.Store(true)
-	t.prober.wakeup.signal()
+	t.prober.wakeup.Signal()
 }
 
 func (t *Tracker) urgent() bool { return int64(time.Since(t.created)) < t.urgentUntil.Load() }

@@ -13,6 +13,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	adminclient "example.com/ebb/internal/admin/client"
+	"example.com/ebb/internal/loop"
 )
 
 // Options configure Run.
@@ -53,10 +54,8 @@ func Width(out io.Writer) int {
 // printFrames uses the first frame only as the start of the rates.
 func printFrames(ctx context.Context, out io.Writer, opts Options, latest *frame) error {
 	for i := range max(opts.Count, 1) {
-		select {
-		case <-ctx.Done():
+		if !loop.Sleep(ctx, opts.Interval) {
 			return nil
-		case <-time.After(opts.Interval):
 		}
 		latest = read(ctx, opts.Clients, opts.View, opts.Query, latest)
 		var text strings.Builder

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/prefix"
 )
 
@@ -65,16 +66,7 @@ func (m *Meter) Override(given Given) {
 
 // Run keeps the figures up to date until ctx ends.
 func (m *Meter) Run(ctx context.Context) {
-	ticker := time.NewTicker(refreshPeriod)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			m.Refresh()
-		}
-	}
+	loop.Every(ctx, refreshPeriod, m.Refresh)
 }
 
 // Accessed implements keyspace.Listener. Hits cost it one comparison each.

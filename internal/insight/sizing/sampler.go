@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/sim"
 	"example.com/ebb/policy"
 )
@@ -86,7 +87,7 @@ type repeat struct {
 type sampler struct {
 	keys Keyspace
 	// filling is signalled when the queue is half full.
-	filling chan struct{}
+	filling loop.Wakeup
 
 	mu      sync.Mutex
 	batch   batch
@@ -209,10 +210,7 @@ func (s *sampler) add(next sample) {
 	}
 	b.samples = append(b.samples, next)
 	if len(b.samples) == queueSamples/2 {
-		select {
-		case s.filling <- struct{}{}:
-		default:
-		}
+		s.filling.Signal()
 	}
 }
 

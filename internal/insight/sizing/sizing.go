@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/policy"
 )
 
@@ -84,27 +85,19 @@ var _ keyspace.Listener = (*Sizer)(nil)
 
 // New returns a Sizer that has seen nothing.
 func New(keys Keyspace) *Sizer {
-	return &Sizer{sampler: sampler{keys: keys, filling: make(chan struct{}, 1), batch: batch{rate: 1}}}
+	return &Sizer{sampler: sampler{keys: keys, filling: loop.NewWakeup(), batch: batch{rate: 1}}}
 }
 
 // Run simulates the sampled traffic until ctx ends.
 func (s *Sizer) Run(ctx context.Context) {
-	timer := time.NewTimer(drainInterval)
-	defer timer.Stop()
 	defer s.close()
-	for {
+	for ctx.Err() == nil {
 		s.step(time.Now())
+		pause := stateInterval // Waking is most of what an idle ebb costs.
 		if len(s.spare) > 0 || !s.model.started() {
-			timer.Reset(drainInterval)
-		} else {
-			timer.Reset(stateInterval) // Waking is most of what an idle ebb costs.
+			pause = drainInterval
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-timer.C:
-		case <-s.filling:
-		}
+		s.filling.Sleep(ctx, pause)
 	}
 }
 

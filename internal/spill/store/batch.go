@@ -61,5 +61,5 @@ func (b *Batch) Commit() {
 	defer w.store.mu.Unlock()
 	b.segment.unwritten = append(b.segment.unwritten, b)
 	w.queue = append(w.queue, b)
-	w.signal()
+	w.wakeup.Signal()
 }

@@ -223,7 +223,7 @@ func (s *Store) Resize(bytes int64) {
 	defer s.mu.Unlock()
 	bytes = max(bytes, MinBytes)
 	if changed := bytes != s.maxBytes; changed && s.writer != nil {
-		s.writer.signal()
+		s.writer.wakeup.Signal()
 	}
 	s.maxBytes = bytes
 }

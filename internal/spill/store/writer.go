@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -28,8 +30,9 @@ var (
 type writer struct {
 	store *Store
 	// folder holds the lock.
-	folder       *os.File
-	wakeup, done chan struct{}
+	folder *os.File
+	wakeup loop.Wakeup
+	done   chan struct{}
 
 	// The store's lock guards the rest.
 
@@ -62,7 +65,7 @@ func (s *Store) StartWriting() error {
 		_ = folder.Close()
 		return err
 	}
-	w := &writer{store: s, folder: folder, wakeup: make(chan struct{}, 1), done: make(chan struct{})}
+	w := &writer{store: s, folder: folder, wakeup: loop.NewWakeup(), done: make(chan struct{})}
 	w.trim()
 	w.prepare()
 	s.mu.Lock()
@@ -118,7 +121,7 @@ func (s *Store) StopWriting() <-chan struct{} {
 		return done
 	}
 	s.writer.stopping = true
-	s.writer.signal()
+	s.writer.wakeup.Signal()
 	return s.writer.done
 }
 
@@ -150,7 +153,7 @@ func (s *Store) place(b *Batch, bytes int64) error {
 	}
 	w := s.writer
 	if !w.active.fits(bytes) {
-		w.signal()
+		w.wakeup.Signal()
 		if w.spare == nil {
 			return ErrBehind
 		}
@@ -166,13 +169,6 @@ func (s *Store) place(b *Batch, bytes int64) error {
 }
 
 func (g *segment) fits(bytes int64) bool { return g != nil && g.used+bytes <= g.limit }
-
-func (w *writer) signal() {
-	select {
-	case w.wakeup <- struct{}{}:
-	default:
-	}
-}
 
 func (w *writer) run() {
 	s := w.store
