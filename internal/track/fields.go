@@ -43,5 +43,5 @@ func (w *fieldWatch) check(keys questioner, v *backend.View) {
 		hashes += slice.Hashes
 		runtime.Gosched()
 	}
-	w.restUntil = time.Now().Add(max(pace(began, hashes, w.rate), pace(began, walked, hashWalkRate)))
+	w.restUntil = began.Add(max(timeFor(hashes, w.rate), timeFor(walked, hashWalkRate)))
 }

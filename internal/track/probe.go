@@ -33,7 +33,8 @@ type prober struct {
 	// A quota evicts and refuses by the sizes of its keys, so those have a faster watch.
 	quotaFields, allFields fieldWatch
 
-	cursor uint64
+	throttle throttle
+	cursor   uint64
 	// sizes is whether this round asks for sizes. It holds for a whole round, so that
 	// the keys at its start cannot use up the time of those at its end.
 	sizes     bool
@@ -93,13 +94,13 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	case p.cursor == 0 && (urgent || p.awaited.Load()):
 		return urgentPeriod
 	case urgent && p.t.yields():
-		return pace(began, len(p.questions), yieldingRate)
+		return time.Until(p.throttle.next(began, len(p.questions), yieldingRate))
 	case urgent:
 		return 0
 	case p.cursor == 0:
 		return idlePeriod
 	default:
-		return max(pace(began, len(p.questions), probeRate), time.Millisecond)
+		return max(time.Until(p.throttle.next(began, len(p.questions), probeRate)), time.Millisecond)
 	}
 }
 

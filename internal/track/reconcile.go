@@ -157,8 +157,8 @@ func (r *reconciler) refreshDue() bool {
 	for _, db := range r.table.Databases {
 		keys += db.Keys
 	}
-	return (r.auditFailed || r.lasted(r.timesOff) || r.t.querier.rightGranted.Load()) &&
-		pace(r.refreshedAt, int(keys), rate) <= 0
+	needed := r.auditFailed || r.lasted(r.timesOff) || r.t.querier.rightGranted.Load()
+	return needed && time.Since(r.refreshedAt) >= timeFor(int(keys), rate)
 }
 
 // refresh puts every key in doubt.

@@ -34,8 +34,9 @@ var errScanVoid = errors.New("the server changed during the scan")
 type pass struct {
 	dataset uint64
 	// gap is the widest that has been seen since it began.
-	gap     int64
-	changes int
+	gap      int64
+	changes  int
+	throttle throttle
 }
 
 // scan lists every key of Redis, and then drops the entries that it did not see.
@@ -131,7 +132,7 @@ func (r *reconciler) awaitProbes(ctx context.Context) {
 
 func (r *reconciler) pause(p *pass, v *backend.View, asked time.Time) time.Duration {
 	if r.t.yields() {
-		return pace(asked, scanCount, yieldingRate)
+		return time.Until(p.throttle.next(asked, scanCount, yieldingRate))
 	}
 	if !r.complete() || r.t.urgent() && r.searching.Load() {
 		return 0
@@ -140,5 +141,5 @@ func (r *reconciler) pause(p *pass, v *backend.View, asked time.Time) time.Durat
 	if v.Info.Replica {
 		rate = min(rate, replicaScanRate)
 	}
-	return pace(asked, scanCount, int(rate))
+	return time.Until(p.throttle.next(asked, scanCount, int(rate)))
 }

@@ -192,7 +192,7 @@ func differs(a, b int64, share float64) bool {
 
 // rateOf spends most of the work where an answer is most likely to be acted
 // on: the policy in force, from half to twice the base.
-func (m *model) rateOf(row, size int) rate {
+func (m *model) rateOf(row, size int) sampleRate {
 	if row == 0 && size >= doublings-1 && size <= doublings+1 {
 		return min(m.throttle.rate, 1)
 	}
@@ -200,11 +200,11 @@ func (m *model) rateOf(row, size int) rate {
 }
 
 // highestRate is the rate that the data path has to sample at.
-func (m *model) highestRate() rate {
+func (m *model) highestRate() sampleRate {
 	if !m.started() {
 		return 1
 	}
-	var highest rate
+	var highest sampleRate
 	for _, sim := range m.all {
 		highest = max(highest, sim.rate)
 	}

@@ -14,7 +14,6 @@ func (m *model) replay(b batch, now time.Time) {
 		m.throttle.rate = min(m.throttle.rate, b.rate)
 		m.applyThrottle()
 	}
-	m.throttle.refill(now)
 	var next step
 	var reads, refills float64
 	for _, s := range b.samples {
@@ -27,7 +26,7 @@ func (m *model) replay(b batch, now time.Time) {
 		if !wanted {
 			continue
 		}
-		if !m.throttle.take(m.broadcast(&next)) {
+		if !m.throttle.take(now, m.broadcast(&next)) {
 			m.applyThrottle()
 		}
 	}

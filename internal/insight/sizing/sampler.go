@@ -52,11 +52,11 @@ type sample struct {
 	nameBytes uint16
 }
 
-// A rate is the share of all keys that is sampled. Samples nest: a key that
+// A sampleRate is the share of all keys that is sampled. Samples nest: a key that
 // one rate takes, every higher one takes too.
-type rate float64
+type sampleRate float64
 
-func (r rate) limit() uint64 { return uint64(r * (1 << 32)) }
+func (r sampleRate) limit() uint64 { return uint64(r * (1 << 32)) }
 
 func rank(hash uint64) uint64 { return hash >> 32 }
 
@@ -73,7 +73,7 @@ type batch struct {
 	vanished int64
 	// rate is one at which samples is complete, and overflowed is set if it
 	// had to be lowered to make them fit.
-	rate       rate
+	rate       sampleRate
 	overflowed bool
 }
 
@@ -236,7 +236,7 @@ func (s *sampler) followSpill(patterns []policy.Pattern) {
 }
 
 // follow adjusts the batch under way to the model.
-func (s *sampler) follow(r rate, refusing bool) {
+func (s *sampler) follow(r sampleRate, refusing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.batch.refusing = refusing

@@ -53,7 +53,7 @@ func TestHeavyTrafficThinsTheSample(t *testing.T) {
 	load := workload.Zipf(1, 1000)
 	w := newWorld(t, policy.AllKeysLRU, load.Budget)
 	w.step(w.now)
-	w.model.throttle.tokens = 0
+	w.model.throttle.setTokens(w.now, 0)
 	before := w.Report(0).SampleRate
 	w.play(load.Requests[:20_000], true)
 	if after := w.Report(0).SampleRate; after >= before || float64(w.take(nil).rate) != after {
@@ -66,10 +66,10 @@ func TestPaceRecoversAfterAFlood(t *testing.T) {
 	now := time.Now()
 	p.start(now)
 	for p.rate > 0.01 {
-		p.take(stepsPerSecond)
+		p.take(now, stepsPerSecond)
 	}
 	low := p.rate
-	if p.take(int(calmPeriod.Seconds()) * stepsPerSecond); p.relax(now.Add(calmPeriod)) {
+	if p.take(now, int(calmPeriod.Seconds())*stepsPerSecond); p.relax(now.Add(calmPeriod)) {
 		t.Error("the rate rose after a busy period")
 	}
 	if !p.relax(now.Add(2*calmPeriod)) || p.rate <= low {

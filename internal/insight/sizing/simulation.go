@@ -15,7 +15,7 @@ type simulation struct {
 	bytes, room int64
 	// diskBytes is the spill-size that it stands for, or 0 if it has no disk.
 	diskBytes int64
-	rate      rate
+	rate      sampleRate
 	// quotaRooms is as room, for each quota. followsQuotas makes it lose the keys that real quotas do.
 	quotaRooms    []int64
 	followsQuotas bool
@@ -35,7 +35,7 @@ type simulation struct {
 	fromDisk  window
 }
 
-func (m *model) newSimulation(name string, r rate) *simulation {
+func (m *model) newSimulation(name string, r sampleRate) *simulation {
 	config := sim.NewCacheConfig(policy.Policy(name), 0)
 	config.Rules, config.IsState = m.rules, isSimulatedState
 	config.Disk.NameBytes = m.names.lengthOf
@@ -148,7 +148,7 @@ func (m *simulation) countAfresh() {
 }
 
 // limitRate shrinks the sample to at most r, keeping what is known of the keys that stay.
-func (m *simulation) limitRate(r rate) {
+func (m *simulation) limitRate(r sampleRate) {
 	if r >= m.rate {
 		return
 	}

@@ -1,6 +1,10 @@
 package sizing
 
-import "time"
+import (
+	"time"
+
+	"golang.org/x/time/rate"
+)
 
 const (
 	// stepsPerSecond caps the work, a step being one sample in one simulation. An
@@ -12,8 +16,8 @@ const (
 	rateDecrease = 0.75
 	// The simulations nearest the budget sample at the throttle's rate, and the
 	// others at that rate over fullRate. At fullRate all of them take every key.
-	fullRate   rate = 4
-	lowestRate rate = 1.0 / (1 << 20)
+	fullRate   sampleRate = 4
+	lowestRate sampleRate = 1.0 / (1 << 20)
 	// A sample cannot grow without starting again, since the keys that join it
 	// have no history. It restarts at rateIncrease times the rate once the work
 	// of a whole calmPeriod would have fitted at that rate.
@@ -24,9 +28,8 @@ const (
 // A throttle is a token bucket that holds the simulations to a fixed share of a
 // core. When it runs out, it lowers the sampling rate.
 type throttle struct {
-	rate     rate
-	tokens   float64
-	refilled time.Time
+	rate   sampleRate
+	bucket *rate.Limiter
 	// spent counts the steps since calmFrom.
 	spent    float64
 	calmFrom time.Time
@@ -36,25 +39,24 @@ func (p *throttle) start(now time.Time) {
 	if p.rate == 0 {
 		p.rate = fullRate
 	}
-	p.tokens, p.refilled = burstSteps, now
+	p.setTokens(now, burstSteps)
 	p.spent, p.calmFrom = 0, now
 }
 
-func (p *throttle) refill(now time.Time) {
-	p.tokens = min(p.tokens+now.Sub(p.refilled).Seconds()*stepsPerSecond, burstSteps)
-	p.refilled = now
+func (p *throttle) setTokens(now time.Time, steps int) {
+	p.bucket = rate.NewLimiter(stepsPerSecond, burstSteps) // It starts full.
+	p.bucket.AllowN(now, burstSteps-steps)
 }
 
 // take reports whether there were tokens for the steps. If not, it has lowered
 // the rate and added a quarter of a second's tokens, to try the new rate on.
-func (p *throttle) take(steps int) bool {
+func (p *throttle) take(now time.Time, steps int) bool {
 	p.spent += float64(steps)
-	p.tokens -= float64(steps)
-	if p.tokens >= 0 {
+	if p.bucket.AllowN(now, steps) {
 		return true
 	}
 	p.rate = max(p.rate*rateDecrease, lowestRate)
-	p.tokens = stepsPerSecond / 4
+	p.setTokens(now, stepsPerSecond/4)
 	return false
 }
 
