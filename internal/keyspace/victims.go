@@ -40,6 +40,8 @@ type Victim struct {
 	RedisType shadow.Type
 	// RedisLength is that of a value which has Changed so as not to fit.
 	RedisLength int64
+	// Hash is for whoever spills the key to keep its Keyspace.Hash in.
+	Hash uint64
 
 	policy, quota string
 	// recorded and idle are the key's size and idle time in the table.

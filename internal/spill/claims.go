@@ -103,18 +103,16 @@ func (s *Spiller) WrongType(db int, key []byte) (stuck bool) {
 // beginSwaps marks the victims for the disk that no request has claimed. The others are in
 // use, and stay. The same slice must go to endSwaps.
 func (s *Spiller) beginSwaps(victims []keyspace.Victim) {
+	for v := range going(victims, keyspace.ToDisk) {
+		v.Hash = s.opts.Keys.Hash(v.DB, []byte(v.Key))
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for i := range victims {
-		v := &victims[i]
-		if v.Way != keyspace.ToDisk {
-			continue
-		}
-		hash := s.opts.Keys.Hash(v.DB, []byte(v.Key))
-		if _, claimed := s.claims[hash]; claimed {
+	for v := range going(victims, keyspace.ToDisk) {
+		if _, claimed := s.claims[v.Hash]; claimed {
 			v.Outcome = keyspace.Changed
 		} else {
-			s.claims[hash] = claim{swap: v}
+			s.claims[v.Hash] = claim{swap: v}
 		}
 	}
 }
@@ -123,26 +121,23 @@ func (s *Spiller) beginSwaps(victims []keyspace.Victim) {
 func (s *Spiller) endSwaps(victims []keyspace.Victim) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for i := range victims {
-		v := &victims[i]
-		if v.Way != keyspace.ToDisk {
-			continue
-		}
-		hash := s.opts.Keys.Hash(v.DB, []byte(v.Key))
-		c := s.claims[hash]
+	for v := range going(victims, keyspace.ToDisk) {
+		c := s.claims[v.Hash]
 		if c.swap != v {
 			continue
 		}
 		c.swap = nil
-		s.setClaim(hash, c)
-		if j := c.job; j != nil {
-			var maybeStub bool
-			j.Place, maybeStub = s.opts.Keys.FindStub(v.DB, []byte(v.Key), hash)
-			if maybeStub && j.wanted {
-				s.advance(j)
-			} else {
-				s.finish(j)
-			}
+		s.setClaim(v.Hash, c)
+		j := c.job
+		if j == nil {
+			continue
+		}
+		var maybeStub bool
+		j.Place, maybeStub = s.opts.Keys.FindStub(v.DB, []byte(v.Key), v.Hash)
+		if maybeStub && j.wanted {
+			s.advance(j)
+		} else {
+			s.finish(j)
 		}
 	}
 }

@@ -3,7 +3,7 @@ package spill
 import (
 	"context"
 	"errors"
-	"slices"
+	"iter"
 	"time"
 
 	"example.com/ebb/internal/backend"
@@ -13,7 +13,7 @@ import (
 
 // Evict implements budget.Evictor. It takes each victim out of memory in its own Way.
 func (s *Spiller) Evict(ctx context.Context, e backend.Eviction) error {
-	if !slices.ContainsFunc(e.Victims, func(v keyspace.Victim) bool { return v.Way != keyspace.Remove }) {
+	if countGoing(e.Victims, keyspace.Remove) == len(e.Victims) {
 		return s.opts.Backend.Evict(ctx, e)
 	}
 	err := evictPart(ctx, e, keyspace.Remove, s.opts.Backend.Evict)
@@ -31,28 +31,46 @@ func (s *Spiller) Evict(ctx context.Context, e backend.Eviction) error {
 // Settle implements budget.Evictor.
 func (s *Spiller) Settle(victims []keyspace.Victim) {
 	s.opts.Keys.Settle(victims)
-	if slices.ContainsFunc(victims, func(v keyspace.Victim) bool { return v.Way == keyspace.ToDisk }) {
+	if countGoing(victims, keyspace.ToDisk) > 0 {
 		s.endSwaps(victims)
 	}
 }
 
-// evictPart has evict deal with the victims that go one way.
-func evictPart(ctx context.Context, e backend.Eviction, way keyspace.Way, evict func(context.Context, backend.Eviction) error) error {
-	all := e.Victims
-	e.Victims = make([]keyspace.Victim, 0, len(all))
-	for i := range all {
-		if all[i].Way == way {
-			e.Victims = append(e.Victims, all[i])
+// going yields the victims that go one way.
+func going(victims []keyspace.Victim, way keyspace.Way) iter.Seq[*keyspace.Victim] {
+	return func(yield func(*keyspace.Victim) bool) {
+		for i := range victims {
+			if victims[i].Way == way && !yield(&victims[i]) {
+				return
+			}
 		}
 	}
-	if len(e.Victims) == 0 {
+}
+
+func countGoing(victims []keyspace.Victim, way keyspace.Way) (n int) {
+	for range going(victims, way) {
+		n++
+	}
+	return n
+}
+
+// evictPart has evict deal with the victims that go one way. If they are among others,
+// it gets copies, since the caller relies on the order.
+func evictPart(ctx context.Context, e backend.Eviction, way keyspace.Way, evict func(context.Context, backend.Eviction) error) error {
+	all, n := e.Victims, countGoing(e.Victims, way)
+	switch n {
+	case 0:
 		return nil
+	case len(all):
+		return evict(ctx, e)
+	}
+	e.Victims = make([]keyspace.Victim, 0, n)
+	for v := range going(all, way) {
+		e.Victims = append(e.Victims, *v)
 	}
 	err := evict(ctx, e)
-	for i := range all {
-		if all[i].Way == way {
-			all[i], e.Victims = e.Victims[0], e.Victims[1:]
-		}
+	for v := range going(all, way) {
+		*v, e.Victims = e.Victims[0], e.Victims[1:]
 	}
 	return err
 }

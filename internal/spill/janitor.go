@@ -22,7 +22,7 @@ const (
 	passPeriod, restFactor = time.Minute, 9
 )
 
-// The janitor walks the table, and puts right what no client asks for. It finds out which
+// The janitor walks the table, and looks after the stubs that no client asks for. It finds out which
 // small sets are stubs, removes those whose value is gone or that the settings no longer
 // name, and restores those that may not be evicted, since the disk would lose them in time.
 type janitor struct {
@@ -131,12 +131,13 @@ func (j *janitor) findsStubs(ctx context.Context) bool {
 
 // walk hands over, a slice of the table at a time, the keys that need a job.
 func (j *janitor) walk(ctx context.Context, visit func([]keyspace.Stub)) {
-	isUseless := j.uselessness()
+	isUseless := j.newStubTest()
 	needsJob := func(db int, key []byte, place uint64, evictable bool) bool {
 		return place == 0 || !evictable || isUseless(db, key, place)
 	}
 	var stubs []keyspace.Stub
-	for cursor, first := uint64(0), true; (first || cursor != 0) && ctx.Err() == nil; first = false {
+	var cursor uint64
+	for more := true; more && ctx.Err() == nil; more = cursor != 0 {
 		stubs, cursor = j.s.opts.Keys.Stubs(stubs[:0], cursor, needsJob)
 		visit(stubs)
 	}
@@ -181,21 +182,24 @@ func (j *janitor) start(stubs []keyspace.Stub, done func()) {
 	}()
 }
 
-// rejects reports whether a stub that was just found is to be removed.
-func (j *janitor) rejects(found *job) bool {
-	isUseless := j.uselessness()
-	return isUseless(found.DB, []byte(found.Key), found.Place)
-}
+// A stubTest reports whether a stub is useless: no ebb will ever restore its value.
+type stubTest func(db int, key []byte, place uint64) bool
 
-// uselessness returns the test for a stub that nobody will restore. While that may be
-// another ebb's to do, or this one has no access to its folder, none is useless.
-func (j *janitor) uselessness() func(db int, key []byte, place uint64) bool {
+// newStubTest returns the test as things stand now. No stub is useless while another ebb
+// may restore it, and no value counts as gone while this one has no access to its folder.
+func (j *janitor) newStubTest() stubTest {
 	s := j.s
 	files, _ := s.disk.current()
 	company := s.opts.Company()
 	alone := company != backend.IdleCompany && company != backend.EvictingCompany
 	knowsFiles := files != nil && !errors.Is(files.Err(), store.ErrNotWriting)
 	return func(db int, key []byte, place uint64) bool {
-		return alone && (!s.covers(db, key) || knowsFiles && !files.Holds(store.Ref(place)))
+		if !alone {
+			return false
+		}
+		if !s.covers(db, key) {
+			return true
+		}
+		return knowsFiles && !files.Holds(store.Ref(place))
 	}
 }

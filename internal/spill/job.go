@@ -82,10 +82,21 @@ func (s *Spiller) answered(jobs []*job, err error) {
 	}
 	s.opts.Keys.LearnStubs(stubs)
 
+	var isUseless stubTest // Only the janitor's jobs need it.
+	needsChange := func(j *job) bool {
+		if j.wanted || j.keep {
+			return true
+		}
+		if isUseless == nil {
+			isUseless = s.janitor.newStubTest()
+		}
+		return isUseless(j.DB, []byte(j.Key), j.Place)
+	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, j := range jobs {
-		if j.Fate == keyspace.Unanswered && s.persists(j, err) {
+		if j.Fate == keyspace.Unanswered && s.retries(j, err) {
 			s.laneFor(j).add(j)
 			continue
 		}
@@ -97,7 +108,7 @@ func (s *Spiller) answered(jobs []*job, err error) {
 			s.pin(j)
 		case j.Fate == keyspace.Lost && j.unreadable:
 			s.lost.Add(1)
-		case j.Fate == keyspace.IsStub && j.turns < maxTurns && (j.wanted || j.keep || s.janitor.rejects(j)):
+		case j.Fate == keyspace.IsStub && j.turns < maxTurns && needsChange(j):
 			s.advance(j)
 			continue
 		}
@@ -118,9 +129,9 @@ func isAway(err error) bool {
 	return fault == backend.Unreachable || fault == backend.Loading || fault == backend.Busy
 }
 
-// persists reports whether to try again for a job that Redis has not answered. If it is
+// retries reports whether to try again for a job that Redis has not answered. If it is
 // a change that has timed out, its reads go on without it, since Redis may well answer those.
-func (s *Spiller) persists(j *job, err error) bool {
+func (s *Spiller) retries(j *job, err error) bool {
 	switch {
 	case isAway(err):
 		return len(j.waiters) > 0 && time.Since(j.began) < maxAbsence

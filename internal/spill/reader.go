@@ -70,7 +70,11 @@ func (r *reader) run() {
 	defer readBuffers.Put(buffer)
 	for next := r.take(); next != nil; next = r.take() {
 		value, err := r.s.disk.get(next.ref, next.job.Key, buffer)
-		r.done(next, bytes.Clone(value), backend.DigestOf(value), err)
+		if err != nil {
+			r.done(next, nil, 0, err)
+			continue
+		}
+		r.done(next, bytes.Clone(value), backend.DigestOf(value), nil)
 	}
 }
 
@@ -119,7 +123,9 @@ func (r *reader) timeOut(late *read) {
 		return
 	}
 	// It may be Redis that is slow to take the values before this one.
-	if notBegun := j.held == 0; notBegun && (r.held > maxHeld || time.Since(r.starvedAt) < readTimeout) && r.running < maxReads {
+	notBegun := j.held == 0
+	starved := r.held > maxHeld || time.Since(r.starvedAt) < readTimeout
+	if notBegun && starved && r.running < maxReads {
 		late.timer.Reset(readTimeout)
 		return
 	}

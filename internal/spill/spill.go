@@ -17,7 +17,6 @@ import (
 	"example.com/ebb/internal/spill/store"
 	"example.com/ebb/policy"
 	"example.com/ebb/proxy"
-	"example.com/ebb/shadow"
 )
 
 // Options configure a Spiller. All but OpenFile are required.
@@ -49,11 +48,10 @@ type Settings struct {
 // rules are Settings with their patterns compiled.
 type rules struct {
 	Settings
-	// matcher has the patterns as its protect rules, and is nil while spill is off.
-	matcher *policy.Rules
+	matcher policy.Patterns
 }
 
-func (r *rules) on() bool { return r.matcher != nil }
+func (r *rules) on() bool { return len(r.Patterns) > 0 }
 
 // A Spiller is the budget's Evictor and the proxy's Restorer. It is safe for concurrent use.
 type Spiller struct {
@@ -98,14 +96,12 @@ func New(opts Options) *Spiller {
 }
 
 // Configure replaces the settings, or on an error keeps the old ones.
-func (s *Spiller) Configure(settings Settings) (err error) {
-	next := &rules{Settings: settings}
-	if len(settings.Patterns) > 0 {
-		next.matcher, err = policy.NewRules(settings.Patterns, nil)
-		if err != nil {
-			return err
-		}
+func (s *Spiller) Configure(settings Settings) error {
+	matcher, err := policy.NewPatterns(settings.Patterns)
+	if err != nil {
+		return err
 	}
+	next := &rules{Settings: settings, matcher: matcher}
 	s.rules.Store(next)
 	if next.on() {
 		s.active.Store(true)
@@ -156,7 +152,11 @@ func (s *Spiller) Manage(ctx context.Context) {
 
 func (s *Spiller) covers(db int, key []byte) bool {
 	r := s.rules.Load()
-	return r.on() && r.matcher.Match(db, key, shadow.TypeString).Protected
+	if !r.on() {
+		return false
+	}
+	_, ok := r.matcher.First(db, key)
+	return ok
 }
 
 func (s *Spiller) onCluster() bool {
