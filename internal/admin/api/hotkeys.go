@@ -1,7 +1,6 @@
 package api
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -34,11 +33,7 @@ const (
 
 // ParseOrdering returns the ordering that text names.
 func ParseOrdering(text string) (Ordering, error) {
-	switch by := Ordering(text); by {
-	case ByOps, ByReads, ByWrites, ByBytes, ByMisses:
-		return by, nil
-	}
-	return "", fmt.Errorf("must be %s, %s, %s, %s or %s", ByOps, ByReads, ByWrites, ByBytes, ByMisses)
+	return ParseChoice(text, ByOps, ByReads, ByWrites, ByBytes, ByMisses)
 }
 
 // A HotKeysQuery asks for the hottest keys.

@@ -1,9 +1,6 @@
 package api
 
-import (
-	"fmt"
-	"time"
-)
+import "time"
 
 // WalkTime says how fresh the walk of the table is that a reply comes from.
 type WalkTime struct {
@@ -40,11 +37,7 @@ const (
 
 // ParsePrefixOrdering returns the ordering that text names.
 func ParsePrefixOrdering(text string) (PrefixOrdering, error) {
-	switch by := PrefixOrdering(text); by {
-	case ByMemory, ByWouldEvict:
-		return by, nil
-	}
-	return "", fmt.Errorf("must be %s or %s", ByMemory, ByWouldEvict)
+	return ParseChoice(text, ByMemory, ByWouldEvict)
 }
 
 // A PrefixesQuery asks for the first prefixes of each level.

@@ -1,10 +1,6 @@
 package api
 
-import (
-	"fmt"
-	"slices"
-	"time"
-)
+import "time"
 
 // Latency is how long commands have lately taken, as their clients saw it: over the last 10
 // to 15 seconds, and without the time blocked by choice. Both are 0 if there were none.
@@ -36,12 +32,7 @@ const (
 var Causes = []Cause{CauseCommand, CauseBehind, CauseHeld, CauseDisk, CauseBackend}
 
 // ParseCause returns the cause that text names.
-func ParseCause(text string) (Cause, error) {
-	if slices.Contains(Causes, Cause(text)) {
-		return Cause(text), nil
-	}
-	return "", fmt.Errorf("must be %s, %s, %s, %s or %s", CauseCommand, CauseBehind, CauseHeld, CauseDisk, CauseBackend)
-}
+func ParseCause(text string) (Cause, error) { return ParseChoice(text, Causes...) }
 
 // A Detail narrows a Cause down.
 type Detail string
@@ -185,11 +176,7 @@ const (
 
 // ParseClientOrdering returns the ordering that text names.
 func ParseClientOrdering(text string) (ClientOrdering, error) {
-	switch by := ClientOrdering(text); by {
-	case ClientsBySlow, ClientsByOps, ClientsByBytes, ClientsByLatency:
-		return by, nil
-	}
-	return "", fmt.Errorf("must be %s, %s, %s or %s", ClientsBySlow, ClientsByOps, ClientsByBytes, ClientsByLatency)
+	return ParseChoice(text, ClientsBySlow, ClientsByOps, ClientsByBytes, ClientsByLatency)
 }
 
 // A ClientsQuery asks for the first clients in an order.

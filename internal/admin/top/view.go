@@ -29,12 +29,7 @@ const (
 var views = []View{HotKeysView, SlowView, ClientsView, WasteView}
 
 // ParseView returns the view that text names.
-func ParseView(text string) (View, error) {
-	if !slices.Contains(views, View(text)) {
-		return "", fmt.Errorf("must be %s, %s, %s or %s", HotKeysView, SlowView, ClientsView, WasteView)
-	}
-	return View(text), nil
-}
+func ParseView(text string) (View, error) { return api.ParseChoice(text, views...) }
 
 func (v View) next() View { return views[(slices.Index(views, v)+1)%len(views)] }
 
