@@ -2,7 +2,6 @@ package policy
 
 import (
 	"fmt"
-	"strings"
 	"time"
 )
 
@@ -18,12 +17,6 @@ const (
 	// Lazy looks for nothing.
 	Lazy Strategy = "lazy"
 )
-
-// ParseStrategy reads a strategy's name, in any letter case.
-func ParseStrategy(name string) (Strategy, error) {
-	s := Strategy(strings.ToLower(name))
-	return s, Expiry{Strategy: s, Hz: 1, Effort: 1}.Validate()
-}
 
 // The bounds of Expiry's numbers, which are Redis's.
 const (

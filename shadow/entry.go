@@ -109,13 +109,6 @@ func (t *Table) Bump(e Entry) {
 // Version is the newest version that was given to any entry.
 func (t *Table) Version() uint32 { return t.version }
 
-// ChangedSince reports whether e was inserted or bumped since Table.Version
-// returned version. Versions wrap, so it errs toward true for an entry left
-// alone through a multiple of 2³² changes to others.
-func (t *Table) ChangedSince(e Entry, version uint32) bool {
-	return e.rec.version-version-1 < t.version-version
-}
-
 // A Slot is the place of an entry. It is safe to keep for any time, but may come
 // to hold another key, or none.
 type Slot uint32

@@ -168,19 +168,6 @@ func TestClockSurvivesWrappingAndSteppingBack(t *testing.T) {
 	}
 }
 
-func TestChangedSinceSurvivesWrapping(t *testing.T) {
-	table := newTable(t, Options{})
-	ancient := insert(t, table, 0, "ancient")
-	ancient.rec.version = 1 << 30
-	table.version = math.MaxUint32 - 2
-	old, bumped := insert(t, table, 0, "old"), insert(t, table, 0, "bumped")
-	then := table.Version()
-	table.Bump(bumped)
-	for e, want := range map[Entry]bool{ancient: false, old: false, bumped: true, insert(t, table, 0, "new"): true} {
-		equal(t, string(e.Name()), table.ChangedSince(e, then), want)
-	}
-}
-
 func TestSlotOfAKeyThatIsGoneIsEmpty(t *testing.T) {
 	table := fill(t, 2)
 	deleted, flushed := find(t, table, 0).Slot(), find(t, table, 1).Slot()
