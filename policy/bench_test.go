@@ -108,15 +108,15 @@ func BenchmarkRead(b *testing.B) {
 	c.load(0, keys, keys)
 	for _, batch := range []int{1, 32} {
 		b.Run(fmt.Sprint("batch of ", batch), func(b *testing.B) {
-			names, probes := make([][]byte, batch), make([]shadow.Probe, batch)
+			names, hashed := make([][]byte, batch), make([]shadow.HashedKey, batch)
 			for b.Loop() {
 				for i := range batch {
 					names[i] = nameOf(names[i], random.IntN(keys))
-					probes[i].Hash = c.table.Hash(0, names[i])
+					hashed[i].Hash = c.table.Hash(0, names[i])
 				}
-				c.table.Prefetch(probes)
+				c.table.Prefetch(hashed)
 				for i, name := range names {
-					e, _ := c.table.Lookup(0, name, probes[i].Hash)
+					e, _ := c.table.Lookup(0, name, hashed[i].Hash)
 					c.Read(e, c.now)
 				}
 			}

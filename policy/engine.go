@@ -126,7 +126,7 @@ func (en *Engine) Maintain(limit int) (more bool) {
 
 // Prefetch brings what the engine remembers of some absent keys into the processor's
 // cache, ahead of their Miss, Insert or Evict, so that the cache misses overlap.
-func (en *Engine) Prefetch(batch []shadow.Probe) {
+func (en *Engine) Prefetch(batch []shadow.HashedKey) {
 	if en.learner != nil {
 		en.learner.ghosts.prefetch(batch)
 		en.learner.pending.prefetch(batch)

@@ -60,7 +60,7 @@ func (gs *ghosts) bucket(hash uint64) *ghostBucket {
 	return gs.buckets.At(int(i))
 }
 
-func (gs *ghosts) prefetch(batch []shadow.Probe) {
+func (gs *ghosts) prefetch(batch []shadow.HashedKey) {
 	if !gs.written {
 		return
 	}

@@ -66,7 +66,7 @@ func (m *model) step(growing bool) {
 	n := m.random.IntN(400)
 	key := modelKey{m.anyDB(), strings.Repeat("x", n%4*n%5*80) + fmt.Sprint(n)}
 	hash := m.table.Hash(key.db, []byte(key.name))
-	m.table.Prefetch([]Probe{{key.db, hash}})
+	m.table.Prefetch([]HashedKey{{key.db, hash}})
 	e, found := m.table.Lookup(key.db, []byte(key.name), hash)
 	f, wanted := m.want[key]
 	switch {

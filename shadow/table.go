@@ -125,15 +125,15 @@ func (t *Table) Find(db int, name []byte) (Entry, bool) {
 	return t.Lookup(db, name, t.Hash(db, name))
 }
 
-// A Probe names a key that is about to be looked up.
-type Probe struct {
+// A HashedKey names a key that is about to be looked up.
+type HashedKey struct {
 	DB   int
 	Hash uint64
 }
 
 // Prefetch brings what Lookup will read into the processor's cache. A lookup
 // misses it twice, one miss after the other; here the misses of a batch overlap.
-func (t *Table) Prefetch(batch []Probe) {
+func (t *Table) Prefetch(batch []HashedKey) {
 	const width = 32
 	var (
 		buckets [width]*bucket

@@ -136,7 +136,7 @@ func TestChurnAllocatesNothing(t *testing.T) {
 	table, name := fill(t, 1000), []byte("new")
 	equal(t, "allocations", testing.AllocsPerRun(100, func() {
 		hash := table.Hash(0, name)
-		table.Prefetch([]Probe{{0, hash}})
+		table.Prefetch([]HashedKey{{0, hash}})
 		e, _ := table.Insert(0, name, hash, 0)
 		table.SetDeadline(e, 1)
 		e, _ = table.Lookup(0, name, hash)

@@ -23,7 +23,7 @@ type asked struct {
 	servedAt time.Time
 }
 
-// refused notes that Redis has refused somebody. Just after a large write has got in,
+// refused notes that Redis has refused some client's write. Just after a large write has got in,
 // that is likely to be another client, and the request to be out of date.
 func (a *asked) refused(now time.Time) {
 	if now.Sub(a.servedAt) > withdrawTime {

@@ -91,7 +91,7 @@ func (c *controller) step(now time.Time, in *input) plan {
 	p := plan{forecast: c.growth.forecast(now), wait: idlePause}
 	c.needsList, c.needsKeyCount = false, false
 	c.planQuotas(now, in, &p)
-	// Emptying Redis would not meet a budget below its idle size, which is likely a slip.
+	// Emptying Redis would not meet a budget below its idle size, which is likely a mistake in the settings.
 	meetable := int64(budget) > r.Startup || in.keys.EvictableKeys == 0
 	if budget > 0 && meetable {
 		c.planBudget(now, in, budget, &p)
@@ -187,7 +187,7 @@ func (c *controller) planBudget(now time.Time, in *input, l limit, p *plan) {
 	}
 	c.search(in, &c.budget, p)
 
-	// Large buffers are not believed for long, since they may have drained.
+	// Large buffers are measured again soon, since they may have drained.
 	c.needsList = in.reading.Counted-in.reading.Rehashing-min(m.buffers, l.slack()) > l.trigger()
 	if c.needsList && unconfirmed > l.margin() {
 		p.wait = min(p.wait, max(m.listAt(c.scale).Sub(now), busyPause))
@@ -236,7 +236,7 @@ func (c *controller) search(in *input, s *scope, p *plan) {
 	}
 }
 
-// planEviction puts overall eviction off when the next reading will know better.
+// planEviction puts overall eviction off when the next reading may show that it is not needed.
 func (c *controller) planEviction(now time.Time, in *input, p *plan) {
 	p.budget.scope, p.redis.scope = keyspace.Overall, keyspace.Overall
 	switch {

@@ -21,7 +21,7 @@ type dryRun struct {
 }
 
 // outdated takes the bytes that are needed and those that are chosen. A surplus that
-// comes back at the same need is let be: it is that of one large victim.
+// comes back at the same need is accepted, since it comes from one large victim.
 func (d *dryRun) outdated(needed, chosen int64) bool {
 	enough := needed + needed/surplusDivisor + minSlack
 	if chosen <= enough {

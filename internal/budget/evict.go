@@ -154,7 +154,7 @@ func (r *runner) takeSpare() batch {
 	return batch{victims: spare.victims[:0], portions: spare.portions[:0]}
 }
 
-// run has Redis remove the victims that still deserve it, and tells the keyspace.
+// run has Redis remove the victims that still meet their conditions, and tells the keyspace.
 func (e *eviction) run(ctx context.Context, b batch, how backend.Eviction) batch {
 	defer e.Evictor.Settle(b.victims)
 	if e.in.DryRun {

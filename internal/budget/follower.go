@@ -73,13 +73,13 @@ func unknownRoom(r remedy) roomPlan {
 // Follow serves the gate of an ebb that leaves eviction to another, until ctx ends.
 // It may be called once Run has returned, or in its place.
 func (m *Manager) Follow(ctx context.Context) {
-	m.resign()
+	m.startFollowing()
 	r := followerRunner{Options: m.opts, gate: m.gate}
 	m.repeat(ctx, r.round)
 }
 
-// resign gives the gate the terms of a follower that knows nothing yet.
-func (m *Manager) resign() {
+// startFollowing gives the gate the terms of a follower that knows nothing yet.
+func (m *Manager) startFollowing() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.following = true

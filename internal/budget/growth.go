@@ -11,8 +11,8 @@ const (
 	recentTime = 2 * time.Second
 	// fade is the weight of a reading against that of the next.
 	fade = 7.0 / 8
-	// maxAmplification bounds the growth that is put down to a byte of charge. More than
-	// that is somebody else's.
+	// maxAmplification bounds the growth that is put down to a byte of charge. Growth
+	// beyond that is taken to come from writes that did not pass through this ebb.
 	maxAmplification = 16
 	// The number of unsized writes between readings starts from this after a quiet
 	// spell, and doubles with each reading up to four times what is used, or unsizedPerSlack.

@@ -11,8 +11,8 @@ import (
 const minReserve = 256 * units.KiB
 
 // headroom is the scope of Redis's own limit. Redis refuses writes by all that it
-// counts, so near that limit keys go for buffers too. They go only while somebody
-// writes, and only until the next writes fit with a small reserve.
+// counts, so near that limit keys go for buffers too. They go only while a
+// client writes, and only until the next writes fit with a small reserve.
 type headroom struct {
 	scope
 	refusals refusals

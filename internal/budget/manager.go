@@ -140,7 +140,7 @@ func (m *Manager) Gate() proxy.Gate { return m.gate }
 // to another ebb, which may have taken over.
 func (m *Manager) Run(ctx context.Context) {
 	m.repeat(ctx, m.round)
-	m.resign()
+	m.startFollowing()
 }
 
 // repeat runs rounds until ctx ends, each when the gate or the last round asks for it.

@@ -106,7 +106,7 @@ func (m *meter) observe(now time.Time, in *input, l limit) {
 	} else {
 		m.level += m.lasting(now, r.Clients)
 	}
-	// The keyspace has yet to hear of the writes that overlapped the reading.
+	// The keyspace has not yet recorded the writes that overlapped the reading.
 	m.found = max(m.level-expected-in.traffic.overlap, 0)
 
 	if r.PendingFrees == 0 || m.freesAt.IsZero() || r.Counted < m.freesPeak-l.slack() {

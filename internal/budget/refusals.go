@@ -19,7 +19,7 @@ import (
 // it holds it. The worst case is many words of one letter, each an object of its own.
 const requestExpansion = 8
 
-// refusals follows Redis's refusals of all its clients. The zero value is ready.
+// refusals keeps track of Redis's refusals of all its clients. The zero value is ready.
 type refusals struct {
 	// last is nil before the first reading with ErrorStats, and readAt is when that was taken.
 	last   *backend.ErrorStats

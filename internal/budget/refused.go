@@ -22,7 +22,7 @@ func (m *runningMean) add(value int64) {
 
 func (m *runningMean) value() int64 { return m.scaled.Load() / meanWindow }
 
-// refusedSizes follows how long the names and values of refused writes are. Such
+// refusedSizes averages how long the names and values of refused writes are. Such
 // writes never reach the keyspace, yet a larger cache would have to hold them.
 type refusedSizes struct{ name, value runningMean }
 

@@ -39,7 +39,7 @@ const (
 	evictFirst
 	// askManager sends a refused write again while another ebb makes room.
 	askManager
-	// awaitSuccess is for when that has been in vain. Refusals are passed on at once,
+	// awaitSuccess is for when the other ebb has made no room. Refusals are passed on at once,
 	// and writes are watched only to learn when Redis takes them again.
 	awaitSuccess
 )

@@ -105,7 +105,8 @@ func (r *runner) measure(ctx context.Context, in *input) (err error) {
 	return err
 }
 
-// findRehashing fills in m.Rehashing. That costs a round trip, which only a jump is worth.
+// findRehashing fills in m.Rehashing. That costs a round trip, so it is asked only
+// after a jump in memory, and then until the rehashing is over.
 func (r *runner) findRehashing(ctx context.Context, now time.Time, m *backend.Memory) (err error) {
 	scale := r.controller.scale
 	jumped := m.Counted-r.counted > scale.slack()

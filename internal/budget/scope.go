@@ -86,7 +86,7 @@ func (s *scope) step(now time.Time, n need, in *input) order {
 func (s *scope) outOfVictims() bool { return !s.outOfVictimsAt.IsZero() }
 
 // complete reports whether the table counts as many keys as Redis has, or as many
-// with a TTL if only those can be victims, and has made up its mind about each.
+// with a TTL if only those can be victims, and knows of each whether it may be evicted.
 func (in *input) complete(volatile bool) bool {
 	has := in.reading.Keys
 	return has != nil && !in.keys.Unsettled && in.keys.VolatileKeys >= has.Expires && (volatile || in.keys.Keys >= has.Keys)

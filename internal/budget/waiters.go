@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// waiters follows the writes that wait for room under Redis's limit.
+// waiters keeps track of the writes that wait for room under Redis's limit.
 type waiters struct {
 	// need is the most room that one of them needs. Its client may have left, so it
 	// lapses unless the write is offered again now and then, or is on its way to Redis.

@@ -33,7 +33,7 @@ type changeLog struct {
 }
 
 // prefetch lets the cache misses of a batch of writes overlap.
-func (cl *changeLog) prefetch(batch []shadow.Probe) {
+func (cl *changeLog) prefetch(batch []shadow.HashedKey) {
 	var sum uint32
 	for _, p := range batch {
 		sum += cl.slots[p.Hash%changeLogSlots].tag

@@ -12,7 +12,7 @@ import (
 
 // Queues and locks come and go, so a walk of the table can miss them, and their
 // names need not tell what they are. The traffic does. It leaves evidence here, in
-// fixed memory, until somebody takes it.
+// fixed memory, until a caller takes it.
 const (
 	// sightingSlots are kept for each role, so that locks cannot crowd out queues.
 	sightingSlots = 64

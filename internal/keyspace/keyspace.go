@@ -93,7 +93,7 @@ type Keyspace struct {
 	flow Flow
 
 	entries []shadow.Entry
-	probes  []shadow.Probe
+	hashed  []shadow.HashedKey
 	name    []byte
 }
 

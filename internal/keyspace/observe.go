@@ -27,21 +27,21 @@ func (ks *Keyspace) Observe(calls []*proxy.Call) {
 }
 
 func (ks *Keyspace) prefetch(calls []*proxy.Call) {
-	ks.probes = ks.probes[:0]
+	ks.hashed = ks.hashed[:0]
 	writes := false
 	for _, call := range calls {
 		writes = writes || call.Write
-		for i := 1; i < len(call.Args) && len(ks.probes) < sliceKeys; i++ {
+		for i := 1; i < len(call.Args) && len(ks.hashed) < sliceKeys; i++ {
 			if arg := &call.Args[i]; arg.Key {
-				ks.probes = append(ks.probes, shadow.Probe{DB: call.DB, Hash: ks.table.Hash(call.DB, arg.Text)})
+				ks.hashed = append(ks.hashed, shadow.HashedKey{DB: call.DB, Hash: ks.table.Hash(call.DB, arg.Text)})
 			}
 		}
 	}
-	if len(ks.probes) > 1 {
-		ks.table.Prefetch(ks.probes)
+	if len(ks.hashed) > 1 {
+		ks.table.Prefetch(ks.hashed)
 		if writes {
-			ks.changes.prefetch(ks.probes)
-			ks.engine.Prefetch(ks.probes)
+			ks.changes.prefetch(ks.hashed)
+			ks.engine.Prefetch(ks.hashed)
 		}
 	}
 }

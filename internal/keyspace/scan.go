@@ -100,13 +100,13 @@ func (ks *Keyspace) found(db int, names []string, askedAt time.Time) (added int)
 		return 0
 	}
 	asked := ks.clock.at(askedAt).UnixNano()
-	ks.probes = ks.probes[:0]
+	ks.hashed = ks.hashed[:0]
 	for _, name := range names {
-		ks.probes = append(ks.probes, shadow.Probe{DB: db, Hash: ks.table.Hash(db, ks.bytesOf(name))})
+		ks.hashed = append(ks.hashed, shadow.HashedKey{DB: db, Hash: ks.table.Hash(db, ks.bytesOf(name))})
 	}
-	ks.table.Prefetch(ks.probes)
+	ks.table.Prefetch(ks.hashed)
 	for i, text := range names {
-		name, hash := ks.bytesOf(text), ks.probes[i].Hash
+		name, hash := ks.bytesOf(text), ks.hashed[i].Hash
 		if e, ok := ks.table.Lookup(db, name, hash); ok {
 			ks.table.MarkSeen(e)
 			ks.unexempt(e)

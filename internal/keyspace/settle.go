@@ -8,16 +8,16 @@ func (ks *Keyspace) Settle(victims []Victim) {
 		slice := victims[:min(len(victims), sliceVictims)]
 		victims = victims[len(slice):]
 		ks.lock()
-		ks.probes = ks.probes[:0]
+		ks.hashed = ks.hashed[:0]
 		for i := range slice {
 			db := ks.eviction.takeBack(&slice[i])
-			ks.probes = append(ks.probes, shadow.Probe{DB: db, Hash: ks.table.Hash(db, ks.bytesOf(slice[i].Key))})
+			ks.hashed = append(ks.hashed, shadow.HashedKey{DB: db, Hash: ks.table.Hash(db, ks.bytesOf(slice[i].Key))})
 		}
-		ks.table.Prefetch(ks.probes)
-		ks.changes.prefetch(ks.probes)
-		ks.engine.Prefetch(ks.probes)
-		for i, p := range ks.probes {
-			ks.settle(&slice[i], p.DB, p.Hash)
+		ks.table.Prefetch(ks.hashed)
+		ks.changes.prefetch(ks.hashed)
+		ks.engine.Prefetch(ks.hashed)
+		for i, key := range ks.hashed {
+			ks.settle(&slice[i], key.DB, key.Hash)
 		}
 		ks.unlock()
 	}

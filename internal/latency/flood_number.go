@@ -27,7 +27,7 @@ type streak struct {
 func (s *streak) extend(c *crowd, gap time.Duration) (grown time.Duration) {
 	c.sort()
 	first := c.samples[0]
-	clockWentBack := first.done < s.end-blockedPatience
+	clockWentBack := first.done < s.end-blockedTimeout
 	if first.began > s.end+int64(gap) || clockWentBack {
 		*s = streak{}
 	}

@@ -2,7 +2,7 @@ package latency
 
 // An application's calls of one command are a flood if, at the mean time that commandstats
 // gives, running them took much of the time for which they waited. The mean is that of
-// all senders, and two scripts have one name, so the time must be nobody else's.
+// all senders, and two scripts have one name, so no other sender may account for the time.
 const (
 	// leastQueue is how many must be under way on average.
 	leastQueue = 4

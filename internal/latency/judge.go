@@ -11,10 +11,10 @@ import (
 const (
 	// maxWaiting is the number of samples from which they are judged without waiting for more evidence.
 	maxWaiting = roomForRare + roomForRare/2
-	// Samples wait for blockedPatience for a Redis that is too busy to show its SLOWLOG,
-	// and for infoPatience for the INFO that would show a fork.
-	blockedPatience = int64(time.Minute)
-	infoPatience    = int64(time.Second)
+	// Samples wait up to blockedTimeout for a Redis that is too busy to show its SLOWLOG,
+	// and up to infoTimeout for the INFO that would show a fork.
+	blockedTimeout = int64(time.Minute)
+	infoTimeout    = int64(time.Second)
 	// The latest maxBlockers are kept.
 	maxBlockers = 256
 	// A cause must account for one part in explainedShare of a wait. The rest is allowed
@@ -76,7 +76,7 @@ func (j *judge) addBlocker(b *blocker) *blocker {
 
 // forgetBlockers drops those that no command can still be waiting for.
 func (j *judge) forgetBlockers(now int64) {
-	j.blockers = slices.DeleteFunc(j.blockers, func(b *blocker) bool { return now-b.to > 2*blockedPatience })
+	j.blockers = slices.DeleteFunc(j.blockers, func(b *blocker) bool { return now-b.to > 2*blockedTimeout })
 }
 
 // decide returns the verdicts that the evidence allows. They are good until release.
@@ -136,9 +136,9 @@ func (j *judge) decide(ev evidence) []verdict {
 func (j *judge) takeReady(ev *evidence) []sample {
 	horizon := ev.reading.began
 	if ev.reading.blocked {
-		horizon = ev.now - blockedPatience
+		horizon = ev.now - blockedTimeout
 	}
-	horizon = min(horizon, max(ev.server.seenAt, ev.now-infoPatience))
+	horizon = min(horizon, max(ev.server.seenAt, ev.now-infoTimeout))
 	for _, e := range j.entries {
 		horizon = min(horizon, e.after)
 	}

@@ -13,8 +13,8 @@ import (
 // around ebb. It cannot be required, since Redis sees another behind NAT or a socket file.
 
 const (
-	// replyPatience is how long an entry waits for a reply that is still on its way to ebb.
-	replyPatience = int64(2 * time.Second)
+	// replyTimeout is how long an entry waits for a reply that is still on its way to ebb.
+	replyTimeout = int64(2 * time.Second)
 	// Entries shorter than the threshold divided by this are ignored.
 	negligibleShare = 10
 	// The names of senders that are not an application.
@@ -113,7 +113,7 @@ func (j *judge) match(ev *evidence) (verdicts []verdict) {
 		}
 		// Its sample may be a moment behind it, even when the proxy has the reply.
 		e.rounds++
-		if e.rounds == 1 || (e.inFlight && ev.now-e.done < replyPatience) {
+		if e.rounds == 1 || (e.inFlight && ev.now-e.done < replyTimeout) {
 			return false
 		}
 		verdicts = append(verdicts, j.giveUp(e)...)

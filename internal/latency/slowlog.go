@@ -18,7 +18,7 @@ const (
 	// A read asks for fewEntries, and for manyEntries if those are all new.
 	fewEntries, manyEntries = 4, 256
 	// deniedPeriod is the least time between tries while SLOWLOG is denied. Each shows in
-	// Redis's ACL LOG, so it also takes a slow command, or somebody who asks.
+	// Redis's ACL LOG, so a try also needs a slow command, or a request for the report.
 	deniedPeriod = int64(5 * time.Second)
 	// overrunMemory is for how long lost entries are reported.
 	overrunMemory = int64(time.Minute)
@@ -40,10 +40,10 @@ type reading struct {
 	trip time.Duration
 }
 
-// A logReader follows SLOWLOG, and never changes it.
+// A logReader reads the new entries of SLOWLOG, and never changes it.
 type logReader struct {
-	// These belong to the goroutine that reads. following is set if next and last hold for the server runID.
-	following   bool
+	// These belong to the goroutine that reads. hasPlace is set if next and last hold for the server runID.
+	hasPlace    bool
 	runID       string
 	next        int64
 	last, tried int64
@@ -59,7 +59,7 @@ func (r *logReader) read(ctx context.Context, b Backend, runID string, troubled 
 	out := reading{began: now()}
 	out.after = cmp.Or(r.last, out.began)
 	if r.runID != "" && runID != r.runID {
-		r.following = false
+		r.hasPlace = false
 	}
 	r.runID = runID
 	if !r.mayTry(troubled, out.began) {
@@ -72,7 +72,7 @@ func (r *logReader) read(ctx context.Context, b Backend, runID string, troubled 
 	r.tried = out.began
 	entries, err := b.SlowLog(ctx, fewEntries)
 	trip := time.Duration(now() - out.began)
-	if err == nil && len(entries) == fewEntries && r.missesSome(entries) && (r.following || troubled) {
+	if err == nil && len(entries) == fewEntries && r.missesSome(entries) && (r.hasPlace || troubled) {
 		entries, err = b.SlowLog(ctx, manyEntries)
 	}
 	out.ended = now()
@@ -84,7 +84,7 @@ func (r *logReader) read(ctx context.Context, b Backend, runID string, troubled 
 		r.state, r.last, out.trip = api.SlowLogOK, out.began, trip
 		r.advance(entries, &out)
 	case backend.Unavailable(err):
-		r.state, r.last, r.following, out.trip = api.SlowLogDenied, out.began, false, trip
+		r.state, r.last, r.hasPlace, out.trip = api.SlowLogDenied, out.began, false, trip
 	default:
 		r.state, out.blocked = api.SlowLogUnread, fault == backend.Busy || fault == backend.TimedOut
 	}
@@ -108,12 +108,12 @@ func (r *logReader) startedOver(entries []backend.SlowEntry) bool {
 }
 
 func (r *logReader) missesSome(entries []backend.SlowEntry) bool {
-	return !r.following || r.startedOver(entries) || entries[0].ID > r.next
+	return !r.hasPlace || r.startedOver(entries) || entries[0].ID > r.next
 }
 
 func (r *logReader) advance(entries []backend.SlowEntry, out *reading) {
-	if !r.following || r.startedOver(entries) {
-		out.first, r.following, r.next = true, true, 0
+	if !r.hasPlace || r.startedOver(entries) {
+		out.first, r.hasPlace, r.next = true, true, 0
 	}
 	out.entries = slices.DeleteFunc(entries, func(e backend.SlowEntry) bool { return e.ID < r.next })
 	if len(out.entries) == 0 {
@@ -126,7 +126,7 @@ func (r *logReader) advance(entries []backend.SlowEntry, out *reading) {
 	r.next = out.entries[len(out.entries)-1].ID + 1
 }
 
-// status returns the state, and notes if somebody has asked for it.
+// status returns the state, and notes whether a user has asked for it.
 func (r *logReader) status(asked bool, now int64) api.SlowLogState {
 	r.mu.Lock()
 	defer r.mu.Unlock()

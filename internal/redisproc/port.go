@@ -10,7 +10,7 @@ import (
 )
 
 // Ports come from below every system's ephemeral range, as does the Cluster bus
-// port 10,000 above each. So the kernel never hands one to somebody else while
+// port 10,000 above each. So the kernel never hands one to another process while
 // its server is down for a restart.
 const (
 	firstPort    = 10000

@@ -15,7 +15,7 @@ type claim struct {
 	swap *keyspace.Victim
 	// restored is the length of the value that has come back for the requests.
 	restored int64
-	// job is nil unless the key is being looked at or restored, or somebody waits for the swap.
+	// job is nil unless the key is being looked at or restored, or a request waits for the swap.
 	job *job
 }
 

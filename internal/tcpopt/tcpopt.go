@@ -1,6 +1,6 @@
 // Package tcpopt has the kernel close TCP connections whose peer has vanished.
 //
-// Keepalive probes find a peer that goes while the connection is idle, and the
+// Keepalive packets find a peer that goes while the connection is idle, and the
 // user timeout one that goes with data unacknowledged, which by default takes a
 // quarter of an hour. On Linux that timeout also ends a connection whose peer
 // lives but has read nothing for that long, so it is minutes and not seconds.

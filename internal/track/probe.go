@@ -104,7 +104,7 @@ func (p *prober) step(ctx context.Context) time.Duration {
 	}
 }
 
-// verify measures keys whose growth a quota waits for, unless Redis is owed a rest,
+// verify measures keys whose growth a quota waits for, unless sizes were measured too recently,
 // and reports whether to go on with more of them at once.
 func (p *prober) verify(ctx context.Context, v *backend.View) (more bool, err error) {
 	qr := &p.t.querier

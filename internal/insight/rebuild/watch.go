@@ -11,10 +11,10 @@ const (
 	// A prefix watches this many misses at a time. A watch is not given up for a newer
 	// miss, which would favour quick rebuilds, until its key seems never to be filled.
 	watchCount = 32
-	// The first patientWatches wait for longestRebuild, and so see a sudden slowdown. The
+	// The first longWatches wait for longestRebuild, and so see a sudden slowdown. The
 	// others wait for usualTimes the rebuild time, and so keep measuring where most keys
 	// are never filled.
-	patientWatches = 8
+	longWatches    = 8
 	longestRebuild = time.Minute
 	usualTimes     = 10
 	shortestWait   = 500 * time.Millisecond
@@ -35,10 +35,10 @@ type watches struct {
 	latest int
 }
 
-// patience is how long a watch waits for its write. A later write is no sample, even if no
+// watchTimeout is how long a watch waits for its write. A later write is no sample, even if no
 // other miss wanted the watch: else only outliers would be left to count when traffic stops.
-func patience(watch int, usual float64) time.Duration {
-	if watch < patientWatches {
+func watchTimeout(watch int, usual float64) time.Duration {
+	if watch < longWatches {
 		return longestRebuild
 	}
 	return min(max(shortestWait, time.Duration(usualTimes*usual*float64(time.Second))), longestRebuild)
@@ -59,7 +59,7 @@ func (w *watches) start(hash uint64, client *proxy.Client, at time.Duration, usu
 		if watched == hash && at-w.since[i] <= longestRebuild {
 			return // The first to miss a key is the first to fill it.
 		}
-		if free < 0 && (watched == 0 || at-w.since[i] > patience(i, usual)) {
+		if free < 0 && (watched == 0 || at-w.since[i] > watchTimeout(i, usual)) {
 			free = i
 		}
 	}
@@ -77,5 +77,5 @@ func (w *watches) finish(hash uint64, at time.Duration, usual float64) (sample, 
 	}
 	w.hashes[i] = 0
 	delay := at - w.since[i]
-	return sample{seconds: float32(delay.Seconds()) / float32(w.keys[i]), batched: w.keys[i] > 1}, delay >= 0 && delay <= patience(i, usual*float64(w.keys[i]))
+	return sample{seconds: float32(delay.Seconds()) / float32(w.keys[i]), batched: w.keys[i] > 1}, delay >= 0 && delay <= watchTimeout(i, usual*float64(w.keys[i]))
 }

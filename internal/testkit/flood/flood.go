@@ -109,7 +109,7 @@ func Unread(tb testing.TB, addr, requests string) net.Conn {
 
 func readReplies(conn net.Conn, n int) (Replies, error) {
 	var replies Replies
-	in := bufio.NewReaderSize(patientReader{conn}, bufferBytes)
+	in := bufio.NewReaderSize(timeoutReader{conn}, bufferBytes)
 	for i := range n {
 		line, err := in.ReadSlice('\n')
 		if err != nil {
@@ -132,10 +132,10 @@ func readReplies(conn net.Conn, n int) (Replies, error) {
 	return replies, nil
 }
 
-// A patientReader gives up on a connection that stays silent.
-type patientReader struct{ conn net.Conn }
+// A timeoutReader gives up on a connection that stays silent.
+type timeoutReader struct{ conn net.Conn }
 
-func (r patientReader) Read(p []byte) (int, error) {
+func (r timeoutReader) Read(p []byte) (int, error) {
 	if err := r.conn.SetReadDeadline(time.Now().Add(testredis.Patience)); err != nil {
 		return 0, err
 	}

@@ -114,7 +114,7 @@ func FreePort(tb testing.TB) int {
 }
 
 // Connect returns a client that is closed when the test ends. Where options do
-// not say otherwise it is patient, and never sends a command twice.
+// not say otherwise it waits for Timeout, and never sends a command twice.
 func Connect(tb testing.TB, options *redis.Options) *redis.Client {
 	if options.ReadTimeout == 0 {
 		options.ReadTimeout = Patience
