@@ -49,5 +49,10 @@ func (c Config) PolicyFor(quota int) Policy {
 // budget if there is one.
 func (c Config) MayEvict(m Match, hasTTL, budget bool) bool {
 	takes := func(p Policy) bool { return p != NoEviction && (hasTTL || !p.Volatile()) }
-	return !m.Protected && (budget && takes(c.Policy) || m.Quota != Overall && takes(c.PolicyFor(m.Quota)))
+	if m.Protected {
+		return false
+	}
+	forBudget := budget && takes(c.Policy)
+	forQuota := m.Quota != Overall && takes(c.PolicyFor(m.Quota))
+	return forBudget || forQuota
 }

@@ -96,7 +96,8 @@ func (c *Cycle) Wait(now time.Time) time.Duration {
 
 // behind reports whether fast cycles should run between the regular ones.
 func (c *Cycle) behind() bool {
-	return c.capped || c.config.Strategy == Sampled && c.stats.StaleShare > c.config.toleratedShare()
+	tooManyStale := c.config.Strategy == Sampled && c.stats.StaleShare > c.config.toleratedShare()
+	return c.capped || tooManyStale
 }
 
 // Begin starts a cycle if one is due, and reports whether it did.
@@ -131,7 +132,8 @@ func (c *Cycle) Next(dst []shadow.Entry, table *shadow.Table, limit int, now tim
 		return dst
 	}
 	// Every cycle takes one step, however late the caller was woken.
-	if c.exhausted || c.steps > 0 && now.Sub(c.began) >= c.length {
+	outOfTime := c.steps > 0 && now.Sub(c.began) >= c.length
+	if c.exhausted || outOfTime {
 		c.end(now)
 		return dst
 	}

@@ -67,7 +67,9 @@ func chooseLiterals(globs []*Glob) []string {
 	for i, g := range globs {
 		best := ""
 		for _, run := range g.literals() {
-			if best == "" || shared[run] < shared[best] || shared[run] == shared[best] && len(run) > len(best) {
+			rarer := shared[run] < shared[best]
+			asRareAndLonger := shared[run] == shared[best] && len(run) > len(best)
+			if best == "" || rarer || asRareAndLonger {
 				best = run
 			}
 		}

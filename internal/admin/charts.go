@@ -103,7 +103,10 @@ func (s *Server) getChart(w http.ResponseWriter, r *http.Request) {
 	width := p.integer("width", defaultWidth, minChartSide, maxChartSide)
 	height := p.integer("height", defaultHeight, minChartSide, maxChartSide)
 	span := p.duration("span", defaultSpan, minSpan, maxSpan)
-	if !p.ok(w) || name == sizingChart && !s.hasSizing(w) {
+	if !p.ok(w) {
+		return
+	}
+	if name == sizingChart && !s.hasSizing(w) {
 		return
 	}
 

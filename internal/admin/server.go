@@ -136,10 +136,11 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if !route.open && !s.admit(w, r) {
 		return
 	}
+	headOfGet := r.Method == http.MethodHead && route.method == http.MethodGet
 	switch {
 	case !known:
 		fail(w, http.StatusNotFound, "no such route; there are "+strings.Join(slices.Sorted(maps.Keys(s.routes)), " "))
-	case r.Method != route.method && (r.Method != http.MethodHead || route.method != http.MethodGet):
+	case r.Method != route.method && !headOfGet:
 		header.Set("Allow", route.method)
 		fail(w, http.StatusMethodNotAllowed, fmt.Sprintf("%s takes %s", r.URL.Path, route.method))
 	default:

@@ -111,7 +111,8 @@ func (r *runner) findRehashing(ctx context.Context, now time.Time, m *backend.Me
 	scale := r.controller.scale
 	jumped := m.Counted-r.counted > scale.slack()
 	r.counted = m.Counted
-	if m.KnowsRehashing || now.Before(r.noStatsUntil) || !jumped && r.rehashing == 0 {
+	mayRehash := jumped || r.rehashing != 0
+	if m.KnowsRehashing || now.Before(r.noStatsUntil) || !mayRehash {
 		return nil
 	}
 	r.rehashing, err = r.Backend.Rehashing(ctx)
@@ -139,7 +140,9 @@ func (r *runner) measureQuotas(now time.Time, in *input) (uses []quotaUse) {
 		return ok
 	}
 	indexes := r.gate.quotas.takeDue(nil)
-	if t := r.gate.terms.Load(); (t == nil || !t.quotas) && !in.DryRun {
+	t := r.gate.terms.Load()
+	inForce := t != nil && t.quotas
+	if !inForce && !in.DryRun {
 		for more := true; more; {
 			more = add(len(uses))
 		}

@@ -89,5 +89,8 @@ func (s *scope) outOfVictims() bool { return !s.outOfVictimsAt.IsZero() }
 // with a TTL if only those can be victims, and knows of each whether it may be evicted.
 func (in *input) complete(volatile bool) bool {
 	has := in.reading.Keys
-	return has != nil && !in.keys.Unsettled && in.keys.VolatileKeys >= has.Expires && (volatile || in.keys.Keys >= has.Keys)
+	if has == nil || in.keys.Unsettled || in.keys.VolatileKeys < has.Expires {
+		return false
+	}
+	return volatile || in.keys.Keys >= has.Keys
 }

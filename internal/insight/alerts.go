@@ -38,7 +38,10 @@ type Thresholds struct {
 }
 
 func (t Thresholds) crossed(second *period, key *keyCount, rate, share float64) bool {
-	return t.Rate > 0 && rate >= t.Rate || t.Share > 0 && share >= t.Share && rate >= minShareRate && standsOutIn(second, key)
+	if t.Rate > 0 && rate >= t.Rate {
+		return true
+	}
+	return t.Share > 0 && share >= t.Share && rate >= minShareRate && standsOutIn(second, key)
 }
 
 // standsOutIn tells a hot key from one of a few that share the traffic evenly. A

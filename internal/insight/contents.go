@@ -47,7 +47,8 @@ func (c *contents) add(key *keyspace.Info) {
 		return
 	}
 	home := homeOf(path)
-	if home == c.root || home.Stats.isUnusual(key.Size, key.Type) && prefix.IsWords(key.Key[len(home.ID()):]) {
+	unusual := home != c.root && home.Stats.isUnusual(key.Size, key.Type) && prefix.IsWords(key.Key[len(home.ID()):])
+	if home == c.root || unusual {
 		c.loners.offer(key)
 	}
 }
@@ -86,7 +87,8 @@ func (c *contents) singles(wanted func(bigKey) bool) map[string]prefixStats {
 	singles := make(map[string]prefixStats)
 	for _, key := range c.loners.keys {
 		stats, known := singles[key.name]
-		if known || len(singles) < maxSingles && c.standsOut(key.size, key.kind, key.wouldEvict) && wanted(key) {
+		joins := !known && len(singles) < maxSingles && c.standsOut(key.size, key.kind, key.wouldEvict) && wanted(key)
+		if known || joins {
 			stats.addKey(&keyspace.Info{
 				Size: key.size, Type: key.kind, Deadline: int64(one(key.hasTTL)), Protected: key.protected, Use: key.use,
 				WouldEvict: key.wouldEvict, Idle: time.Since(key.usedAt),

@@ -133,7 +133,8 @@ func (h *hotKeys) report(now time.Time, q api.HotKeysQuery) api.HotKeys {
 	sum, release := merge(periods)
 	defer release()
 	keys := slices.DeleteFunc(sum.keys, func(k keyCount) bool {
-		return k.traffic.Measure(q.By) == 0 || q.DB != api.AllDatabases && int(k.db) != q.DB
+		inOtherDB := q.DB != api.AllDatabases && int(k.db) != q.DB
+		return k.traffic.Measure(q.By) == 0 || inOtherDB
 	})
 	slices.SortFunc(keys, func(a, b keyCount) int {
 		return cmp.Or(cmp.Compare(b.traffic.Measure(q.By), a.traffic.Measure(q.By)), cmp.Compare(a.name, b.name), cmp.Compare(a.db, b.db))

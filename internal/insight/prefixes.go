@@ -184,7 +184,13 @@ func (j joiner) addSingles(parent *row, rows map[string]*row) {
 	isRoot := parent.name == ""
 	belongs := func(name string) bool {
 		next, beneath := prefix.Below([]byte(name), parent.id)
-		return beneath && rows[string(next)] == nil && (isRoot || !parent.open && prefix.IsWords([]byte(name[len(parent.id):])))
+		if !beneath || rows[string(next)] != nil {
+			return false
+		}
+		if isRoot {
+			return true
+		}
+		return !parent.open && prefix.IsWords([]byte(name[len(parent.id):]))
 	}
 	singles := j.stored.singles(func(key bigKey) bool {
 		if j.query.By == api.ByWouldEvict && !key.wouldEvict {

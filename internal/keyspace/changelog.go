@@ -58,8 +58,9 @@ func (cl *changeLog) slot(hash uint64) (*change, uint32) {
 // that has already been applied.
 func (cl *changeLog) overlaps(hash uint64, s span) bool {
 	c, tag := cl.slot(hash)
-	return (c.tag == tag && c.link != s.link && c.done >= s.sent) ||
-		(cl.flushOrSwap.link != s.link && cl.flushOrSwap.done >= s.sent)
+	withKey := c.tag == tag && c.link != s.link && c.done >= s.sent
+	withDatabase := cl.flushOrSwap.link != s.link && cl.flushOrSwap.done >= s.sent
+	return withKey || withDatabase
 }
 
 // record notes a change, and reports what overlaps would have.

@@ -154,7 +154,8 @@ func (c *costModel) leastOf(name int, t shadow.Type) int64 {
 // The first of its shape always is.
 func (c *costModel) offer(e shadow.Entry, value int64) {
 	s := shapeOf(len(e.Name()), value, e.Deadline() != 0)
-	if c.wanted <= 0 && c.overheads[s].compared > 0 || value > maxCalibrationBytes || len(c.calibrations) >= maxCalibrations {
+	hasEnough := c.wanted <= 0 && c.overheads[s].compared > 0
+	if hasEnough || value > maxCalibrationBytes || len(c.calibrations) >= maxCalibrations {
 		return
 	}
 	for _, waiting := range c.calibrations {

@@ -59,7 +59,11 @@ func (ks *Keyspace) TakeEvidence() (sightings []Sighting, matched []int) {
 
 func (ks *Keyspace) sight(s *step) {
 	slot := &ks.evidence.sightings[s.Role-effect.Queue][s.hash%sightingSlots]
-	if slot.Role != effect.NoRole && slot.hash == s.hash || len(s.Key) > maxSightedName || s.tracked && ks.engine.Protected(s.entry) {
+	seen := slot.Role != effect.NoRole && slot.hash == s.hash
+	if seen || len(s.Key) > maxSightedName {
+		return
+	}
+	if s.tracked && ks.engine.Protected(s.entry) {
 		return
 	}
 	keyType, hasTTL := effect.TypeWritten(s.call.Command, s.call.Description), s.tracked && s.entry.Deadline() != 0

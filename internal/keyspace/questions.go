@@ -165,7 +165,9 @@ func (ks *Keyspace) mismatches(e shadow.Entry, a *Answer) bool {
 	switch {
 	case flagsOf(e)&(doubts|withheld) != 0 || dueBy(e, ks.now+mismatchMilliseconds):
 		return false
-	case a.Gone || a.Size != 0 && !plausible(e.Size(), a.Size):
+	case a.Gone:
+		return true
+	case a.Size != 0 && !plausible(e.Size(), a.Size):
 		return true
 	case !a.HasTTL:
 		return false

@@ -21,7 +21,10 @@ func (ks *Keyspace) nearlyFull() bool {
 func (ks *Keyspace) makeRoom(db int, name []byte, t shadow.Type, mayHaveTTL bool) bool {
 	ks.overflowed = true
 	config := ks.engine.Config()
-	if m := config.Rules.Match(db, name, t); m.Quota == Overall && (m.Protected || config.Policy.Volatile() && !mayHaveTTL) {
+	m := config.Rules.Match(db, name, t)
+	lacksTTL := config.Policy.Volatile() && !mayHaveTTL
+	neverEvicted := m.Protected || lacksTTL
+	if m.Quota == Overall && neverEvicted {
 		return false
 	}
 	e, ok := ks.engine.Unevictable()

@@ -30,7 +30,10 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 		ks.countEviction(v, name)
 	}
 	e, ok := ks.table.Lookup(db, name, hash)
-	if !ok || v.Way == ToDisk && ks.settleSpill(v, e) {
+	if !ok {
+		return
+	}
+	if v.Way == ToDisk && ks.settleSpill(v, e) {
 		return
 	}
 	unchanged := e.Version() == v.version && db == v.DB

@@ -67,7 +67,8 @@ func (s *startup) holdsBack(e shadow.Entry, now int64) bool {
 // whole seconds, if at all, so the first scan takes a key for old if it may be.
 func (s *startup) lastUse(a *Answer, now int64) int64 {
 	used := now - a.Idle.Milliseconds()
-	if s.partial && (!a.HasIdle || used-time.Second.Milliseconds() < s.began) {
+	mayBeOld := !a.HasIdle || used-time.Second.Milliseconds() < s.began
+	if s.partial && mayBeOld {
 		return min(used, s.began-1)
 	}
 	return used

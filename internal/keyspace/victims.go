@@ -179,7 +179,10 @@ func (ks *Keyspace) choose(b *batch) (more bool) {
 	v, byUse := Victim{Volatile: p.Volatile(), policy: p.String(), swaps: len(ks.eviction.swaps)}, p.RanksByUse()
 	for n := 0; n < sliceVictims && b.wantsMore(); n++ {
 		e, ok := ks.engine.Victim(b.quota, ks.now)
-		if !ok || b.quota == Overall && ks.startup.holdsBack(e, ks.now) {
+		if !ok {
+			return false
+		}
+		if b.quota == Overall && ks.startup.holdsBack(e, ks.now) {
 			return false
 		}
 		v.DB, v.Size, v.recorded, v.idle, v.version = ks.table.DB(e), footprint(e), e.Size(), ks.idle(e), e.Version()

@@ -159,8 +159,9 @@ func (j *judge) takeReady(ev *evidence) []sample {
 func (j *judge) ownCause(s *sample, ev *evidence) (v verdict, found bool) {
 	worked := s.blocker != nil && s.blocker.kind != stoodStill
 	delay, wait := ownDelay(&s.timing), remote(&s.timing)
+	loggedAsSlow := s.logged > ev.threshold || s.logged >= s.timing.Total/2
 	switch {
-	case worked && (s.logged > ev.threshold || s.logged >= s.timing.Total/2):
+	case worked && loggedAsSlow:
 		return ownVerdict(s), true
 	case delay != kind{}:
 		return verdict{sample: s, kind: delay}, true
@@ -181,7 +182,8 @@ func (j *judge) outerCause(s *sample, ev *evidence) (v verdict, found bool) {
 	var total, most time.Duration
 	for _, b := range j.blockers {
 		part := b.explains(s)
-		if part == 0 || (b == s.blocker && b.kind != stoodStill) {
+		isOwn := b == s.blocker && b.kind != stoodStill
+		if part == 0 || isOwn {
 			continue
 		}
 		total += part

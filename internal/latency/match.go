@@ -113,7 +113,8 @@ func (j *judge) match(ev *evidence) (verdicts []verdict) {
 		}
 		// Its sample may be a moment behind it, even when the proxy has the reply.
 		e.rounds++
-		if e.rounds == 1 || (e.inFlight && ev.now-e.done < replyTimeout) {
+		awaitsReply := e.inFlight && ev.now-e.done < replyTimeout
+		if e.rounds == 1 || awaitsReply {
 			return false
 		}
 		verdicts = append(verdicts, j.giveUp(e)...)
@@ -137,7 +138,8 @@ func (j *judge) claim(e *entry, sameLink bool) {
 	var best *sample
 	for i := range j.waiting {
 		s := &j.waiting[i]
-		if !s.single || !e.fits(s) || !e.resembles(s.fingerprint) || (sameLink && s.link != e.link) {
+		onOtherLink := sameLink && s.link != e.link
+		if !s.single || !e.fits(s) || !e.resembles(s.fingerprint) || onOtherLink {
 			continue
 		}
 		if best == nil || (best.logged > 0 && s.logged == 0) {
@@ -216,7 +218,8 @@ func (j *judge) senderOf(e *entry) *proxy.Client {
 		if s.single || !e.fits(s) {
 			continue
 		}
-		if s.mixed || (sender != unknown && sender != s.client) {
+		isSecondSender := sender != unknown && sender != s.client
+		if s.mixed || isSecondSender {
 			return unknown
 		}
 		sender = s.client

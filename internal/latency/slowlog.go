@@ -72,7 +72,8 @@ func (r *logReader) read(ctx context.Context, b Backend, runID string, troubled 
 	r.tried = out.began
 	entries, err := b.SlowLog(ctx, fewEntries)
 	trip := time.Duration(now() - out.began)
-	if err == nil && len(entries) == fewEntries && r.missesSome(entries) && (r.hasPlace || troubled) {
+	wantsAll := r.hasPlace || troubled
+	if err == nil && len(entries) == fewEntries && r.missesSome(entries) && wantsAll {
 		entries, err = b.SlowLog(ctx, manyEntries)
 	}
 	out.ended = now()
@@ -141,8 +142,9 @@ func (r *logReader) status(asked bool, now int64) api.SlowLogState {
 func (t *Tracker) logsFrom() time.Duration {
 	const redisDefault = 10 * time.Millisecond
 	threshold, known := t.opts.Survey().Config.SlowLogThreshold()
+	turnedOff := known && threshold < 0
 	switch {
-	case t.log.status(false, t.now()) != api.SlowLogOK || (known && threshold < 0):
+	case t.log.status(false, t.now()) != api.SlowLogOK || turnedOff:
 		return never
 	case known:
 		return threshold

@@ -185,13 +185,18 @@ func (n *Node[S]) isPrefix(fewWords, fewOpen bool) bool {
 		unlikely := len(n.Name())-len(n.parent.id) >= unlikelyBytes
 		return n.Keys >= manyKeys && (fewOpen || unlikely || n.holds(2*largeShare))
 	default:
-		return n.Keys >= manyKeys && n.holds(idShare) || n.Keys >= fewKeys && n.holds(largeShare)
+		if n.Keys >= manyKeys && n.holds(idShare) {
+			return true
+		}
+		return n.Keys >= fewKeys && n.holds(largeShare)
 	}
 }
 
 // holds reports at least one part in so many of the parent's keys or bytes.
 func (n *Node[S]) holds(parts int64) bool {
-	return n.Keys*parts >= n.parent.Keys || n.Bytes > 0 && n.Bytes*parts >= n.parent.Bytes
+	ofKeys := n.Keys*parts >= n.parent.Keys
+	ofBytes := n.Bytes > 0 && n.Bytes*parts >= n.parent.Bytes
+	return ofKeys || ofBytes
 }
 
 // Folded returns a copy of the node that has only Prefixes beneath it. What the others

@@ -293,7 +293,8 @@ func (d *disk) prepare(ctx context.Context, r *rules, v *backend.View, size int6
 		return false, err
 	}
 	_, refused := errors.AsType[refusal](state.fault)
-	if d.checkedRun != v.Info.RunID || refused && !state.spills() {
+	stillRefused := refused && !state.spills()
+	if d.checkedRun != v.Info.RunID || stillRefused {
 		d.checkedRun = ""
 		if err = d.s.opts.Backend.CheckSpill(ctx); backend.Unavailable(err) {
 			return false, refusal{err}

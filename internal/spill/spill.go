@@ -131,7 +131,10 @@ func sameDataset(last, v *backend.View) bool {
 	if !v.Up() || v.Loading() {
 		return false
 	}
-	return last == nil || last.Info.RunID == v.Info.RunID && last.Info.Replica == v.Info.Replica
+	if last == nil {
+		return true
+	}
+	return last.Info.RunID == v.Info.RunID && last.Info.Replica == v.Info.Replica
 }
 
 // Serve restores values until ctx ends. That must outlast the proxy's last client.

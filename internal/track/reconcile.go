@@ -92,7 +92,9 @@ func (r *reconciler) step(ctx context.Context, v *backend.View) error {
 			return err
 		}
 		// Keys that are simply gone will show in the counts.
-		r.auditFailed = r.auditFailed || mismatches >= auditMismatches && r.keysOff == 0
+		if mismatches >= auditMismatches && r.keysOff == 0 {
+			r.auditFailed = true
+		}
 	}
 	if r.refreshDue() {
 		r.refresh(ctx)
@@ -145,7 +147,9 @@ func (r *reconciler) lasted(times int) bool {
 
 func (r *reconciler) scanDue() bool {
 	since := time.Since(r.scannedAt)
-	return !r.complete() || r.lasted(r.keysOff) && since >= r.rest || since >= routinePeriod && !r.t.lazy()
+	forGap := r.lasted(r.keysOff) && since >= r.rest
+	routine := since >= routinePeriod && !r.t.lazy()
+	return !r.complete() || forGap || routine
 }
 
 func (r *reconciler) refreshDue() bool {

@@ -64,7 +64,8 @@ func (r *reconciler) scan(ctx context.Context) error {
 			return err
 		}
 	}
-	for cursor, first := uint64(0), true; (first || cursor != 0) && ctx.Err() == nil; first = false {
+	var cursor uint64
+	for more := true; more && ctx.Err() == nil; more = cursor != 0 {
 		var dropped int
 		cursor, dropped = r.t.keys.DropUnseen(cursor, began, denied)
 		p.changes += dropped
@@ -122,7 +123,10 @@ func (r *reconciler) scanDatabase(ctx context.Context, p *pass, db int) error {
 // awaitProbes waits while the names already listed are more than are of use.
 func (r *reconciler) awaitProbes(ctx context.Context) {
 	for ctx.Err() == nil && r.t.view.Load() != nil && r.t.prober.failure.get() == nil {
-		if b := r.t.keys.Backlog(); !b.Crowded && (b.Unmeasured <= maxLead || !b.Awaited && !r.t.urgent()) {
+		b := r.t.keys.Backlog()
+		needsVictims := b.Awaited || r.t.urgent()
+		tooFarAhead := needsVictims && b.Unmeasured > maxLead
+		if !b.Crowded && !tooFarAhead {
 			return
 		}
 		r.t.prober.wakeup.Signal()
@@ -134,7 +138,8 @@ func (r *reconciler) pause(p *pass, v *backend.View, asked time.Time) time.Durat
 	if r.t.yields() {
 		return time.Until(p.throttle.next(asked, scanCount, yieldingRate))
 	}
-	if !r.complete() || r.t.urgent() && r.searching.Load() {
+	victimsWait := r.t.urgent() && r.searching.Load()
+	if !r.complete() || victimsWait {
 		return 0
 	}
 	rate := min(max(p.gap*scanRatePerKey, minScanRate), maxScanRate)

@@ -101,7 +101,8 @@ func (t *Tracker) Run(ctx context.Context) {
 // Report takes each new view of the server, from one goroutine. It empties the
 // table when the server's keys can no longer be the ones in it.
 func (t *Tracker) Report(v *backend.View) {
-	usable := v.Err == nil && !v.Info.Loading || backend.Classify(v.Err) == backend.Denied
+	serving := v.Err == nil && !v.Info.Loading
+	usable := serving || backend.Classify(v.Err) == backend.Denied
 	if usable {
 		if t.last != nil && datasetReplaced(t.last, v) {
 			t.keys.Reset()
@@ -140,7 +141,8 @@ func (t *Tracker) partial(v *backend.View) bool {
 // its primary did not pass through ebb.
 func datasetReplaced(v, next *backend.View) bool {
 	restarted := v.Info.RunID != "" && v.Info.RunID != next.Info.RunID
-	return restarted || v.Loading() || v.Info.Replica && !next.Info.Replica
+	promoted := v.Info.Replica && !next.Info.Replica
+	return restarted || v.Loading() || promoted
 }
 
 // Hurry asks for a scan at full speed. It does not block.

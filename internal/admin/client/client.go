@@ -10,6 +10,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -55,7 +56,9 @@ func parseAddress(address string) (*url.URL, error) {
 		text = "http://" + address
 	}
 	base, err := url.Parse(text)
-	if err != nil || base.Host == "" || bare && base.Port() == "" || base.Scheme != "http" && base.Scheme != "https" {
+	valid := err == nil && base.Host != "" && slices.Contains([]string{"http", "https"}, base.Scheme)
+	lacksPort := valid && bare && base.Port() == ""
+	if !valid || lacksPort {
 		return nil, fmt.Errorf("admin address %q must be host:port or an http:// or https:// URL", address)
 	}
 	// The setting that tells ebb to listen everywhere also names this machine.

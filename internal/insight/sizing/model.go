@@ -179,7 +179,8 @@ func (m *model) redisEvicts() bool { return m.vanished.missRatio() > fewVanished
 func policiesFor(state CacheState) []string {
 	first := state.Policy
 	scope, _, evicts := strings.Cut(first, "-")
-	if !evicts || scope == "volatile" && state.KeyBytes > 0 && state.EvictableBytes == 0 {
+	noneEvictable := scope == "volatile" && state.KeyBytes > 0 && state.EvictableBytes == 0
+	if !evicts || noneEvictable {
 		scope, first = "allkeys", "allkeys-adaptive"
 	}
 	others := []string{scope + "-adaptive", scope + "-lru", scope + "-lfu"}

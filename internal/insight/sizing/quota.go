@@ -91,7 +91,10 @@ func (m *simulation) resizeQuotas() {
 
 // filledFor reports whether a key may have been evicted, for the budget or for its quota.
 func (m *simulation) filledFor(q quotaMark) bool {
-	return m.cache.Filled() || q != noQuota && m.cache.QuotaFilled(q.index())
+	if m.cache.Filled() {
+		return true
+	}
+	return q != noQuota && m.cache.QuotaFilled(q.index())
 }
 
 // limitingQuotas lists the patterns of the quotas that are full, or would be at twice the base.

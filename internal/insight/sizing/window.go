@@ -20,7 +20,8 @@ type window struct {
 }
 
 func (t *window) add(reads, misses float64, now time.Time) {
-	if reads > 0 && (t.total.reads >= 1.5*t.newer.reads || now.Sub(t.turned) > longestEpoch) {
+	epochOver := t.total.reads >= 1.5*t.newer.reads || now.Sub(t.turned) > longestEpoch
+	if reads > 0 && epochOver {
 		t.earlier = counts{t.newer.reads - t.older.reads, t.newer.misses - t.older.misses}
 		t.older, t.newer, t.turned = t.newer, t.total, now
 	}

@@ -15,7 +15,8 @@ func (w *writer) prepare() {
 	s.mu.Lock()
 	failed, resting := w.err != nil, time.Now().Before(w.failedUntil)
 	size := s.segmentBytes()
-	outsized := w.active != nil && w.active.limit != size || w.spare != nil && w.spare.limit != size
+	isOutsized := func(g *segment) bool { return g != nil && g.limit != size }
+	outsized := isOutsized(w.active) || isOutsized(w.spare)
 	renew := (failed || outsized) && !resting && w.backlog == 0
 	if renew {
 		w.active, w.spare = nil, nil
