@@ -166,7 +166,7 @@ func (ks *Keyspace) applyChange(s *step, raced bool) (exists bool) {
 	}
 	ks.engine.ConsiderSpill(s.entry)
 	if raced {
-		// Redis may have run either change last. Record this one until a probe tells.
+		// Redis may have run either change last. Record this one until a probe shows which it was.
 		ks.mark(s.entry, doubts, 0)
 		if !known {
 			ks.mark(s.entry, unconfirmed, 0)
@@ -185,7 +185,7 @@ func (ks *Keyspace) create(s *step) bool {
 		// The policy must not learn from the arrival of a key that its type protects.
 		add = ks.engine.Discover
 	case s.Presence == effect.Maybe:
-		// Nothing shows that a script read the key first, so it is no miss of its own.
+		// Nothing shows that a script read the key first, so this does not count as a miss.
 	case s.Read && s.Use:
 		ks.engine.Miss(s.hash, ks.now)
 		add = ks.engine.Add
@@ -297,7 +297,7 @@ func (ks *Keyspace) describe(s *step) {
 }
 
 // inherit gives a renamed or copied key what is known of its source. It is probed
-// all the same, as a change to the source may yet be heard of over another link.
+// all the same, as a change to the source may still be observed on another link.
 func (ks *Keyspace) inherit(s *step) {
 	ks.mark(s.entry, doubts, 0)
 	source, ok := ks.table.Find(s.SourceDB, s.Source)

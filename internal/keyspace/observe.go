@@ -48,7 +48,7 @@ func (ks *Keyspace) prefetch(calls []*proxy.Call) {
 
 func (ks *Keyspace) observe(call *proxy.Call) {
 	// The proxy reads its clock once for many replies, so Done can lie before the
-	// command ran. The present cannot.
+	// command ran. The present time is certain to be after it.
 	s := step{call: call, span: span{uint32(call.Link), ks.clock.atUnixNano(call.Sent), ks.nowNanoseconds}}
 	effects := ks.reader.Read(call)
 	if len(effects) == 0 {

@@ -36,7 +36,7 @@ type Question struct {
 	calibration calibration
 }
 
-// An Answer is what Redis said of a key. Its zero value teaches nothing.
+// An Answer is what Redis said of a key. Its zero value means that Redis said nothing.
 type Answer struct {
 	Gone bool
 	Type shadow.Type
@@ -86,7 +86,7 @@ func (ks *Keyspace) Due(dst []Question, cycle *policy.Cycle) []Question {
 	defer ks.unlock()
 	ks.entries = cycle.Next(ks.entries[:0], ks.table, sliceKeys, ks.clock.steady)
 	for _, e := range ks.entries {
-		// A victim's outcome will tell, and until then it cannot leave the table.
+		// A victim stays in the table until its eviction shows whether it exists.
 		if flagsOf(e)&evicting == 0 {
 			dst = append(dst, ks.question(e, doubtLife))
 		}
@@ -193,7 +193,7 @@ func (ks *Keyspace) learn(e shadow.Entry, hash uint64, q *Question, asked int64)
 		ks.cost.compare(q.calibration, a.Size)
 	}
 	ks.adopt(e, a, about, asked)
-	ks.unexempt(e)
+	ks.retryExempt(e)
 	if q.New {
 		ks.presumeStub(e)
 	}

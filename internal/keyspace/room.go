@@ -2,7 +2,7 @@ package keyspace
 
 import "example.com/ebb/shadow"
 
-// A full table is worth most as a supply of victims. So a key that may become one
+// When the table is full, it is best spent on keys that can be evicted. So a key that may become one
 // takes the place of a key that cannot: one that is protected, or has no TTL under
 // a volatile policy. Keys under a quota never give way, since it goes by their sizes.
 

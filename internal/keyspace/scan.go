@@ -17,7 +17,7 @@ type Counts struct {
 	// Churn counts the keys that have ever entered or left the table.
 	Churn int64
 	Backlog
-	// Full reports that the table has no room to speak of. HasRoom reports that it
+	// Full reports that the table has almost no room. HasRoom reports that it
 	// can still take a key, if only in place of one that cannot be a victim.
 	Full, HasRoom bool
 }
@@ -109,7 +109,7 @@ func (ks *Keyspace) found(db int, names []string, askedAt time.Time) (added int)
 		name, hash := ks.bytesOf(text), ks.hashed[i].Hash
 		if e, ok := ks.table.Lookup(db, name, hash); ok {
 			ks.table.MarkSeen(e)
-			ks.unexempt(e)
+			ks.retryExempt(e)
 			continue
 		}
 		displaced := ks.full() && ks.makeRoom(db, name, shadow.TypeUnknown, true)

@@ -69,8 +69,8 @@ func (ks *Keyspace) settle(v *Victim, db int, hash uint64) {
 	}
 }
 
-// unexempt gives a key that was Exempt another try, since that may have ended.
-func (ks *Keyspace) unexempt(e shadow.Entry) {
+// retryExempt gives a key that was Exempt another try, since that may have ended.
+func (ks *Keyspace) retryExempt(e shadow.Entry) {
 	if ks.eviction.exempted && flagsOf(e)&withheld == 0 {
 		ks.engine.SetExempt(e, false)
 	}

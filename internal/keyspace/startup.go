@@ -44,7 +44,7 @@ func (ks *Keyspace) SetPartial(partial bool) {
 	}
 }
 
-// holdsBack reports whether the policy's choice should stay, in the hope of an old key.
+// holdsBack reports whether the policy's choice should stay, since the scan may soon find an older key.
 func (s *startup) holdsBack(e shadow.Entry, now int64) bool {
 	if !s.partial {
 		return false

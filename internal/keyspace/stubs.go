@@ -26,7 +26,7 @@ type Fate uint8
 
 // The fates.
 const (
-	// Unanswered teaches nothing.
+	// Unanswered means that Redis said nothing about it.
 	Unanswered Fate = iota
 	// IsStub means that it is one, for the value at Place.
 	IsStub
