@@ -170,7 +170,7 @@ func TestEvictPublishesEvents(t *testing.T) {
 		outcomes, err := evict(Eviction{Victims: []keyspace.Victim{{DB: 3, Key: "absent"}, {DB: 3, Key: "k"}}, Notify: true})
 		wantOutcomes(t, outcomes, err, keyspace.Missing, keyspace.Evicted)
 		for _, want := range []string{"__keyspace@3__:k evicted", "__keyevent@3__:evicted k"} {
-			event, err := events.ReceiveTimeout(t.Context(), testredis.Patience)
+			event, err := events.ReceiveTimeout(t.Context(), testredis.Timeout)
 			if message, ok := event.(*redis.Message); !ok || message.Channel+" "+message.Payload != want {
 				t.Fatalf("the event is %v, %v; want %s", event, err, want)
 			}

@@ -70,7 +70,7 @@ func (d *dashboard) tick() (err error) {
 }
 
 func (d *dashboard) get(route string) error {
-	response, err := (&http.Client{Timeout: patience}).Get("http://" + d.address + "/" + route)
+	response, err := (&http.Client{Timeout: waitTimeout}).Get("http://" + d.address + "/" + route)
 	if err != nil {
 		return err
 	}

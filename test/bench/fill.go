@@ -26,7 +26,7 @@ func (k keyset) write(address string, first int) error {
 		return err
 	}
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(patience))
+	_ = conn.SetDeadline(time.Now().Add(waitTimeout))
 	sent := make(chan error, 1)
 	go func() {
 		out, value := bufio.NewWriter(conn), k.value()

@@ -116,7 +116,7 @@ func (m *memoryRun) perClient(ctx context.Context) error {
 			return err
 		}
 		defer conn.Close()
-		_ = conn.SetDeadline(time.Now().Add(patience))
+		_ = conn.SetDeadline(time.Now().Add(waitTimeout))
 		got := make([]byte, len(reply))
 		_, writeErr := io.WriteString(conn, request)
 		if _, err := io.ReadFull(conn, got); string(got) != reply {

@@ -63,7 +63,7 @@ func interleave[L load](ctx context.Context, s *settings, loads []L, targets []*
 
 // measure runs a load once, with the dashboard open, and notes the CPU time that it took.
 func (t *target) measure(ctx context.Context, l load) (sample, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	if p, ok := l.(preparer); ok {
 		if err := p.prepare(ctx, t.port); err != nil {

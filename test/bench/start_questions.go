@@ -113,7 +113,7 @@ func askRoute(ctx context.Context, address, ask string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	response, err := (&http.Client{Timeout: patience}).Do(request)
+	response, err := (&http.Client{Timeout: waitTimeout}).Do(request)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func askRoute(ctx context.Context, address, ask string) ([]byte, error) {
 }
 
 func (r startRun) runCommand(ctx context.Context, line string) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, r.ebb, strings.Fields(line)...)
 	cmd.Env = harness.Environ()

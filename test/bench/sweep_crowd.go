@@ -82,7 +82,7 @@ func (l *crowd) alone(ctx context.Context, port int, do task) error {
 	if do == nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	c, err := l.connect(ctx, port)
 	if err != nil {

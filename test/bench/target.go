@@ -20,8 +20,8 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// patience bounds every wait for a process or a figure to settle.
-const patience = 5 * time.Minute
+// waitTimeout bounds every wait for a process or a figure to settle.
+const waitTimeout = 5 * time.Minute
 
 // A target is something that speaks Redis on a loopback port.
 type target struct {
@@ -107,7 +107,7 @@ func (t *target) launch(ctx context.Context, cmd *exec.Cmd) error {
 }
 
 func (t *target) await(ctx context.Context, holds func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	for !holds() {
 		select {

@@ -44,7 +44,7 @@ func open(t *testing.T, e *harness.Ebb) *page {
 	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("hide-scrollbars", true), chromedp.WSURLReadTimeout(testredis.Patience))
+		chromedp.Flag("hide-scrollbars", true), chromedp.WSURLReadTimeout(testredis.Timeout))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // Chromium will not start as root otherwise.
 	}

@@ -149,7 +149,7 @@ func (p *pod) perform(c containerSpec, a *action) error {
 }
 
 func get(addr, path string) (code int, err error) {
-	response, err := (&http.Client{Timeout: testredis.Patience}).Get("http://" + addr + path)
+	response, err := (&http.Client{Timeout: testredis.Timeout}).Get("http://" + addr + path)
 	if err != nil {
 		return 0, err
 	}

@@ -121,7 +121,7 @@ shutdown: {delaySeconds: 1, timeoutSeconds: 60}`, given)
 
 	// While writes are paused this one stays in flight, past the delay, and Redis could still exit.
 	direct := testredis.Connect(t, &redis.Options{Addr: p.host.Addr(container.RedisPort), Password: given.password("redis")})
-	must.Succeed(t, direct.Do(t.Context(), "client", "pause", testredis.Patience.Milliseconds(), "write").Err())
+	must.Succeed(t, direct.Do(t.Context(), "client", "pause", testredis.Timeout.Milliseconds(), "write").Err())
 	conn.Send("SET during 2")
 	testredis.Eventually(t, "the write waits", func() bool {
 		return strings.Contains(direct.Info(t.Context(), "clients").Val(), "blocked_clients:1")

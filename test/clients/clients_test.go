@@ -31,7 +31,7 @@ func throughEbb(t *testing.T, test func(t *testing.T, ebb *harness.Ebb, server *
 func runScript(t *testing.T, interpreter, script string) {
 	t.Helper()
 	throughEbb(t, func(t *testing.T, ebb *harness.Ebb, _ *testredis.Server) {
-		ctx, cancel := context.WithTimeout(t.Context(), 2*testredis.Patience)
+		ctx, cancel := context.WithTimeout(t.Context(), 2*testredis.Timeout)
 		defer cancel()
 		host, port, _ := net.SplitHostPort(ebb.Addr)
 		output, err := exec.CommandContext(ctx, interpreter, script, host, port).CombinedOutput()

@@ -62,7 +62,7 @@ func TestGoRedis(t *testing.T) {
 		}
 
 		workers.Go(func() {
-			if popped, err := client.BLPop(ctx, testredis.Patience, "jobs").Result(); err != nil || popped[1] != "job" {
+			if popped, err := client.BLPop(ctx, testredis.Timeout, "jobs").Result(); err != nil || popped[1] != "job" {
 				t.Errorf("BLPOP gave %v, %v", popped, err)
 			}
 		})

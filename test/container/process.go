@@ -57,7 +57,7 @@ func (h *Host) command(ctx context.Context, command, env []string) *exec.Cmd {
 
 // Exec runs a command to its end with the process's variables, as a probe or a hook is run.
 func (p *Process) Exec(command ...string) (string, error) {
-	ctx, cancel := context.WithTimeout(p.host.tb.Context(), testredis.Patience)
+	ctx, cancel := context.WithTimeout(p.host.tb.Context(), testredis.Timeout)
 	defer cancel()
 	output, err := p.host.command(ctx, command, p.env).CombinedOutput()
 	if err != nil {

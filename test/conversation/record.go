@@ -223,7 +223,7 @@ func (r *recorder) traffic() (read, written, connected int) {
 // all that was sent and the clients have all that it wrote.
 func (r *recorder) settle(t *turn) {
 	r.tb.Helper()
-	deadline := time.Now().Add(testredis.Patience)
+	deadline := time.Now().Add(testredis.Timeout)
 	for lastHeard := -1; ; {
 		read, written, connected := r.traffic()
 		heard, open := 0, 0

@@ -66,7 +66,7 @@ func (p *peer) stutter(text string, random *rand.Rand) {
 
 // await waits for a turn's outcome, or returns the client that it differs for.
 func (s *Stage) await(t *turn) (int, error) {
-	deadline := time.Now().Add(testredis.Patience)
+	deadline := time.Now().Add(testredis.Timeout)
 	for client, p := range s.peers {
 		for ; ; time.Sleep(pollPause) {
 			heard, closed := p.look()

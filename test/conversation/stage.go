@@ -147,7 +147,7 @@ func (p *peer) listen() {
 
 // say ignores a failure, since a closing is found by reading.
 func (p *peer) say(text string) {
-	_ = p.conn.SetWriteDeadline(time.Now().Add(testredis.Patience))
+	_ = p.conn.SetWriteDeadline(time.Now().Add(testredis.Timeout))
 	_, _ = p.conn.Write([]byte(text))
 }
 

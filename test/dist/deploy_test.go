@@ -96,7 +96,7 @@ func TestTheUnitFollowsAnUpgrade(t *testing.T) {
 	systemd, err := net.ListenPacket("unixgram", path)
 	must.Succeed(t, err)
 	defer systemd.Close()
-	must.Succeed(t, systemd.SetReadDeadline(time.Now().Add(testredis.Patience)))
+	must.Succeed(t, systemd.SetReadDeadline(time.Now().Add(testredis.Timeout)))
 	mainPID := func() (pid int) {
 		message := make([]byte, 100)
 		n, _, err := systemd.ReadFrom(message)

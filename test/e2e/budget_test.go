@@ -174,7 +174,7 @@ func TestEvictionsCanBePublished(t *testing.T) {
 	t.Parallel()
 	s := testredis.Start(t)
 	e := serveBudget(t, s, "allkeys-lru", "--notify-evictions", "yes")
-	ctx, cancel := context.WithTimeout(t.Context(), testredis.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testredis.Timeout)
 	defer cancel()
 	events := e.Client.Subscribe(ctx, "__keyevent@0__:evicted")
 	defer events.Close()
@@ -184,7 +184,7 @@ func TestEvictionsCanBePublished(t *testing.T) {
 	overflow.Write(t, e.Addr)
 	flood.AwaitBudget(t, s, smallBudget)
 	for range overflow.Keys - overflow.Left(t, s) {
-		event, err := events.ReceiveTimeout(ctx, testredis.Patience)
+		event, err := events.ReceiveTimeout(ctx, testredis.Timeout)
 		message, ok := event.(*redis.Message)
 		if !ok || !strings.HasPrefix(message.Payload, overflow.Prefix) || s.Client.Exists(ctx, message.Payload).Val() != 0 {
 			t.Fatalf("the event is %v, %v", event, err)

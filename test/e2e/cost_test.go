@@ -39,7 +39,7 @@ func captureMonitor(t *testing.T, server *testredis.Server, traffic func()) stri
 		t.Fatal(err)
 	}
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(2 * testredis.Patience))
+	_ = conn.SetDeadline(time.Now().Add(2 * testredis.Timeout))
 	fmt.Fprint(conn, "MONITOR\r\n")
 	lines, captured := bufio.NewReader(conn), make(chan string, 1)
 	if _, err := lines.ReadString('\n'); err != nil {

@@ -120,7 +120,7 @@ func TestAPausedRedis(t *testing.T) {
 	s := testredis.Start(t, "--maxmemory", "64mb")
 	e := harness.Serve(t, s, "--maxmemory", "50%")
 	overflow.Write(t, e.Addr)
-	s.Do("client", "pause", testredis.Patience.Milliseconds(), "write")
+	s.Do("client", "pause", testredis.Timeout.Milliseconds(), "write")
 	s.Do("config", "set", "maxmemory", 2*smallBudget)
 	awaitWarning(e, "paused")
 	if code, body := e.Get("/readyz"); code != http.StatusOK || e.Client.Get(t.Context(), overflow.Key(0)).Err() != nil {

@@ -19,7 +19,7 @@ import (
 // until Redis has it, and returns where its outcome will arrive.
 func stallWrite(t *testing.T, ebb *harness.Ebb, server *testredis.Server) <-chan *redis.IntCmd {
 	t.Helper()
-	server.Do("CLIENT", "PAUSE", 2*testredis.Patience.Milliseconds(), "WRITE")
+	server.Do("CLIENT", "PAUSE", 2*testredis.Timeout.Milliseconds(), "WRITE")
 	outcome := make(chan *redis.IntCmd, 1)
 	go func() { outcome <- ebb.Client.Incr(t.Context(), "n") }()
 	testredis.Eventually(t, "Redis holds the write", func() bool {

@@ -19,7 +19,7 @@ func TestAClientThatGivesUpDuringAPauseWritesOnce(t *testing.T) {
 			t.Parallel()
 			eachWay(t, []way{redisAlone, sharing, notSharing}, func(s site) {
 				// Nothing can end a pause of ALL early, so a slow machine needs a longer one.
-				for pause := 2 * time.Second; pause < testredis.Patience; pause *= 2 {
+				for pause := 2 * time.Second; pause < testredis.Timeout; pause *= 2 {
 					if !retryDuringPause(s, mode, pause) {
 						continue
 					}

@@ -31,7 +31,7 @@ const (
 	shortTTL = 20 * time.Millisecond
 	// deadlineLag is how far from Redis's a deadline may be. The long TTLs
 	// differ by far more.
-	deadlineLag = 2 * testredis.Patience
+	deadlineLag = 2 * testredis.Timeout
 )
 
 // In a template, @ and a letter is a key that mostly has that type, and @k any

@@ -66,7 +66,7 @@ func (p *tap) catchUp(c *testconn.Conn) {
 	c.Do("ECHO mark")
 	select {
 	case <-p.echoes:
-	case <-time.After(testredis.Patience):
+	case <-time.After(testredis.Timeout):
 		p.t.Fatal("the ECHO was never observed")
 	}
 }

@@ -32,7 +32,7 @@ func TestAnUpgradeRefusesAndDropsNobody(t *testing.T) {
 	for network, address := range map[string]string{"tcp": ebb.Addr, "unix": socket} {
 		callers.Go(func() {
 			for calls := 0; !done.Load() && calls < 10_000; calls++ {
-				client := redis.NewClient(&redis.Options{Network: network, Addr: address, MaxRetries: -1, DialerRetries: 1, ReadTimeout: testredis.Patience})
+				client := redis.NewClient(&redis.Options{Network: network, Addr: address, MaxRetries: -1, DialerRetries: 1, ReadTimeout: testredis.Timeout})
 				if err := client.Incr(t.Context(), "calls").Err(); err != nil {
 					t.Errorf("a call over %s failed: %v", network, err)
 					done.Store(true)

@@ -45,14 +45,14 @@ func php(file string) program    { return script("../../.tools/php/php", file) }
 func script(interpreter, file string) program {
 	return func(t *testing.T, s step) string {
 		t.Helper()
-		ctx, cancel := context.WithTimeout(t.Context(), 3*testredis.Patience)
+		ctx, cancel := context.WithTimeout(t.Context(), 3*testredis.Timeout)
 		defer cancel()
 		host, port, _ := net.SplitHostPort(s.addr)
 		cmd := exec.CommandContext(ctx, interpreter, "testdata/"+file)
 		cmd.Env = append(os.Environ(), "STEP="+s.name, "HOST="+host, "PORT="+port, "REDIS_URL=redis://"+s.addr,
 			"PREFIX="+s.prefix, "STATE="+s.state, "ITEMS="+strconv.Itoa(items), "PAYLOAD="+payload, "PYTHONDONTWRITEBYTECODE=1")
 		var log strings.Builder
-		cmd.Stderr, cmd.WaitDelay = &log, testredis.Patience
+		cmd.Stderr, cmd.WaitDelay = &log, testredis.Timeout
 		output, err := cmd.Output()
 		if err != nil {
 			t.Fatalf("%s, %s: %v\n%s%s", file, s.name, err, output, &log)

@@ -11,7 +11,7 @@ import (
 	"example.com/ebb/internal/testkit/testredis"
 )
 
-var adminClient = &http.Client{Timeout: testredis.Patience, Transport: &http.Transport{DisableKeepAlives: true}}
+var adminClient = &http.Client{Timeout: testredis.Timeout, Transport: &http.Transport{DisableKeepAlives: true}}
 
 // Status is the core of GET /status. It is declared apart from the server's
 // type, so that renaming a field there fails the tests. GetJSON reads the rest.

@@ -138,8 +138,8 @@ func (p *Process) Wait() Result {
 	p.tb.Helper()
 	select {
 	case <-p.child.Done():
-	case <-time.After(testredis.Patience):
-		p.tb.Fatalf("ebb still runs after %v", testredis.Patience)
+	case <-time.After(testredis.Timeout):
+		p.tb.Fatalf("ebb still runs after %v", testredis.Timeout)
 	}
 	return Result{Code: p.child.ExitCode(), Stdout: p.Stdout(), Stderr: p.Log()}
 }

@@ -59,7 +59,7 @@ func readSlowly(t *testing.T, reader, neighbour *testconn.Conn, want string) {
 		neighbour.Want("INCR steps", fmt.Sprintf(":%d\r\n", step))
 		neighbour.Want("EXISTS steps", ":1")
 		piece := buffer[:min(len(buffer), len(want))]
-		_ = reader.SetReadDeadline(time.Now().Add(testredis.Patience))
+		_ = reader.SetReadDeadline(time.Now().Add(testredis.Timeout))
 		if _, err := io.ReadFull(reader.Conn, piece); err != nil {
 			t.Fatalf("megabyte %d: %v", step, err)
 		}

@@ -24,8 +24,8 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// transferPatience bounds one large transfer.
-const transferPatience = 5 * time.Minute
+// transferTimeout bounds one large transfer.
+const transferTimeout = 5 * time.Minute
 
 // withinMemory runs load, and fails if ebb's resident memory grows by more than
 // limit meanwhile, or if another client, which dial connects, notices anything.
@@ -52,7 +52,7 @@ func withinMemory(t *testing.T, ebb *harness.Ebb, dial func() net.Conn, limit in
 			case <-time.After(50 * time.Millisecond):
 			}
 			peak = max(peak, resident())
-			_ = bystander.SetDeadline(time.Now().Add(testredis.Patience))
+			_ = bystander.SetDeadline(time.Now().Add(testredis.Timeout))
 			_, _ = io.WriteString(bystander, testconn.Commands("INCR bystander"))
 			if reply, err := replies.ReadString('\n'); reply != fmt.Sprintf(":%d\r\n", n) {
 				t.Errorf("a bystander's INCR number %d got %q: %v", n, reply, err)
@@ -99,7 +99,7 @@ func passHugeValue(t *testing.T, ebb *harness.Ebb, dial func() net.Conn) {
 		sent, received := crc32.NewIEEE(), crc32.NewIEEE()
 		writer := testconn.Wrap(t, dial())
 		writer.SendRaw(fmt.Sprintf("*3\r\n$3\r\nSET\r\n$4\r\nhuge\r\n$%d\r\n", size))
-		_ = writer.SetDeadline(time.Now().Add(transferPatience))
+		_ = writer.SetDeadline(time.Now().Add(transferTimeout))
 		if _, err := io.CopyN(io.MultiWriter(writer, sent), rand.NewChaCha8([32]byte{}), size); err != nil {
 			t.Fatal(err)
 		}
@@ -109,7 +109,7 @@ func passHugeValue(t *testing.T, ebb *harness.Ebb, dial func() net.Conn) {
 		// The reader starts out on the bystander's backend connection.
 		reader := testconn.Wrap(t, dial())
 		reader.Send("GET huge", "PING")
-		_ = reader.SetDeadline(time.Now().Add(transferPatience))
+		_ = reader.SetDeadline(time.Now().Add(transferTimeout))
 		head := make([]byte, len(fmt.Sprintf("$%d\r\n", size)))
 		_, _ = io.ReadFull(reader, head)
 		if _, err := io.CopyN(received, reader, size); err != nil || received.Sum32() != sent.Sum32() {

@@ -63,7 +63,7 @@ func (c fullCache) addEbb() *harness.Ebb {
 func (c fullCache) write(ebbs []*harness.Ebb, clients, depth, n int, command func(r *rand.Rand, client, i int) []any) {
 	var writers sync.WaitGroup
 	for client := range clients {
-		pipe := ebbs[client%len(ebbs)].NewClient(&redis.Options{MaxRetries: -1, ReadTimeout: testredis.Patience}).Pipeline()
+		pipe := ebbs[client%len(ebbs)].NewClient(&redis.Options{MaxRetries: -1, ReadTimeout: testredis.Timeout}).Pipeline()
 		writers.Go(func() {
 			random := rand.New(rand.NewPCG(uint64(client), 0))
 			for i := range n {

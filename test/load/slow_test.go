@@ -40,10 +40,10 @@ type scene struct {
 }
 
 func newScene(t *testing.T, s *testredis.Server, e *harness.Ebb) scene {
-	ctx, stop := context.WithTimeout(t.Context(), 3*testredis.Patience)
+	ctx, stop := context.WithTimeout(t.Context(), 3*testredis.Timeout)
 	var running, started sync.WaitGroup
 	for i := range bystanders {
-		client := e.NewClient(&redis.Options{ClientName: fmt.Sprint("bystander-", i), PoolSize: 1, ReadTimeout: testredis.Patience})
+		client := e.NewClient(&redis.Options{ClientName: fmt.Sprint("bystander-", i), PoolSize: 1, ReadTimeout: testredis.Timeout})
 		started.Add(1)
 		running.Go(func() {
 			key := "count:" + strconv.Itoa(i)
@@ -57,7 +57,7 @@ func newScene(t *testing.T, s *testredis.Server, e *harness.Ebb) scene {
 		})
 	}
 	started.Wait()
-	culprit := e.NewClient(&redis.Options{ClientName: culpritName, PoolSize: 1, ReadTimeout: testredis.Patience, WriteTimeout: testredis.Patience})
+	culprit := e.NewClient(&redis.Options{ClientName: culpritName, PoolSize: 1, ReadTimeout: testredis.Timeout, WriteTimeout: testredis.Timeout})
 	t.Cleanup(func() {
 		stop()
 		running.Wait()

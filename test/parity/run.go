@@ -35,7 +35,7 @@ type Run struct {
 // and returns the errors that came back.
 func (r Run) Against(tb testing.TB, addrs ...string) Errors {
 	tb.Helper()
-	ctx, cancel := context.WithTimeout(tb.Context(), 2*testredis.Patience)
+	ctx, cancel := context.WithTimeout(tb.Context(), 2*testredis.Timeout)
 	defer cancel()
 	all := Errors{}
 	r.phase(ctx, tb, addrs, fill, all)
@@ -46,7 +46,7 @@ func (r Run) Against(tb testing.TB, addrs ...string) Errors {
 	}
 	r.phase(ctx, tb, addrs, r.Workload, all)
 	if ctx.Err() != nil {
-		tb.Fatalf("%s did not end within %v", r.Name, 2*testredis.Patience)
+		tb.Fatalf("%s did not end within %v", r.Name, 2*testredis.Timeout)
 	}
 	return all
 }

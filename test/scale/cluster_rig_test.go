@@ -126,7 +126,7 @@ func (c *cluster) client() *redis.ClusterClient {
 	}
 	var strayed sync.Once
 	client := redis.NewClusterClient(&redis.ClusterOptions{
-		Addrs: sidecars[:1], Password: password, ReadTimeout: testredis.Patience,
+		Addrs: sidecars[:1], Password: password, ReadTimeout: testredis.Timeout,
 		Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
 			if !slices.Contains(sidecars, addr) {
 				strayed.Do(func() { c.t.Errorf("the client dialled %s, which is not an ebb", addr) })
@@ -154,7 +154,7 @@ func (c *cluster) keyOn(n *node, prefix string) string {
 // redisCLI runs redis-cli, logged in, and returns the last line that it printed.
 func redisCLI(t *testing.T, args ...string) string {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 3*testredis.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), 3*testredis.Timeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, "redis-cli", args...)
 	cmd.Env = append(os.Environ(), "REDISCLI_AUTH="+password)

@@ -119,7 +119,7 @@ func (l *load) jobCount() int {
 // await waits until another job and so many more bytes of cache have been acknowledged.
 func (l *load) await(bytes int64) {
 	l.t.Helper()
-	const step = 4 << 20 // Each step gets the whole of the tests' patience.
+	const step = 4 << 20 // Each step gets the tests' whole timeout.
 	for jobs := l.jobCount(); bytes > 0; bytes -= step {
 		goal := l.cached.Load() + min(bytes, step)
 		testredis.Eventually(l.t, "the load goes on", func() bool { return l.cached.Load() >= goal && l.jobCount() > jobs })

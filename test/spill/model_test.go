@@ -134,7 +134,7 @@ type history map[string][]porcupine.Operation
 func (h history) illegal(t *testing.T, model porcupine.Model) (keys []string) {
 	t.Helper()
 	for _, key := range slices.Sorted(maps.Keys(h)) {
-		switch porcupine.CheckOperationsTimeout(model, h[key], testredis.Patience) {
+		switch porcupine.CheckOperationsTimeout(model, h[key], testredis.Timeout) {
 		case porcupine.Illegal:
 			keys = append(keys, key)
 		case porcupine.Unknown:

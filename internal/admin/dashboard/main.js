@@ -1,7 +1,7 @@
 // The status poll and the controls.
 
-// PATIENCE_MS is how long a request for the status may hang before the page says so.
-const PATIENCE_MS = 2000;
+// STATUS_TIMEOUT_MS is how long a request for the status may hang before the page says so.
+const STATUS_TIMEOUT_MS = 2000;
 
 function showSilence(problem) {
   latest.answering = false;
@@ -11,7 +11,7 @@ function showSilence(problem) {
 }
 
 poll(1, async () => {
-  const impatience = setTimeout(showSilence, PATIENCE_MS, "ebb does not answer");
+  const timeout = setTimeout(showSilence, STATUS_TIMEOUT_MS, "ebb does not answer");
   let status;
   try {
     status = await get("status");
@@ -19,7 +19,7 @@ poll(1, async () => {
     if (error.status === 401) return askForToken(sessionStorage.getItem(TOKEN) ? "That token is wrong." : "");
     return showSilence(error.message);
   } finally {
-    clearTimeout(impatience);
+    clearTimeout(timeout);
   }
   const returning = !latest.answering;
   Object.assign(latest, { status, at: ebbClock.now(), answering: true });

@@ -72,7 +72,7 @@ func (f Flood) Left(tb testing.TB, s *testredis.Server) int {
 // without waiting for replies, none of which may be an aggregate.
 func Pipe(tb testing.TB, addr string, db, n int, command func(i int) []string) Replies {
 	tb.Helper()
-	conn, err := net.DialTimeout("tcp", addr, testredis.Patience)
+	conn, err := net.DialTimeout("tcp", addr, testredis.Timeout)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -96,7 +96,7 @@ func Pipe(tb testing.TB, addr string, db, n int, command func(i int) []string) R
 // pile up until the connection is closed.
 func Unread(tb testing.TB, addr, requests string) net.Conn {
 	tb.Helper()
-	conn, err := net.DialTimeout("tcp", addr, testredis.Patience)
+	conn, err := net.DialTimeout("tcp", addr, testredis.Timeout)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -136,7 +136,7 @@ func readReplies(conn net.Conn, n int) (Replies, error) {
 type timeoutReader struct{ conn net.Conn }
 
 func (r timeoutReader) Read(p []byte) (int, error) {
-	if err := r.conn.SetReadDeadline(time.Now().Add(testredis.Patience)); err != nil {
+	if err := r.conn.SetReadDeadline(time.Now().Add(testredis.Timeout)); err != nil {
 		return 0, err
 	}
 	return r.conn.Read(p)

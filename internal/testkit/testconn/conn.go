@@ -51,7 +51,7 @@ func Commands(lines ...string) string {
 // SendRaw writes bytes as they are.
 func (c *Conn) SendRaw(data string) {
 	c.tb.Helper()
-	_ = c.SetWriteDeadline(time.Now().Add(testredis.Patience))
+	_ = c.SetWriteDeadline(time.Now().Add(testredis.Timeout))
 	if _, err := io.WriteString(c.Conn, data); err != nil {
 		c.tb.Fatalf("write: %v", err)
 	}
@@ -100,7 +100,7 @@ func (c *Conn) Next() (frame string, open bool) {
 func (c *Conn) fill() bool {
 	c.tb.Helper()
 	var buf [32 << 10]byte
-	_ = c.SetReadDeadline(time.Now().Add(testredis.Patience))
+	_ = c.SetReadDeadline(time.Now().Add(testredis.Timeout))
 	n, err := c.Read(buf[:])
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		c.tb.Fatalf("no reply after %.200q", c.unread)

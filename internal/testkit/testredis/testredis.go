@@ -117,10 +117,10 @@ func FreePort(tb testing.TB) int {
 // not say otherwise it waits for Timeout, and never sends a command twice.
 func Connect(tb testing.TB, options *redis.Options) *redis.Client {
 	if options.ReadTimeout == 0 {
-		options.ReadTimeout = Patience
+		options.ReadTimeout = Timeout
 	}
 	if options.DialTimeout == 0 {
-		options.DialTimeout = Patience
+		options.DialTimeout = Timeout
 	}
 	if options.MaxRetries == 0 {
 		options.MaxRetries = -1

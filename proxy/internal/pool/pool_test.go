@@ -59,7 +59,7 @@ func start(t *testing.T, redisArgs ...string) *rig {
 func (r *rig) until(what string, holds func() bool) {
 	r.t.Helper()
 	env := r.set.Env
-	for deadline := time.Now().Add(testredis.Patience); !holds(); {
+	for deadline := time.Now().Add(testredis.Timeout); !holds(); {
 		if time.Now().After(deadline) {
 			r.t.Fatalf("gave up waiting for %s", what)
 		}

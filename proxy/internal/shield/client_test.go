@@ -59,7 +59,7 @@ func (r *rig) Failed(err error) { r.t.Fatal(err) }
 // settle runs turns until all is answered.
 func (r *rig) settle() {
 	r.t.Helper()
-	for deadline := time.Now().Add(testredis.Patience); !r.link.Idle(); {
+	for deadline := time.Now().Add(testredis.Timeout); !r.link.Idle(); {
 		if time.Now().After(deadline) {
 			r.t.Fatal("gave up waiting for replies")
 		}

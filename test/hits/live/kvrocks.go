@@ -65,7 +65,7 @@ func StartKvrocks(ctx context.Context, total int64) (*Kvrocks, error) {
 }
 
 func (k *Kvrocks) await(ctx context.Context, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, 5*patience)
+	ctx, cancel := context.WithTimeout(ctx, 5*waitTimeout)
 	defer cancel()
 	for {
 		select {

@@ -153,7 +153,7 @@ func appendLength(out []byte, length int) []byte {
 }
 
 func (r *reader) send() error {
-	if err := r.conn.SetDeadline(time.Now().Add(5 * patience)); err != nil {
+	if err := r.conn.SetDeadline(time.Now().Add(5 * waitTimeout)); err != nil {
 		return err
 	}
 	_, err := r.conn.Write(r.out)

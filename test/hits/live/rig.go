@@ -19,8 +19,8 @@ import (
 	"example.com/ebb/test/harness"
 )
 
-// patience is how long anything may take on a busy machine.
-const patience = time.Minute
+// waitTimeout is how long anything may take on a busy machine.
+const waitTimeout = time.Minute
 
 // A Rig is a private Redis, with or without ebb in front of it.
 type Rig struct {
@@ -51,7 +51,7 @@ func Start(ctx context.Context) (*Rig, error) {
 
 func connect(addr string) *redis.Client {
 	return redis.NewClient(&redis.Options{
-		Addr: addr, Protocol: 2, PoolSize: 1, MaxRetries: -1, ReadTimeout: patience, WriteTimeout: patience,
+		Addr: addr, Protocol: 2, PoolSize: 1, MaxRetries: -1, ReadTimeout: waitTimeout, WriteTimeout: waitTimeout,
 	})
 }
 
@@ -101,7 +101,7 @@ func (r *Rig) startEbb(ctx context.Context, binary string, flags ...string) erro
 }
 
 func (r *Rig) awaitEbb(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	for {
 		select {
