@@ -10,7 +10,7 @@ const (
 )
 
 // arrivals are a tier's new keys, oldest first, until they are old enough to be evicted.
-// Many a key is never read again, and is best evicted long before sampling would come upon it.
+// Many keys are never read again, and are best evicted long before sampling would find them.
 type arrivals struct {
 	queue []arrival
 	head  int

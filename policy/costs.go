@@ -25,7 +25,7 @@ type costClass struct {
 	// uses counts since the last rebuild. The others are fading sums of it.
 	uses, recentUses, usualUses float64
 	// activity discounts a class whose traffic has died down. Its model would take long to
-	// notice, and its dear keys would hold the memory meanwhile.
+	// notice, and its costly keys would hold the memory meanwhile.
 	activity float64
 }
 
@@ -82,7 +82,7 @@ func (l *learner) updateActivity(keepRecent, keepUsual float64) {
 }
 
 // remember leaves the ghost of a key. Where misses have costs, it takes the place of the ghost
-// that is worth least, and not of the oldest, since cheap keys leave far more often than dear ones.
+// that is worth least, and not of the oldest, since cheap keys leave far more often than costly ones.
 func (l *learner) remember(e shadow.Entry, h history, evicted bool) {
 	hash := l.table.HashOf(e)
 	if weight, class := l.weightOf(e); class != 0 {

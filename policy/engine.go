@@ -223,7 +223,7 @@ func (en *Engine) forget(e shadow.Entry) {
 }
 
 // mayLearn is learns, or reports a stale key, such as one that a script has just
-// written, whose deadline the table may have yet to hear of.
+// written, whose deadline may not be in the table yet.
 func (en *Engine) mayLearn(e shadow.Entry) bool {
 	if en.learner == nil || en.Protected(e) {
 		return false

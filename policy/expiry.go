@@ -58,5 +58,5 @@ func (x Expiry) fastLength() time.Duration {
 
 func (x Expiry) keysPerLoop() int { return 20 + 5*(x.Effort-1) }
 
-// toleratedShare is the share of expired keys that is not worth hunting down.
+// toleratedShare is the share of expired keys that is not worth searching for.
 func (x Expiry) toleratedShare() float64 { return float64(10-(x.Effort-1)) / 100 }

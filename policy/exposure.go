@@ -20,7 +20,7 @@ const (
 
 	// Novelty runs from 0 to maxNovelty and is a mean over about noveltyUses. Above
 	// scanNovelty a scan or a bulk load has the cache to itself. That other keys go
-	// unread meanwhile says nothing about them, so the clock all but stops.
+	// unread meanwhile says nothing about them, so the clock nearly stops.
 	maxNovelty      = 255.0
 	scanNovelty     = 0.98 * maxNovelty
 	noveltyUses     = 8

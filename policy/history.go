@@ -21,7 +21,7 @@ const (
 	writtenFlag = 0x80
 	maxReads    = 0x7f
 
-	// minGapWeight is the least say that the latest gap has in the mean.
+	// minGapWeight is the least weight that the latest gap has in the mean.
 	minGapWeight = 0.3
 
 	// A family is the keys with a like number of reads, and a class those of a

@@ -15,9 +15,9 @@ import (
 // maxFlushes bounds the databases whose last flush is remembered one by one.
 const maxFlushes = 1024
 
-// A history remembers the latest removals. It has no index: removals come by the
-// hundred thousand a second and questions by the minute, so a question pays for
-// a search, newest first.
+// A history remembers the latest removals. It has no index: there can be a hundred
+// thousand removals a second and only a few questions a minute, so each question
+// searches the records, newest first.
 //
 // So that a flood of one kind hides no other, evictions and other removals have
 // a ring each, and a rare removal is also kept in a third.

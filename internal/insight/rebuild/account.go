@@ -3,7 +3,7 @@ package rebuild
 import "math"
 
 const (
-	// A prefix that is dear enough to be kept whole stops missing, so nothing would show
+	// A prefix that is costly enough to be kept whole stops missing, so nothing would show
 	// that it has become cheap again. Once it has gone quietPeriods without a sample, its
 	// cost therefore halves whenever the others have lost doubtRebuilds times its rebuild
 	// time. The miss that tests it is then a small share of all the time lost.
@@ -93,7 +93,7 @@ func (a *account) endPeriod(lost float64) {
 	a.period = loss{}
 }
 
-// cost is the rebuild time less its doubt.
+// cost is the rebuild time, halved once for each doubt.
 func (a *account) cost() float64 { return a.seconds * math.Exp2(-a.doubt) }
 
 // measuredLoss is the time lost by a prefix that has had enough misses to be no mere id.

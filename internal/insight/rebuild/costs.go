@@ -38,7 +38,7 @@ type pricedPrefix struct {
 
 func newCosts(given Given, nodes []*node) *costs {
 	nodes = slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return !n.Stats.measured })
-	// Doubt makes no prefix cheaper than the cheapest.
+	// Halving for doubt takes no prefix below the lowest cost.
 	cheapest := math.Inf(1)
 	for _, n := range nodes {
 		cheapest = min(cheapest, n.Stats.seconds)
@@ -48,7 +48,7 @@ func newCosts(given Given, nodes []*node) *costs {
 	var priced []pricedPrefix
 	for _, n := range nodes {
 		cost := max(n.Stats.cost(), cheapest, leastCost)
-		// Many tenants are one kind of key, and must not outvote the others.
+		// Many tenants are one kind of key, and must not dominate the mean.
 		if !n.HasID() || !n.Parent().Stats.measured {
 			sum, count = sum+cost, count+1
 		}

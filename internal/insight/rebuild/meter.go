@@ -143,7 +143,7 @@ func (m *Meter) Refresh() {
 	}
 	m.costs.Store(newCosts(m.given, all))
 
-	// A dear prefix may have few misses, and must outlast a flood of ids that pass for prefixes.
+	// A costly prefix may have few misses, and must be kept when many ids are mistaken for prefixes.
 	dear := slices.DeleteFunc(all, func(n *node) bool { return n.Stats.measuredLoss() == 0 })
 	slices.SortStableFunc(dear, func(a, b *node) int { return cmp.Compare(b.Stats.measuredLoss(), a.Stats.measuredLoss()) })
 	m.tree.Pin(dear)

@@ -60,7 +60,7 @@ func (m *Meter) Costliest(limit int) []Figure {
 	return figures[:min(limit, len(figures))]
 }
 
-// Annotate adds the figures, to a report.
+// Annotate adds the figures to a report.
 func (m *Meter) Annotate(report *api.Prefixes) {
 	if report.Under != nil {
 		under := []api.Prefix{*report.Under}

@@ -10,8 +10,8 @@ import (
 )
 
 // Two more simulations have the policy in force, the base and a disk. While spill is off
-// they take every string to be named by it. While it is on, the first is the real cache's
-// like, and the others still have no disk.
+// they take every string to be named by it. While it is on, the first models the real
+// cache, and the others still have no disk.
 
 // largerDisk is the second disk's size over the first's.
 const largerDisk = 4

@@ -49,7 +49,7 @@ func (m *model) report(target float64) Report {
 	report.LimitingQuotas = m.limitingQuotas()
 	report.Ready, report.Curve, report.Note = true, report.Policies[0], m.caveats(report.LimitingQuotas)
 	report.Disks = m.diskPoints(report.Points)
-	// Misses that no write follows go on missing, however long one waits.
+	// A key that is never written after a miss keeps missing, so more time would not help.
 	largest := m.rows[0].simulations[sizes-1]
 	report.Warming = !largest.cache.Filled() && largest.own.improving() &&
 		(m.refilled.missRatio() > 0 || m.state.refusing())

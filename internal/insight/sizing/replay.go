@@ -135,7 +135,7 @@ type recentWrite struct {
 
 const missedFlag = 1
 
-// markOf tells apart the keys that share a slot. It shuns the top bits of a hash,
+// markOf tells apart the keys that share a slot. It avoids the top bits of a hash,
 // which are alike in a small sample.
 func markOf(hash uint64) uint32 { return uint32(hash/recentSlots) << 1 }
 
