@@ -84,7 +84,7 @@ func (r *Rule) pattern() policy.Pattern {
 	return p
 }
 
-// Protection is how far the protect rules reach into a quota.
+// Protection is how many of a quota's keys the protect rules match.
 type Protection uint8
 
 // The extents of Protection.
@@ -96,58 +96,22 @@ const (
 
 // QuotaProtection tells for each quota how many of the keys that it could have are protected.
 func (c *Config) QuotaProtection() []Protection {
-	extents, known := make([]Protection, len(c.Quotas)), map[string]globPart{}
-	protects := make([]glob, len(c.Protect))
-	for i, rule := range c.Protect {
-		protects[i] = parseGlob(rule.Pattern, known)
+	extents := make([]Protection, len(c.Quotas))
+	if len(c.Protect) == 0 {
+		return extents
 	}
-	for q := 0; q < len(c.Quotas) && len(protects) > 0; q++ {
-		quota := c.Quotas[q]
-		keys := parseGlob(quota.Pattern, known)
+	protects := compileGlobs(c.Protect)
+	for q, quota := range c.Quotas {
+		keys := policy.NewGlob(quota.Pattern)
 		for i, rule := range c.Protect {
+			sharesDB := rule.coversDB(quota) || quota.DB == AnyDB
 			switch {
-			case rule.Type == "" && rule.coversDB(quota) && protects[i].covers(keys):
+			case rule.Type == "" && rule.coversDB(quota) && protects[i].Covers(keys):
 				extents[q] = ProtectsAll
-			case extents[q] == ProtectsNone && (rule.coversDB(quota) || quota.DB == AnyDB) && protects[i].meets(keys):
+			case extents[q] == ProtectsNone && sharesDB && protects[i].Overlaps(keys):
 				extents[q] = ProtectsSome
 			}
 		}
 	}
 	return extents
-}
-
-// meets reports whether some name matches both globs.
-func (g glob) meets(other glob) bool {
-	// reached[j] is whether some text takes g to the present part, and other to part j.
-	reached, next := make([]bool, len(other)+1), make([]bool, len(other)+1)
-	reached[0] = true
-	for i := 0; ; i++ {
-		star := i < len(g) && g[i].star
-		for j, part := range other {
-			reached[j+1] = reached[j+1] || reached[j] && (star || part.star)
-		}
-		if i == len(g) {
-			return reached[len(other)]
-		}
-		clear(next)
-		for j, ok := range reached {
-			switch {
-			case !ok:
-			case star || j < len(other) && other[j].star:
-				next[j] = true
-			case j < len(other) && g[i].shares(other[j]):
-				next[j+1] = true
-			}
-		}
-		reached, next = next, reached
-	}
-}
-
-func (p globPart) shares(other globPart) bool {
-	for i := range p.set {
-		if p.set[i]&other.set[i] != 0 {
-			return true
-		}
-	}
-	return false
 }
