@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -27,7 +26,7 @@ var notSettings = regexp.MustCompile(
 var listItem = regexp.MustCompile(`(?s)(?:\\.|\[(?:\\.|[^\]])*\]|[^,\s])+`)
 
 // readEnviron takes an empty variable as not set. An unknown one is an error
-// only if it is a slip away from a setting, since ebb does not own the prefix.
+// only if it is spelt nearly as a setting is, since others may use the prefix too.
 func readEnviron(environ []string) (l layer, notices []string, err error) {
 	l = layer{}
 	known := map[string]*setting{}
@@ -70,18 +69,9 @@ func readSeed(environ []string) (seed uint64, err error) {
 	return seed, nil
 }
 
-// suggestVariable is Suggest for a variable that is more than a slip from any.
-// It tries the whole name and then each word, the last first.
+// suggestVariable is Suggest for a variable.
 func suggestVariable(variable string) string {
-	name := normalize(strings.TrimPrefix(variable, envPrefix))
-	candidates := append(names(), fileFlag)
-	meant := likeliest(name, candidates)
-	for _, word := range slices.Backward(strings.Split(name, "-")) {
-		at := slices.IndexFunc(candidates, func(c string) bool { return slices.Contains(strings.Split(c, "-"), word) })
-		if meant == "" && at >= 0 {
-			meant = candidates[at]
-		}
-	}
+	meant := meantBy(strings.TrimPrefix(variable, envPrefix), append(names(), fileFlag))
 	if meant == "" {
 		return ""
 	}

@@ -4,10 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
@@ -61,7 +59,7 @@ func (f File) layer() (layer, error) {
 
 // parseYAML returns the one document that is not empty, or nil.
 func parseYAML(text string) (root *yaml.Node, err error) {
-	if text, err = tidy(text); err != nil {
+	if text, err = checkLines(text); err != nil {
 		return nil, err
 	}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
@@ -92,45 +90,18 @@ func aliasLine(text string, err error) int {
 	return 1 + strings.Count(before, "\n")
 }
 
-// lineStart matches what comes before a line's value: indentation, a dash, a name.
-var (
-	lineStart   = regexp.MustCompile(`^[\s\x{a0}\x{feff}-]*([a-z-]+:[\s\x{a0}]+)?`)
-	plainSpaces = strings.NewReplacer("\t", "  ", "\u00a0", " ", "\ufeff", "")
-)
-
-// tidy undoes what editors and web pages do to text, where that is harmless.
-func tidy(text string) (string, error) {
-	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
-	for i, line := range lines {
-		content := strings.TrimLeft(line, " \t\u00a0\ufeff")
-		switch {
-		case content == "", content == "\x1a", content[0] == '#', strings.HasPrefix(content, "```"):
-			lines[i] = ""
-		case !utf8.ValidString(line):
-			return "", fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", i+1)
-		default:
-			lines[i] = strings.TrimRight(lineStart.ReplaceAllStringFunc(line, plainSpaces.Replace), " \t\u00a0")
-		}
-	}
-	return strings.Join(lines, "\n"), nil
-}
-
 func (r *fileReader) readSettings(root *yaml.Node) {
 	if root.Kind != yaml.MappingNode {
-		r.failf("bad config in %s: want a setting on each line, as NAME: VALUE with a space after the colon", r.at(root))
+		firstWord, _, _ := strings.Cut(root.Value, " ")
+		r.failf("bad config in %s: want a setting on each line, as NAME: VALUE with a space after the colon%s",
+			r.at(root), explainForeignName(firstWord))
 		return
 	}
-	pairs := r.pairs(root)
-	// The values of another program's file are not read, so that no error shows one.
-	strangers := slices.DeleteFunc(slices.Clone(pairs), func(p pair) bool { return Suggest(p.name, names()) != "" })
-	if 2*len(strangers) > len(pairs) {
-		pairs = strangers[:1]
-	}
-	for _, p := range pairs {
+	for _, p := range pairsToRead(r.pairs(root)) {
 		s := lookup(p.name)
 		switch {
 		case s == nil:
-			r.failf("unknown setting %s in %s%s", showName(p.name), r.at(p.key), Suggest(p.name, names()))
+			r.failf("unknown setting %s in %s%s", showName(p.name), r.at(p.key), explainUnknownSetting(p.name))
 		case isNull(p.value) && p.value.Anchor == "" && (s.value.list || s.fallback == ""):
 			r.layer[s.name] = nil
 		case s.value.list && p.value.Kind == yaml.SequenceNode:
@@ -142,6 +113,27 @@ func (r *fileReader) readSettings(root *yaml.Node) {
 			r.readValue(s, p.value)
 		}
 	}
+}
+
+// pairsToRead returns all pairs, unless most of their names are not ebb's. Such a file is
+// another program's, and an error must not show its values, which may be secrets. Then
+// only unknown names are returned: the first, and those that an error can explain.
+func pairsToRead(pairs []pair) []pair {
+	var unknown int
+	var reported []pair
+	for _, p := range pairs {
+		if likeliest(normalize(p.name), names()) != "" {
+			continue
+		}
+		unknown++
+		if unknown == 1 || explainForeignName(p.name) != "" {
+			reported = append(reported, p)
+		}
+	}
+	if 2*unknown > len(pairs) {
+		return reported
+	}
+	return pairs
 }
 
 func (r *fileReader) readValue(s *setting, node *yaml.Node) {

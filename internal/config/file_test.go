@@ -62,23 +62,20 @@ func TestFirstFormatHoweverSaved(t *testing.T) {
 		}
 	}
 	crlf := strings.ReplaceAll(clean, "\n", "\r\n")
-	utf16 := func(order unicode.Endianness, bom unicode.BOMPolicy) string {
-		text, _ := unicode.UTF16(order, bom).NewEncoder().String(crlf)
+	utf16 := func(order unicode.Endianness) string {
+		text, _ := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(crlf)
 		return text
 	}
 	for name, content := range map[string]string{
-		"clean":              clean,
-		"CRLF":               crlf,
-		"CR":                 strings.ReplaceAll(clean, "\n", "\r"),
-		"byte-order mark":    "\ufeff" + crlf,
-		"UTF-16":             utf16(unicode.LittleEndian, unicode.UseBOM),
-		"UTF-16 big-endian":  utf16(unicode.BigEndian, unicode.UseBOM),
-		"UTF-16 unmarked":    utf16(unicode.LittleEndian, unicode.IgnoreBOM),
-		"Latin-1 comment":    "# caf\xe9\n" + clean,
-		"pasted from a page": "```yaml\n" + strings.NewReplacer(" ", "\u00a0", "\n", "\u00a0\n").Replace(strings.Replace(clean, ", s2", ",s2", 1)) + "```",
-		"tabs":               strings.ReplaceAll(clean, "  ", "\t"),
-		"trailing blanks":    strings.ReplaceAll(clean, "\n", " \t\n"),
-		"document markers":   "---\n" + clean + "---\n",
+		"clean":             clean,
+		"CRLF":              crlf,
+		"CR":                strings.ReplaceAll(clean, "\n", "\r"),
+		"byte-order mark":   "\ufeff" + crlf,
+		"UTF-16":            utf16(unicode.LittleEndian),
+		"UTF-16 big-endian": utf16(unicode.BigEndian),
+		"Latin-1 comment":   "# caf\xe9\n" + clean,
+		"trailing blanks":   strings.ReplaceAll(clean, "\n", " \t\n"),
+		"document markers":  "---\n" + clean + "---\n",
 	} {
 		got := mustLoad(t, fileOf(t, content))
 		got.origins, got.File = nil, File{}
@@ -94,6 +91,17 @@ func TestBadFiles(t *testing.T) {
 		"MAXMEMORY_POLICY: allkeys-lru":                       "did you mean maxmemory-policy?",
 		"\r\n\r\nhz: fast":                                    `bad hz "fast" in ebb.yaml:3: want a whole number from 1 to 500`,
 		"maxmemory:":                                          `bad maxmemory "" in ebb.yaml:1: want a size`,
+		"h\x00z\x00:\x00 \x005\x00":                           "UTF-16 without a byte-order mark",
+		"```yaml\nhz: 5\n```":                                 "line 1 is a Markdown fence",
+		"protect:\n\t- a":                                     "line 2 is indented with a tab",
+		"protect:\n  -\u00a0a":                                "line 2 has a no-break space",
+		"protect: \u00a0a":                                    "line 1 has a no-break space",
+		"hz: 5\n\ufeffprotect: a":                             "line 2 starts with a byte-order mark",
+		"hz: 5\r\n\x1a":                                       "line 2 has a control character",
+		"port: 6380":                                          `unknown setting "port" in ebb.yaml:1; in ebb that is listen: where applications connect`,
+		"appendonly: yes\nbind: 0.0.0.0":                      `"bind" in ebb.yaml:2; in ebb that is listen`,
+		"hz: 5\nappendonly: yes":                              "belongs in redis.conf",
+		"port 6380\nbind 0.0.0.0":                             "after the colon; in ebb that is listen",
 		"maxmemory: [1gb]":                                    "want a single value",
 		"maxmemory 100mb":                                     "as NAME: VALUE",
 		"protect: a\nprotect: b":                              `"protect" in ebb.yaml:2 is already on line 1`,

@@ -47,7 +47,7 @@ func AddFlags(cmd *cobra.Command, environ []string) *Sources {
 	return sources
 }
 
-// A flagValue records text for Load to judge, since pflag's own errors would
+// A flagValue records text for Load to check, since pflag's own errors would
 // quote a password.
 type flagValue struct {
 	sources   *Sources

@@ -71,7 +71,7 @@ func (s Sources) load(file File, running bool) (*Config, error) {
 }
 
 // resolve gives a setting its value from the first layer that has one. The
-// others' values are checked too, so that a fault never lies in wait.
+// others' values are checked too, so that a bad one is not first found when it comes into use.
 func (c *Config) resolve(s *setting, layers []layer) error {
 	var errs []error
 	for _, l := range layers {
@@ -79,15 +79,15 @@ func (c *Config) resolve(s *setting, layers []layer) error {
 		if len(entries) == 0 {
 			continue
 		}
-		winner, beaten := c.origins[s.name]
-		if !beaten {
+		usedOrigin, overridden := c.origins[s.name]
+		if !overridden {
 			c.origins[s.name] = entries[0].origin
 			errs = append(errs, s.apply(c, entries))
 			continue
 		}
 		errs = append(errs, s.apply(new(Config), entries))
 		if s.value.form != nil || strings.HasPrefix(s.name, "protect-") {
-			c.notice("the %s rules in %s are ignored: those in %s replace them", s.name, entries[0].origin, winner)
+			c.notice("the %s rules in %s are ignored: those in %s replace them", s.name, entries[0].origin, usedOrigin)
 		}
 	}
 	if _, given := c.origins[s.name]; !given && s.fallback != "" {

@@ -26,7 +26,7 @@ func Redact(text string) string {
 
 var plainName = regexp.MustCompile(`^[A-Za-z][a-z]{0,15}([-_A-Z][a-z]{1,15}){0,4}$`)
 
-// showName quotes a name from the file, if it is plain words or a slip for a setting. In
+// showName quotes a name from the file, if it is plain words or a misspelt setting. In
 // the wrong file, what stands before a colon may be a secret.
 func showName(name string) string {
 	if !plainName.MatchString(name) && (Suggest(name, names()) == "" || Redact(name) != name) {

@@ -7,10 +7,10 @@ import (
 	"strings"
 )
 
-// parseFolder reads the path of a folder that ebb makes if it is missing. So what was meant for
-// a shell is refused here, where a file's path would just not be found. A relative path stays
-// relative to the working folder. It is cleaned, since ebb empties a folder that it leaves,
-// and a slash more or less must not look like a move.
+// parseFolder reads the path of a folder. It refuses quotes, ~ and $, which were meant for a
+// shell, because ebb would create a folder of that very name. A relative path stays relative.
+// The path is cleaned so that "a/" and "a" are equal: when the setting changes, ebb empties
+// the old folder.
 func parseFolder(text string) (string, error) {
 	if quote := strayQuotes.FindString(text); quote != "" {
 		return "", fmt.Errorf("want a path without the %s before it", quote)

@@ -25,7 +25,7 @@ func oneLine(text string) string {
 	return strconv.Quote(text)
 }
 
-// SpellGlob rewrites what the settings would take for a slip: a quote, a dash or a
+// SpellGlob rewrites what the settings would take for a mistake: a quote, a dash or a
 // space at the start, and a line break at the end.
 func SpellGlob(glob string) string {
 	if start, ok := strings.CutSuffix(glob, "\n"); ok {

@@ -1,4 +1,4 @@
-// Package redisurl reads the address of a Redis, and keeps its password out of sight.
+// Package redisurl reads the address of a Redis, and never prints its password.
 package redisurl
 
 import (
@@ -21,9 +21,9 @@ type Address struct {
 	Username      string
 	// password is unexported so that no encoder can leak it.
 	password string
-	// lone is the WORD of redis://WORD@host. That is a password, as it is to
+	// userOrPassword is the WORD of redis://WORD@host. That is a password, as it is to
 	// redis-cli, unless a password comes from elsewhere.
-	lone string
+	userOrPassword string
 }
 
 // Password is the password in the URL, if any.
@@ -31,7 +31,7 @@ func (a Address) Password() string { return a.password }
 
 // WithoutPassword returns the address for a password that comes from elsewhere.
 func (a Address) WithoutPassword() Address {
-	a.Username, a.password, a.lone = cmp.Or(a.lone, a.Username), "", ""
+	a.Username, a.password, a.userOrPassword = cmp.Or(a.userOrPassword, a.Username), "", ""
 	return a
 }
 
@@ -52,7 +52,7 @@ func Parse(text string) (Address, error) {
 	if password, ok := u.User.Password(); ok {
 		a.Username, a.password = u.User.Username(), password
 	} else {
-		a.password, a.lone = u.User.Username(), u.User.Username()
+		a.password, a.userOrPassword = u.User.Username(), u.User.Username()
 	}
 
 	switch u.Scheme {

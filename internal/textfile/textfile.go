@@ -1,5 +1,4 @@
-// Package textfile reads the small files that people write for ebb, however
-// their editors saved them.
+// Package textfile reads the small files that people write for ebb.
 package textfile
 
 import (
@@ -12,7 +11,6 @@ import (
 	"regexp"
 	"strings"
 
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -21,8 +19,11 @@ import (
 
 const maxFileBytes = 4 * units.MiB
 
-// Read reads a small file in UTF-8 or UTF-16, with or without a byte-order
-// mark. Its errors leave out the path.
+// ErrNotText is returned for a file that holds a NUL.
+var ErrNotText = errors.New("the file holds NUL bytes, so it is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
+
+// Read reads a small file in UTF-8, or in UTF-16 with a byte-order mark. Its
+// errors leave out the path.
 func Read(path string) (string, error) {
 	data, err := readSmall(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
@@ -31,17 +32,10 @@ func Read(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	// Without a mark, UTF-16 shows in the zero half of the first character.
-	var unmarked encoding.Encoding
-	switch bytes.IndexByte(data, 0) {
-	case 0:
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case 1:
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	default:
-		unmarked = encoding.Nop
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if bytes.IndexByte(text, 0) >= 0 {
+		return "", ErrNotText
 	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), data)
 	return string(text), err
 }
 

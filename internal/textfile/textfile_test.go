@@ -23,7 +23,6 @@ func TestReadSecretHoweverSaved(t *testing.T) {
 		"\ufeffpw\n\n":                   "pw",
 		"\xff\xfep\x00w\x00\r\x00\n\x00": "pw",
 		"\xfe\xff\x00p\x00w":             "pw",
-		"p\x00w\x00":                     "pw",
 		" p w\xe9 \n":                    " p w\xe9 ", //nolint:gocritic // The spaces belong to the password.
 	} {
 		if got, err := ReadSecret("password-file", write(t, content)); got != want || err != nil {
@@ -35,7 +34,8 @@ func TestReadSecretHoweverSaved(t *testing.T) {
 func TestReadSecretErrors(t *testing.T) {
 	missing := filepath.Join(t.TempDir(), "missing")
 	for path, want := range map[string]string{
-		write(t, "\n"): "the file is empty",
+		write(t, "p\x00w\x00"): "UTF-16 without a byte-order mark",
+		write(t, "\n"):         "the file is empty",
 		write(t, strings.Repeat("x", int(maxFileBytes)+1)): "larger than 4.0 MiB",
 		missing:   `password-file "` + missing + `": no such file`,
 		"hunter2": "password-file: no such file",

@@ -96,7 +96,10 @@ func (f File) read() (string, error) {
 		return "", nil
 	}
 	text, err := textfile.Read(f.Path)
-	if err == nil && !strings.Contains(text, "-----BEGIN") {
+	switch {
+	case errors.Is(err, textfile.ErrNotText):
+		err = fmt.Errorf("want a PEM file, with a -----BEGIN line: %w", err)
+	case err == nil && !strings.Contains(text, "-----BEGIN"):
 		err = errors.New("want a PEM file, with a -----BEGIN line")
 	}
 	if err != nil {

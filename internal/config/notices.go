@@ -19,7 +19,7 @@ var (
 	comment      = regexp.MustCompile(`(^|\s)#`)
 	barePrefix   = regexp.MustCompile(`^[^*?[]+:$`)
 	escaped      = regexp.MustCompile(`(?s)\\.`)
-	// suspect matches an escape, or a character that noticePattern may take for a slip.
+	// suspect matches an escape, or a character that noticePattern may take for a mistake.
 	suspect = regexp.MustCompile(`(?s)\\.|[,;=#\pZ\pC]|:$`)
 )
 
@@ -41,7 +41,7 @@ func (c *Config) noticeRules() {
 	}
 }
 
-// noticePattern takes a character after a backslash as meant.
+// noticePattern points out likely mistakes in a glob. A character after a backslash is never one.
 func (c *Config) noticePattern(pattern string) {
 	bare := escaped.ReplaceAllString(pattern, "x")
 	switch {

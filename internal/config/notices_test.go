@@ -8,7 +8,7 @@ import (
 	"example.com/ebb/policy"
 )
 
-func TestSlipsInRules(t *testing.T) {
+func TestLikelyMistakesInRules(t *testing.T) {
 	for content, want := range map[string]string{
 		`protect: '--dryrun'`:                                    "starts with a dash",
 		`protect: '- queue:*'`:                                   "starts with a dash",
@@ -36,7 +36,7 @@ func TestSlipsInRules(t *testing.T) {
 	}
 }
 
-func TestSpelledGlobsAreNoSlips(t *testing.T) {
+func TestSpelledGlobsGetNoNotice(t *testing.T) {
 	for _, name := range []string{"-a", "'a", " a ", "a:", "a # b", "a*,b", "a*=1 b", "a\x1b\n", "a\\\n", "\u202e\xff\u00a0", "\U000e0fff"} {
 		for _, tail := range []string{"", "*"} {
 			var c Config
