@@ -18,7 +18,7 @@ import (
 // simulateFlags are the options of `ebb simulate`.
 type simulateFlags struct {
 	budgets, policies []string
-	overhead          string
+	overhead, columns string
 	json              bool
 	rules             simulateRules
 	config            sim.Config
@@ -32,9 +32,11 @@ func newSimulateCommand() *cobra.Command {
 		Long: "Replays a trace through the code that evicts in production, with no Redis, and counts\n" +
 			"the misses of each policy at each budget.\n\n" +
 			"TRACE is a file, or - for standard input, plain or gzipped. It holds lines of KEY SIZE,\n" +
-			"Twitter's or Meta's CSV, or the output of `redis-cli MONITOR`.",
+			"Twitter's or Meta's CSV, or the output of `redis-cli MONITOR`. For other columns, or times\n" +
+			"that are not in seconds, give --columns. A trace that is cut short is read up to the cut.",
 		Example: "  ebb simulate --maxmemory 64mb,128mb monitor.log\n" +
 			"  ebb simulate --maxmemory 10% --maxmemory-policy allkeys-adaptive --json trace.txt.gz\n" +
+			"  ebb simulate --maxmemory 64mb --columns time:ms,key,size trace.txt\n" +
 			"  ebb simulate --maxmemory 1gb --spill-size 10gb --spill 'page:*' monitor.log\n" +
 			"  ebb simulate --maxmemory 64mb --minimize time --rebuild-time 'report:*=250ms' --rebuild-time '*=2ms' monitor.log",
 		Args: cobra.ExactArgs(1),
@@ -45,6 +47,7 @@ func newSimulateCommand() *cobra.Command {
 		"budgets for the keys, each a `size` (64mb) or a share of all the trace's keys (10%); required")
 	set.StringSliceVar(&flags.policies, "maxmemory-policy", []string{"allkeys-adaptive", "allkeys-lru", "allkeys-lfu"},
 		"`policies` to compare")
+	set.StringVar(&flags.columns, "columns", "", "`names` of the trace's columns, in order: "+trace.LayoutSyntax)
 	flags.rules.register(set)
 	set.StringVar(&flags.overhead, "key-overhead", strconv.Itoa(sim.DefaultKeyOverhead), "`bytes` that a key costs beside its value")
 	set.Float64Var(&flags.config.Rate, "rate", flags.config.Rate, "`requests` a second, for a trace without times")
@@ -64,6 +67,11 @@ func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
 		return err
 	}
 	source := traceSource{path: path, stdin: cmd.InOrStdin(), stderr: cmd.ErrOrStderr()}
+	if f.columns != "" {
+		if source.layout, err = trace.ParseLayout(f.columns); err != nil {
+			return usageErrorf("--columns %q: %w", f.columns, err)
+		}
+	}
 	sizes, err := f.resolve(cmd.Context(), budgets, source)
 	if err != nil {
 		return err

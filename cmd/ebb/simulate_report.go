@@ -58,6 +58,9 @@ func (r simulateReport) printTable(out io.Writer) error {
 
 // warn points out results that are unlikely to be what the user meant to ask.
 func (r simulateReport) warn(stderr io.Writer) {
+	for _, note := range r.notes {
+		fmt.Fprintln(stderr, "ebb:", note)
+	}
 	if r.sizeless > 0 {
 		fmt.Fprintf(stderr, "ebb: line %d has no size, unlike those before it; such keys count as %d bytes\n", r.sizeless, sim.DefaultSize)
 	}

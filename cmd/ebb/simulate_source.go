@@ -17,6 +17,7 @@ import (
 // A traceSource is the trace named on the command line.
 type traceSource struct {
 	path   string
+	layout trace.Layout
 	stdin  io.Reader
 	stderr io.Writer
 }
@@ -28,6 +29,7 @@ type traceSummary struct {
 	// UnwrittenReads counts MONITOR's reads of keys that it never shows written.
 	UnwrittenReads int64 `json:"unwritten_reads"`
 	sizeless       int
+	notes          []string
 }
 
 // isStream reports whether the trace can be read only once.
@@ -56,14 +58,17 @@ func (s traceSource) read(ctx context.Context, doing string, consume func([]trac
 		counted := progressbar.NewReader(in, bar)
 		in = &counted
 	}
-	reader, err := trace.NewReader(in)
+	reader, err := trace.NewReader(in, s.layout)
 	if err == nil {
 		err = feed(ctx, reader, consume)
 	}
 	if err != nil {
 		return traceSummary{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return traceSummary{Format: reader.Format(), Skipped: reader.Skipped(), UnwrittenReads: reader.UnwrittenReads(), sizeless: reader.Sizeless()}, nil
+	return traceSummary{
+		Format: reader.Format(), Skipped: reader.Skipped(), UnwrittenReads: reader.UnwrittenReads(),
+		sizeless: reader.Sizeless(), notes: reader.Notes(),
+	}, nil
 }
 
 // newProgressBar counts bytes of the file, or spins if its size is -1.

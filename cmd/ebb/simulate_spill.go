@@ -43,7 +43,7 @@ type simulateResult struct {
 	Spill *sim.Result `json:"spill,omitempty"`
 }
 
-// pairResults takes results in which each with a disk follows its like without.
+// pairResults joins each result that has a disk to the one before it, which is the same run without a disk.
 func pairResults(results []sim.Result) (pairs []simulateResult) {
 	for _, result := range results {
 		if result.Disk == nil {

@@ -79,7 +79,7 @@ func NewCache(config CacheConfig) (*Cache, error) {
 	return c, nil
 }
 
-// Close releases memory that the collector would not.
+// Close frees the memory that lies outside the Go heap.
 func (c *Cache) Close() { c.engine.Clear() }
 
 // Len is the number of keys.
@@ -229,7 +229,7 @@ func (c *Cache) create(change Change, db int, name []byte, hash uint64) (shadow.
 	return c.engine.Insert(db, name, hash, c.clock)
 }
 
-// refuses relies on the cache being over its budget only when it has nothing to evict.
+// refuses reports whether a write is turned away. A cache that is over its budget has nothing left to evict.
 func (c *Cache) refuses(cost int64) bool {
 	if cost <= c.budget && c.Bytes() <= c.budget {
 		return false

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -30,22 +31,8 @@ const (
 // maxCount bounds how often one line repeats its request.
 const maxCount = 1 << 20
 
-var headings = [knownColumns]func(name string) bool{
-	columnTime:      anyOf("timestamp", "time", "ts", "optime"),
-	columnKey:       namesKey,
-	columnKeySize:   namesKeySize,
-	columnValueSize: func(name string) bool { return namesSize(name) && !namesKeySize(name) },
-	columnClient:    anyOf("clientid", "client"),
-	columnOp:        anyOf("operation", "op", "command", "cmd"),
-	columnTTL:       anyOf("ttl", "ttls", "ttlseconds"),
-	columnCount:     anyOf("opcount"),
-}
-
-var namesKeySize = anyOf("keysize", "keysizebytes")
-
-func anyOf(names ...string) func(string) bool {
-	return func(name string) bool { return slices.Contains(names, name) }
-}
+// separators are what may stand between columns, in the order in which they are tried.
+var separators = []byte{',', '\t', ';', blanks}
 
 var operations = map[string]Op{
 	"get": Fetch, "gets": Fetch, "get_lease": Fetch, "read": Fetch,
@@ -55,12 +42,16 @@ var operations = map[string]Op{
 	"delete": Delete, "del": Delete,
 }
 
-// columnParser reads Twitter's traces, and any whose header names more than a key and a size.
+// columnParser reads Twitter's traces, and any whose header or Layout names more than a key and a size.
 type columnParser struct {
 	separator byte
 	// position says where each column is on a line, or that it is absent.
 	position [knownColumns]int
 	columns  int
+	// timeUnit is 0 if no heading gives one. Times are then in seconds.
+	timeUnit time.Duration
+	// exact refuses a line with more fields than columns. Otherwise the extra ones are part of the key.
+	exact    bool
 	fields   [][]byte
 	defaults [knownColumns][]byte
 	written  writeLog
@@ -74,7 +65,7 @@ func twitterSeparator(line []byte) (byte, bool) {
 			return 0, false
 		}
 	}
-	for _, separator := range []byte{',', '\t', ';', blanks} {
+	for _, separator := range separators {
 		if len(split(nil, line, separator)) >= twitterColumns-1 {
 			return separator, true
 		}
@@ -82,11 +73,13 @@ func twitterSeparator(line []byte) (byte, bool) {
 	return 0, false
 }
 
-func parserByHeader(separator byte, header []byte) *columnParser {
-	names := split(nil, header, separator)
+func parserByHeadings(separator byte, names [][]byte) *columnParser {
 	p := &columnParser{separator: separator, columns: len(names)}
-	for column, heads := range headings {
-		p.position[column] = slices.IndexFunc(names, func(name []byte) bool { return heads(columnName(name)) })
+	for column := range p.position {
+		p.position[column] = slices.IndexFunc(names, func(name []byte) bool { return columnOf(name) == column })
+	}
+	if p.has(columnTime) {
+		p.timeUnit = statedUnit(names[p.position[columnTime]])
 	}
 	// A row's own "id" or "name" may stand beside the key.
 	if at := slices.IndexFunc(names, func(name []byte) bool { return columnName(name) == "key" }); at >= 0 {
@@ -95,13 +88,31 @@ func parserByHeader(separator byte, header []byte) *columnParser {
 	return p
 }
 
-// newNamedParser returns nil unless the header names a key, and a column that changes what a line means.
+// newLayoutParser reads the columns that the user has named.
+func newLayoutParser(first []byte, layout Layout) (*columnParser, error) {
+	separator, ok := layout.separatorIn(first)
+	if !ok {
+		return nil, fmt.Errorf("it does not have the %d fields that --columns names; name every column, with - for one to skip", len(layout))
+	}
+	p := parserByHeadings(separator, layout)
+	p.exact = p.format() != Twitter
+	return p, nil
+}
+
+// newNamedParser returns nil unless the header names a key, and either a column
+// that changes what a line means or a time with its unit.
 func newNamedParser(first, header []byte) *columnParser {
-	for _, separator := range []byte{',', '\t', ';', blanks} {
-		p := parserByHeader(separator, header)
-		// Between blanks, a heading such as "key size" may be one column or two.
-		if p.has(columnKey) && slices.ContainsFunc([]int{columnOp, columnKeySize, columnTTL, columnCount}, p.has) &&
-			(separator != blanks || p.columns == len(split(nil, first, blanks))) && (p.has(columnValueSize) || !p.has(columnKeySize)) {
+	for _, separator := range separators {
+		p := parserByHeadings(separator, split(nil, header, separator))
+		changesMeaning := slices.ContainsFunc([]int{columnOp, columnKeySize, columnTTL, columnCount}, p.has)
+		switch {
+		case !p.has(columnKey):
+		case !changesMeaning && p.timeUnit == 0:
+		// A heading such as "key size" may be one column or two.
+		case separator == blanks && p.columns != len(split(nil, first, blanks)):
+		case p.has(columnKeySize) && !p.has(columnValueSize):
+		default:
+			p.exact = !changesMeaning
 			return p
 		}
 	}
@@ -110,7 +121,7 @@ func newNamedParser(first, header []byte) *columnParser {
 
 // newTwitterParser takes the usual order of the columns, unless a header contradicts it.
 func newTwitterParser(separator byte, header []byte) (*columnParser, error) {
-	p := parserByHeader(separator, header)
+	p := parserByHeadings(separator, split(nil, header, separator))
 	for column := range twitterColumns {
 		if p.has(column) && p.position[column] != column && separator != blanks {
 			return nil, errors.New("the header does not match Twitter's columns: " + twitterLayout)
@@ -130,12 +141,27 @@ func (p *columnParser) format() Format {
 	return Twitter
 }
 
+// layoutWith spells the parser's columns for --columns, with the given name for the time.
+func (p *columnParser) layoutWith(timeName string) string {
+	names := slices.Repeat([]string{skippedColumn}, p.columns)
+	for column, at := range p.position {
+		if at != absent {
+			names[at] = flagNames[column]
+		}
+	}
+	names[p.position[columnTime]] = timeName
+	return strings.Join(names, ",")
+}
+
 func (p *columnParser) parse(into []Request, line []byte) ([]Request, error) {
 	row, err := p.row(line)
 	if err != nil {
 		return nil, err
 	}
-	at, timeErr := seconds(row[columnTime])
+	at, timeErr := timestamp(row[columnTime], cmp.Or(p.timeUnit, time.Second))
+	if errors.Is(timeErr, errLateTime) {
+		return nil, fmt.Errorf("%w for its unit; give that as time:ms, time:us or time:ns, as in --columns %s", timeErr, p.layoutWith("time:ms"))
+	}
 	keySize, keyErr := number("key size", row[columnKeySize])
 	valueSize, valueErr := number("value size", row[columnValueSize])
 	ttl, ttlErr := number("TTL", row[columnTTL])
@@ -190,8 +216,8 @@ func (p *columnParser) row(line []byte) (row [knownColumns][]byte, err error) {
 	switch {
 	case extra < 0 && p.format() == Twitter:
 		return row, fmt.Errorf("it has %d fields, but Twitter's format has %d: %s", len(p.fields), twitterColumns, twitterLayout)
-	case extra < 0:
-		return row, fmt.Errorf("it has %d fields, but the header has %d", len(p.fields), p.columns)
+	case extra < 0, extra > 0 && p.exact:
+		return row, fmt.Errorf("it has %d fields, but the trace has %d columns", len(p.fields), p.columns)
 	}
 	keyAt := p.position[columnKey]
 	for column, at := range p.position {

@@ -36,10 +36,10 @@ const (
 	evictionScript
 )
 
-// ebbs reports whether a command is part of an eviction. Its name must be in lower case.
-func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
+// isEviction reports whether a command is part of an eviction. Its name must be in lower case.
+func (f *evictionFilter) isEviction(client []byte, words [][]byte) bool {
 	if string(client) == "lua" {
-		return f.ebbsScript(words)
+		return f.inEvictionScript(words)
 	}
 	f.script = applicationScript
 	checking := string(client) == f.checker
@@ -72,8 +72,8 @@ func (f *evictionFilter) ebbs(client []byte, words [][]byte) bool {
 	return false
 }
 
-// ebbsScript is ebbs for a command that a script runs.
-func (f *evictionFilter) ebbsScript(words [][]byte) bool {
+// inEvictionScript is isEviction for a command that a script runs.
+func (f *evictionFilter) inEvictionScript(words [][]byte) bool {
 	if f.script == suspectScript {
 		f.script = applicationScript
 		if asksRole(words) {

@@ -66,7 +66,7 @@ func wholeNumber(field []byte) (n int64, ok bool) {
 	for _, c := range digits {
 		if c < '0' || c > '9' {
 			value, ok := withExponent(field)
-			return int64(value), ok && value == math.Trunc(value)
+			return int64(value), ok && value <= maxNumber && value == math.Trunc(value)
 		}
 		if n = n*10 + int64(c-'0'); n > maxNumber {
 			return 0, false
@@ -83,7 +83,7 @@ func withExponent(field []byte) (float64, bool) {
 		return 0, false
 	}
 	value, err := strconv.ParseFloat(string(field), 64)
-	return value, err == nil && value <= maxNumber
+	return value, err == nil
 }
 
 // number is wholeNumber with an error that names the column.
@@ -95,23 +95,32 @@ func number(column string, field []byte) (int64, error) {
 	return n, nil
 }
 
-// seconds reads a timestamp such as 1700000000 or 1700000000.123456.
-func seconds(field []byte) (time.Duration, error) {
+var errLateTime = errors.New("the timestamp is too large")
+
+// timestamp reads a number of units, such as 1700000000 or 1700000000.123456.
+func timestamp(field []byte, unit time.Duration) (time.Duration, error) {
+	limit := uint64(maxNumber * time.Second / unit)
 	whole, fraction, _ := bytes.Cut(field, []byte("."))
-	n, ok := wholeNumber(whole)
-	at, unit := time.Duration(n)*time.Second, time.Second
+	n, err := strconv.ParseUint(string(whole), 10, 64)
+	ok := err == nil
+	at, digitValue := time.Duration(n)*unit, unit
 	for _, c := range fraction {
 		ok = ok && '0' <= c && c <= '9'
-		unit /= 10
-		at += time.Duration(c-'0') * unit
+		digitValue /= 10
+		at += time.Duration(c-'0') * digitValue
 	}
-	if ok {
-		return at, nil
+	if !ok {
+		value, isNumber := withExponent(field)
+		if !isNumber {
+			return 0, errors.New("the timestamp is not a number")
+		}
+		n = uint64(min(value, float64(2*limit)))
+		at = time.Duration(value * float64(unit)).Round(min(unit, time.Microsecond))
 	}
-	if value, ok := withExponent(field); ok {
-		return time.Duration(value * float64(time.Second)).Round(time.Microsecond), nil
+	if n > limit {
+		return 0, errLateTime
 	}
-	return 0, errors.New("the timestamp is not a number of seconds")
+	return at, nil
 }
 
 func lowerInPlace(word []byte) []byte {

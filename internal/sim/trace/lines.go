@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"example.com/ebb/internal/textfile"
 )
 
 const (
@@ -31,8 +33,17 @@ var (
 	}
 )
 
-// scanLines undoes compression and text encoding, and splits what is left.
-func scanLines(r io.Reader) (*bufio.Scanner, error) {
+// A lineScanner yields the lines of a trace, without its compression and text encoding.
+type lineScanner struct {
+	*bufio.Scanner
+	// gzipCut is set once a gzip stream has ended early.
+	gzipCut bool
+	// unended is set once a line has had no line ending, which makes it the last.
+	unended bool
+}
+
+func scanLines(r io.Reader) (*lineScanner, error) {
+	lines := &lineScanner{}
 	in, head, err := sniff(r)
 	if err != nil {
 		return nil, err
@@ -42,7 +53,7 @@ func scanLines(r io.Reader) (*bufio.Scanner, error) {
 		if err != nil {
 			return nil, fmt.Errorf("read gzip header: %w", err)
 		}
-		if in, head, err = sniff(unzipped); err != nil {
+		if in, head, err = sniff(cutStream{unzipped, &lines.gzipCut}); err != nil {
 			return nil, err
 		}
 	}
@@ -51,21 +62,40 @@ func scanLines(r io.Reader) (*bufio.Scanner, error) {
 			return nil, fmt.Errorf("the trace is compressed with %s: unpack it first, or use gzip", name)
 		}
 	}
-	switch {
-	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), bytes.HasPrefix(head, []byte{0xfe, 0xff}):
-		// Redirecting output in Windows PowerShell writes UTF-16.
-		in = transform.NewReader(in, unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder())
-	case bytes.IndexByte(head, 0) >= 0:
-		return nil, errors.New("the trace is not text: it holds zero bytes")
+	if in, head, err = sniff(transform.NewReader(in, unicode.BOMOverride(transform.Nop))); err != nil {
+		return nil, err
+	}
+	if bytes.IndexByte(head, 0) >= 0 {
+		return nil, fmt.Errorf("the trace is not text: %w", textfile.ErrNotText)
 	}
 	source := &firstError{r: in}
-	lines := bufio.NewScanner(source)
+	lines.Scanner = bufio.NewScanner(source)
 	lines.Buffer(make([]byte, bufferBytes), maxLineBytes)
 	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
-		// What precedes a read error is half a line, and would be blamed for it.
-		return splitLine(data, atEOF && errors.Is(source.err, io.EOF))
+		// What precedes a read error or a cut is part of a line, and is not parsed.
+		whole := errors.Is(source.err, io.EOF) && !lines.gzipCut
+		advance, line := splitLine(data, atEOF && whole)
+		if advance > 0 {
+			lines.unended = advance == len(line)
+		}
+		return advance, line, nil
 	})
 	return lines, nil
+}
+
+// A cutStream turns the early end of a gzip stream into a plain end, and sets cut.
+type cutStream struct {
+	r   io.Reader
+	cut *bool
+}
+
+func (s cutStream) Read(p []byte) (int, error) {
+	n, err := s.r.Read(p)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		*s.cut = true
+		return n, io.EOF
+	}
+	return n, err
 }
 
 // sniff returns the first bytes of r, and a reader that still yields them.
@@ -91,25 +121,25 @@ func (f *firstError) Read(p []byte) (n int, err error) {
 }
 
 // splitLine ends a line at LF, CRLF or a lone CR.
-func splitLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
+func splitLine(data []byte, atEOF bool) (advance int, line []byte) {
 	for i, c := range data {
 		switch {
 		case c > '\r':
 		case c == '\n':
-			return i + 1, data[:i], nil
+			return i + 1, data[:i]
 		case c != '\r':
 		case i+1 == len(data) && !atEOF:
-			return 0, nil, nil
+			return 0, nil
 		case i+1 < len(data) && data[i+1] == '\n':
-			return i + 2, data[:i], nil
+			return i + 2, data[:i]
 		default:
-			return i + 1, data[:i], nil
+			return i + 1, data[:i]
 		}
 	}
 	if atEOF && len(data) > 0 {
-		return len(data), data, nil
+		return len(data), data
 	}
-	return 0, nil, nil
+	return 0, nil
 }
 
 // trimLine drops padding and a byte-order mark, which joined files can have

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"time"
 )
 
 // monitorParser reads lines such as
@@ -49,7 +50,8 @@ func (p *monitorParser) parse(into []Request, line []byte) ([]Request, error) {
 		return nil, err
 	}
 	start := len(into)
-	if lowerInPlace(p.words[0]); !p.own.ebbs(client, p.words) {
+	lowerInPlace(p.words[0])
+	if !p.own.isEviction(client, p.words) {
 		into = translate(into, r, p.words)
 	}
 	if len(into) == start {
@@ -68,7 +70,7 @@ func monitorPrefix(line []byte) (r Request, client, command []byte, err error) {
 	if !bracket || blank < 0 || quoted < blank {
 		return r, nil, nil, errors.New("it is not MONITOR output, which is TIME [DB CLIENT] and words in quotes")
 	}
-	if r.At, err = seconds(bytes.TrimSpace(stamp)); err != nil {
+	if r.At, err = timestamp(bytes.TrimSpace(stamp), time.Second); err != nil {
 		return r, nil, nil, err
 	}
 	n, err := number("database", rest[:blank])

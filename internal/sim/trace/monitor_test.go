@@ -64,7 +64,7 @@ func TestMonitorRecallsEarlierCommands(t *testing.T) {
 }
 
 func TestMonitorCountsWhatItSkips(t *testing.T) {
-	r, err := NewReader(strings.NewReader(monitorSample + `1700000002.0 [0 lua] "PING"`))
+	r, err := NewReader(strings.NewReader(monitorSample+`1700000002.0 [0 lua] "PING"`), nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,11 +7,15 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 )
 
 // arenaBytes is how much room for key names is allocated at a time.
 const arenaBytes = 64 << 10
+
+// maxRemarks bounds the comments that are searched for a header.
+const maxRemarks = 100
 
 // ErrEmpty is returned for a trace that has no line of data.
 var ErrEmpty = errors.New("the trace holds no requests")
@@ -35,15 +39,23 @@ type parser interface {
 
 // A Reader reads a trace of any length in bounded memory.
 type Reader struct {
-	lines  *bufio.Scanner
+	lines  *lineScanner
 	line   int
 	format Format
 	parser parser
 	// header is the heading line, if there was one. Joined files repeat it.
 	header []byte
 	// first is the line of data that revealed the format, until it is parsed.
-	first []byte
-	arena []byte
+	first     []byte
+	firstLine int
+	// remarks are the first comments above that line. One may name the columns.
+	remarks [][]byte
+	// columnsAssumed is set if the trace has columns, and the user has not named them.
+	columnsAssumed bool
+	notes          []string
+	// cutLine is the number of a last line that was left out as cut short, or 0.
+	cutLine int
+	arena   []byte
 	// sizeless is the first line that lacks the size which earlier lines have.
 	sizeless int
 
@@ -51,20 +63,42 @@ type Reader struct {
 	origin, last time.Duration
 }
 
-// NewReader reads the start of a trace to find its format.
-func NewReader(in io.Reader) (*Reader, error) {
+// NewReader reads the start of a trace to find its format. A layout, unless nil, overrides the trace's header.
+func NewReader(in io.Reader, layout Layout) (*Reader, error) {
 	lines, err := scanLines(in)
 	if err != nil {
 		return nil, err
 	}
 	r := &Reader{lines: lines}
-	if err := r.detect(); err != nil {
-		if errors.Is(err, io.EOF) {
-			return nil, ErrEmpty
-		}
+	switch err := r.detect(layout); {
+	case errors.Is(err, io.EOF) && lines.gzipCut:
+		return nil, fmt.Errorf("%w: the compressed file is cut short before the first", ErrEmpty)
+	case errors.Is(err, io.EOF):
+		return nil, ErrEmpty
+	case err != nil:
 		return nil, err
 	}
 	return r, nil
+}
+
+// Notes tell the user which parts of the trace were left out. Call it at the end of the trace.
+func (r *Reader) Notes() []string {
+	notes := slices.Clone(r.notes)
+	if cut := r.cutNote(); cut != "" {
+		notes = append(notes, cut+"; all before the cut is read")
+	}
+	return notes
+}
+
+// cutNote says where the trace is cut short, or is "" if it is whole.
+func (r *Reader) cutNote() string {
+	switch {
+	case r.lines.gzipCut:
+		return fmt.Sprintf("the compressed file is cut short after line %d", r.line)
+	case r.cutLine > 0:
+		return fmt.Sprintf("the last line, %d, is cut short", r.cutLine)
+	}
+	return ""
 }
 
 // Format reports which format the trace has.
@@ -103,7 +137,7 @@ func (r *Reader) Read(into []Request, limit int) ([]Request, error) {
 		}
 		parsed, err := r.parser.parse(into, line)
 		if err != nil {
-			return into, &LineError{Line: r.line, Err: err}
+			return into, r.badLine(err)
 		}
 		if plain, ok := r.parser.(*plainParser); ok && plain.lostSize && r.sizeless == 0 {
 			r.sizeless = r.line
@@ -116,7 +150,21 @@ func (r *Reader) Read(into []Request, limit int) ([]Request, error) {
 	return into, nil
 }
 
-// ReadFile reads a whole trace into memory.
+// badLine returns the error for a line that did not parse. For a last line without
+// its ending, after lines that did parse, that is io.EOF: the trace was cut short.
+func (r *Reader) badLine(err error) error {
+	isFirst := r.line == r.firstLine
+	if r.lines.unended && !isFirst {
+		r.cutLine = r.line
+		return io.EOF
+	}
+	if isFirst && r.columnsAssumed && !errors.Is(err, errLateTime) {
+		err = fmt.Errorf("%w%s", err, columnsHint)
+	}
+	return &LineError{Line: r.line, Err: err}
+}
+
+// ReadFile reads a whole trace into memory. It refuses one that is cut short.
 func ReadFile(path string) ([]Request, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -131,13 +179,16 @@ func ReadFile(path string) ([]Request, error) {
 }
 
 func readAll(in io.Reader) ([]Request, error) {
-	r, err := NewReader(in)
+	r, err := NewReader(in, nil)
 	var requests []Request
 	for err == nil {
 		requests, err = r.Read(requests, 1<<16)
 	}
 	if !errors.Is(err, io.EOF) {
 		return nil, err
+	}
+	if cut := r.cutNote(); cut != "" {
+		return nil, errors.New(cut)
 	}
 	return requests, nil
 }
@@ -151,8 +202,12 @@ func (r *Reader) next() ([]byte, error) {
 	for r.lines.Scan() {
 		r.line++
 		line := trimLine(r.lines.Bytes())
-		if len(line) > 0 && !isComment(line) && !bytes.Equal(line, r.header) {
+		switch {
+		case len(line) == 0, bytes.Equal(line, r.header):
+		case !isComment(line):
 			return line, nil
+		case r.parser == nil && len(r.remarks) < maxRemarks:
+			r.remarks = append(r.remarks, bytes.Clone(line))
 		}
 	}
 	switch err := r.lines.Err(); {
@@ -160,8 +215,6 @@ func (r *Reader) next() ([]byte, error) {
 		return nil, io.EOF
 	case errors.Is(err, bufio.ErrTooLong):
 		return nil, &LineError{Line: r.line + 1, Err: fmt.Errorf("longer than %d MiB", maxLineBytes>>20)}
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, &LineError{Line: r.line + 1, Err: errors.New("the compressed file is cut short")}
 	default:
 		return nil, &LineError{Line: r.line + 1, Err: err}
 	}

@@ -97,7 +97,7 @@ func TestHowAFileWasSavedChangesNothing(t *testing.T) {
 				if err != nil || !reflect.DeepEqual(got, sample.want) {
 					t.Errorf("got %+v, %v\nwant %+v", got, err, sample.want)
 				}
-				if r, err := NewReader(strings.NewReader(saved)); err != nil || r.Format() != sample.format {
+				if r, err := NewReader(strings.NewReader(saved), nil); err != nil || r.Format() != sample.format {
 					t.Errorf("format not recognised: %v", err)
 				}
 			})
@@ -143,35 +143,35 @@ func TestOddKeysAreData(t *testing.T) {
 
 func TestABadLineIsNamedByNumber(t *testing.T) {
 	for text, want := range map[string]string{
-		"a 1\r\n\r\nb x\r\n":                         "line 3: the size is",
-		"a 12x\nb 1\n":                               "line 1: the size is",
-		"key size\na -1\n":                           "line 2: the size is",
-		"a 1\nb 1,024\n":                             "line 2: the size is",
-		"a 1\nb 1.000\n":                             "line 2: the size is",
-		"a 1\nb 99999999999999999999\n":              "line 2: the size is",
-		"a 1\nb 1 2\n":                               "line 2: it has 3 fields",
-		"a 1\nb \x1b[2J\n":                           "line 2: the size is",
-		"key size\na x\nb 1\n":                       "line 2: the size is",
-		"key,kind,size\na,GET,1\na,SET,1\n":          "line 3: column 2 holds a write",
-		"key,op,op_count\na,GET,9999999\n":           "line 2: the count is above",
-		"a 1.5E+00\n":                                "line 1: the size is",
-		"size\n1\n":                                  "line 1: the header does not name",
-		"#DIV/0!,k,1,2,7,get,0\n":                    "line 1: the timestamp is",
-		"time key\n1 2\n":                            "line 1: the header does not name",
-		twitterSample + "14,k,1,2,7,fetch,0\n":       "line 5: the operation is",
-		twitterSample + "14,k,1,2\n":                 "line 5: it has 4 fields",
-		twitterSample + "noon,k,1,2,7,get,0\n":       "line 5: the timestamp is",
-		twitterSample + "14,k,1,big,7,get,0\n":       "line 5: the value size is",
-		monitorSample + `1.0 [0 lua] "GET" "us`:      "line 4: word 2 of the command has no closing quote",
-		monitorSample + `1.0 [0 lua] "GET" "\xzz"`:   "line 4: word 2 of the command has a bad escape",
-		monitorSample + `1.0 [0 lua] "AUTH" hunter2`: "line 4: word 2 of the command is not in double quotes",
-		monitorSample + "a 1\n":                      "line 4: it is not MONITOR output",
-		"":                                           "holds no requests",
-		"NOAUTH Authentication required.\n":          "line 1: the capture holds an error, NOAUTH,",
-		"(error) NOPERM this user may not\n":         "line 1: the capture holds an error",
-		"key size\n\n":                               "holds no requests",
-		"\x28\xb5\x2f\xfd\x00":                       "compressed with zstd",
-		"\x01\x00\x02":                               "not text",
+		"a 1\r\n\r\nb x\r\n":                                "line 3: the size is",
+		"a 12x\nb 1\n":                                      "line 1: the size is",
+		"key size\na -1\n":                                  "line 2: the size is",
+		"a 1\nb 1,024\n":                                    "line 2: the size is",
+		"a 1\nb 1.000\n":                                    "line 2: the size is",
+		"a 1\nb 99999999999999999999\n":                     "line 2: the size is",
+		"a 1\nb 1 2\n":                                      "line 2: it has 3 fields",
+		"a 1\nb \x1b[2J\n":                                  "line 2: the size is",
+		"key size\na x\nb 1\n":                              "line 2: the size is",
+		"key,kind,size\na,GET,1\na,SET,1\n":                 "line 3: column 2 holds a write",
+		"key,op,op_count\na,GET,9999999\n":                  "line 2: the count is above",
+		"a 1.5E+00\n":                                       "line 1: the size is",
+		"size\n1\n":                                         "line 1: the header does not name",
+		"#DIV/0!,k,1,2,7,get,0\n":                           "line 1: the timestamp is",
+		"time key\n1 2\n":                                   "line 1: the header does not name",
+		twitterSample + "14,k,1,2,7,fetch,0\n":              "line 5: the operation is",
+		twitterSample + "14,k,1,2\n":                        "line 5: it has 4 fields",
+		twitterSample + "noon,k,1,2,7,get,0\n":              "line 5: the timestamp is",
+		twitterSample + "14,k,1,big,7,get,0\n":              "line 5: the value size is",
+		monitorSample + `1.0 [0 lua] "GET" "us` + "\n":      "line 4: word 2 of the command has no closing quote",
+		monitorSample + `1.0 [0 lua] "GET" "\xzz"` + "\n":   "line 4: word 2 of the command has a bad escape",
+		monitorSample + `1.0 [0 lua] "AUTH" hunter2` + "\n": "line 4: word 2 of the command is not in double quotes",
+		monitorSample + "a 1\n":                             "line 4: it is not MONITOR output",
+		"":                                                  "holds no requests",
+		"NOAUTH Authentication required.\n":                 "line 1: the capture holds an error, NOAUTH,",
+		"(error) NOPERM this user may not\n":                "line 1: the capture holds an error",
+		"key size\n\n":                                      "holds no requests",
+		"\x28\xb5\x2f\xfd\x00":                              "compressed with zstd",
+		"\x01\x00\x02":                                      "not text",
 	} {
 		if _, err := readAll(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %s", text, err, want)
@@ -204,7 +204,7 @@ func TestErrorsQuoteNothing(t *testing.T) {
 	for _, text := range []string{
 		"requirepass hunter2\n", "user app on >hunter2 ~* +@all\n", "export TOKEN = hunter2\n", "app,hunter2\n",
 		"size hunter\n1 2\n", "hunter2,a,1,1,1,get,0\n", "1,a,1,1,1,hunter2,0\n", "ERR unknown command hunter2\n",
-		twitterSample + "hunter2\n", monitorSample + "hunter2\n", monitorSample + `1.0 [hunter2 lua] "GET"`,
+		twitterSample + "hunter2\n", monitorSample + "hunter2\n", monitorSample + `1.0 [hunter2 lua] "GET"` + "\n",
 	} {
 		if _, err := readAll(strings.NewReader(text)); err == nil || strings.Contains(err.Error(), "hunter") || !strings.HasPrefix(err.Error(), "line ") {
 			t.Errorf("%q gave %v", text, err)
@@ -212,20 +212,9 @@ func TestErrorsQuoteNothing(t *testing.T) {
 	}
 }
 
-func TestACutGzipFileIsAnError(t *testing.T) {
-	var text strings.Builder
-	for i := range 5000 {
-		fmt.Fprintf(&text, "%d,k%d,1,2,7,get,0\n", i, i*i)
-	}
-	whole := zipped(t, text.String())
-	if _, err := readAll(strings.NewReader(whole[:len(whole)/2])); err == nil || !strings.Contains(err.Error(), "cut short") {
-		t.Errorf("got %v", err)
-	}
-}
-
 func TestALineThatLostItsSizeIsPointedOut(t *testing.T) {
 	for text, want := range map[string]int{"a\nb\n": 0, "a 1\n\nb\nc\n": 3} {
-		r, err := NewReader(strings.NewReader(text))
+		r, err := NewReader(strings.NewReader(text), nil)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -1,7 +1,7 @@
 // Package trace reads recorded cache traffic.
 //
 // It knows four formats, plain or gzipped, and tells them apart by content: one
-// read a line as KEY SIZE, Twitter's cache-trace CSV, columns that a header names,
+// read a line as KEY SIZE, Twitter's cache-trace CSV, columns that a header or the user names,
 // as in Meta's traces, and the output of redis-cli MONITOR.
 //
 // No error quotes its input, which may be the wrong file, or hold a password.
