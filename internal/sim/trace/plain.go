@@ -18,7 +18,7 @@ type plainParser struct {
 }
 
 func newPlainParser(first, header []byte) (*plainParser, error) {
-	p := &plainParser{separator: plainSeparator(first), sizeAt: 1, columns: 2}
+	p := &plainParser{separator: plainSeparator(first, header), sizeAt: 1, columns: 2}
 	names := p.split(header)
 	keyAt := slices.IndexFunc(names, func(name []byte) bool { return namesKey(columnName(name)) })
 	sizeAt := slices.IndexFunc(names, func(name []byte) bool { return namesSize(columnName(name)) })
@@ -44,8 +44,14 @@ func (p *plainParser) split(line []byte) [][]byte {
 	return p.fields
 }
 
-// plainSeparator prefers blanks, since a key may hold a comma.
-func plainSeparator(line []byte) byte {
+// plainSeparator is the comma or semicolon that splits both the header and the line.
+// Without one it prefers blanks, since a key may hold a comma.
+func plainSeparator(line, header []byte) byte {
+	for _, separator := range []byte{';', ','} {
+		if len(split(nil, header, separator)) > 1 && len(split(nil, line, separator)) > 1 {
+			return separator
+		}
+	}
 	fields := split(nil, line, blanks)
 	if len(fields) > 1 && !bytes.HasSuffix(fields[0], []byte(",")) && !bytes.HasSuffix(fields[0], []byte(";")) {
 		return blanks

@@ -113,6 +113,8 @@ func TestOtherSpellingsOfTheSameColumns(t *testing.T) {
 		"My trace\n\nkey\tsize\n\tbytes\na\t1\n": "a 1\n",
 		"key size in bytes\na 1\n":               "a 1\n",
 		"time,key,size,note\n9,a,1,x\n9,b,2,\n":  "a 1\nb 2\n",
+		"key,size\na b,1\n":                      "a b\t1\n",
+		"key,size\n a , 1 \n":                    "a 1\n",
 		"a b\t1\n":                               "\"a b\" 1\n",
 		"sep=,\ntime,key,key size,value size,client,op,ttl,note\n5,k,1,2,9,get,0,x\n5,k,1,2,9,get,0,\n": "5,k,1,2,9,get,0\n5,k,1,2,9,get,0\n",
 		"a 1.5E+03\n": "a 1500\n",
