@@ -12,7 +12,7 @@ func TestParse(t *testing.T) {
 		"redis://cache":              {Network: "tcp", Host: "cache:6379"},
 		"REDIS://cache:1/0":          {Network: "tcp", Host: "cache:1"},
 		"rediss://ebb:p%40ss@[::1]/": {Network: "tcp", Host: "[::1]:6379", TLS: true, Username: "ebb", password: "p@ss"},
-		"redis://word@cache":         {Network: "tcp", Host: "cache:6379", password: "word", lone: "word"},
+		"redis://word@cache":         {Network: "tcp", Host: "cache:6379", password: "word", userOrPassword: "word"},
 		"unix:///run/r.sock":         {Network: "unix", Host: "/run/r.sock"},
 		"unix://:pw@/run/r.sock":     {Network: "unix", Host: "/run/r.sock", password: "pw"},
 	} {
