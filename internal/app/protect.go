@@ -14,15 +14,17 @@ import (
 	"example.com/ebb/shadow"
 )
 
-// The census walks the table in bursts, and rests a multiple of each. Until it has
-// been through all keys under the present settings it takes a tenth of a core, and
-// then a hundredth. It takes a thirtieth while the first scan has yet to list all keys.
+// These are the shares of a core that the census takes.
 const (
-	censusBurst              = 5 * time.Millisecond
-	firstRest, laterRest     = 9, 99
-	scanningRest             = 29
-	maxCensusRest, passPause = 500 * time.Millisecond, 500 * time.Millisecond
+	// scanningShare applies while the first scan of Redis has yet to list all keys.
+	scanningShare = 1.0 / 30
+	// firstShare applies until the census has been through all keys under the present settings.
+	firstShare = 0.1
+	laterShare = 0.01
 )
+
+// passPause lies between two passes of the census.
+const passPause = 500 * time.Millisecond
 
 // A censusResult is the latest pass, and the settings that it was made under.
 type censusResult struct {
@@ -44,7 +46,8 @@ func (a *App) takeCensus(ctx context.Context) {
 		c := a.config.Load()
 		census, err := checkup.NewCensus(c)
 		wanted := err == nil && (len(c.Protect) > 0 || c.LimitsMemory() || len(c.DefaultTTLs) > 0)
-		w := censusWalk{App: a, settings: c, Census: census, rest: firstRest}
+		w := censusWalk{App: a, settings: c, Census: census, share: firstShare}
+		w.pace = keyspace.ShareOfCore(w.presentShare)
 		for ok := true; ok; ok = w.sleep(ctx, passPause) {
 			if wanted {
 				w.pass(ctx)
@@ -57,41 +60,42 @@ type censusWalk struct {
 	*App
 	*checkup.Census
 	settings *config.Config
-	rest     int64
-
-	// batch is one slice of the table, copied out so that the table is not locked while it is judged.
-	batch []preset.Key
-	names []byte
+	pace     keyspace.Pace
+	share    float64
 	// unprobed reports a key in this pass whose type is not known yet.
 	unprobed bool
 }
 
+// pass counts every key, unless ctx ends or the settings change first.
 func (w *censusWalk) pass(ctx context.Context) {
 	scanned := w.tracker.State().Scanned
 	w.unprobed = false
-	for cursor, start := w.slice(0), time.Now(); cursor != 0; cursor = w.slice(cursor) {
-		if took := time.Since(start); took >= censusBurst {
-			if !w.sleep(ctx, min(took*time.Duration(w.restFactor()), maxCensusRest)) {
-				return
-			}
-			start = time.Now()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	finished := keyspace.WalkCopies(ctx, w.keys.Walk, w.pace, w.canJudge, func(keys []keyspace.Info) {
+		w.count(keys)
+		if w.config.Load() != w.settings {
+			cancel()
 		}
+	})
+	if !finished {
+		return
 	}
 	sightings, matched := w.keys.TakeEvidence()
 	w.Sighted(sightings, time.Now())
 	w.Matched(matched)
 	if scanned {
-		w.rest = laterRest
+		w.share = laterShare
 	}
 	complete := scanned && !w.keys.Totals().Full && (!w.unprobed || w.protection(w.settings).Complete)
 	w.census.Store(&censusResult{w.settings, w.Finish(time.Now(), complete, w.budget())})
 }
 
-func (w *censusWalk) restFactor() int64 {
+func (w *censusWalk) presentShare() float64 {
 	if w.tracker.State().Scanned {
-		return w.rest
+		return w.share
 	}
-	return max(w.rest, scanningRest)
+	return min(w.share, scanningShare)
 }
 
 // budget is in bytes, or 0 while it is a share of a limit that is not known.
@@ -103,25 +107,23 @@ func (w *censusWalk) budget() int64 {
 	return plan(w.settings).Budget(limit)
 }
 
-func (w *censusWalk) slice(cursor uint64) (next uint64) {
-	w.batch, w.names = w.batch[:0], w.names[:0]
-	next = w.keys.Walk(cursor, func(key *keyspace.Info) {
-		if key.Type == shadow.TypeUnknown && key.Stale && !key.Protected {
-			w.unprobed = true
-			return
-		}
-		w.names = append(w.names, key.Key...)
-		name := w.names[len(w.names)-len(key.Key):]
-		counted := preset.Key{DB: key.DB, Name: name, Type: key.Type, Bytes: key.Size, HasTTL: key.Deadline != 0}
+func (w *censusWalk) canJudge(key *keyspace.Info) bool {
+	if key.Type == shadow.TypeUnknown && key.Stale && !key.Protected {
+		w.unprobed = true
+		return false
+	}
+	return true
+}
+
+func (w *censusWalk) count(keys []keyspace.Info) {
+	for i := range keys {
+		key := &keys[i]
+		counted := preset.Key{DB: key.DB, Name: key.Key, Type: key.Type, Bytes: key.Size, HasTTL: key.Deadline != 0}
 		if key.SpilledBytes > 0 {
 			counted.Bytes, counted.StubBytes = key.SpilledBytes, key.Size
 		}
-		w.batch = append(w.batch, counted)
-	})
-	for _, key := range w.batch {
-		w.Add(key)
+		w.Add(counted)
 	}
-	return next
 }
 
 // sleep reports whether the walk is still wanted afterwards.

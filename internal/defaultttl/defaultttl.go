@@ -26,8 +26,8 @@ const (
 	maxFound = 8192
 	// batchKeys go to Redis at once, and keysPerSecond keeps that to a small share of its time.
 	batchKeys, keysPerSecond = 256, 50_000
-	// searchShare is the share of a core that goes into searching the table, in bursts of searchBurst.
-	searchShare, searchBurst = 0.02, 5 * time.Millisecond
+	// searchShare is the share of a core that goes into searching the table.
+	searchShare = 0.02
 	// roundPause lies between two rounds of the table.
 	roundPause = 250 * time.Millisecond
 )
@@ -52,9 +52,10 @@ type State struct {
 
 // A Giver is safe for concurrent use.
 type Giver struct {
-	opts Options
-	// search has a token for each nanosecond, and send one for each key.
-	search, send *rate.Limiter
+	opts   Options
+	search keyspace.Pace
+	// send has a token for each key.
+	send *rate.Limiter
 
 	mu    sync.Mutex
 	on    bool
@@ -65,7 +66,7 @@ type Giver struct {
 func New(opts Options) *Giver {
 	return &Giver{
 		opts:   opts,
-		search: rate.NewLimiter(rate.Limit(searchShare*float64(time.Second)), int(searchBurst)),
+		search: keyspace.ShareOfCore(func() float64 { return searchShare }),
 		send:   rate.NewLimiter(keysPerSecond, batchKeys),
 	}
 }
@@ -117,16 +118,18 @@ type round struct {
 
 func (r *round) run(ctx context.Context) {
 	var found []keyspace.Grant
-	for cursor, more := uint64(0), true; more; more = cursor != 0 {
-		start := time.Now()
-		found, cursor = r.opts.Keys.WithoutTTL(found, cursor)
-		if err := r.search.WaitN(ctx, int(min(time.Since(start), searchBurst))); err != nil {
-			return
-		}
-		if len(found) >= maxFound || cursor == 0 {
+	search := func(cursor uint64) (next uint64) {
+		found, next = r.opts.Keys.WithoutTTL(found, cursor)
+		return next
+	}
+	giveIfFull := func() {
+		if len(found) >= maxFound {
 			r.giveAll(ctx, found)
 			found = found[:0]
 		}
+	}
+	if keyspace.EachSlice(ctx, r.search, search, giveIfFull) {
+		r.giveAll(ctx, found)
 	}
 }
 

@@ -9,8 +9,7 @@ import (
 	"example.com/ebb/internal/keyspace"
 )
 
-// A walk counts the keys of some candidates anew. It copies each slice of the table out,
-// so that the table is not locked while keys are judged.
+// A walk counts the keys of some candidates anew.
 type walk struct {
 	opts       Options
 	candidates []*candidate
@@ -21,15 +20,10 @@ type walk struct {
 	survey *survey
 	check  *check
 
-	batch []copiedKey
-	names []byte
+	// surveyed tells for each wanted key of the present slice whether the survey gets it.
+	surveyed []bool
 	// skip is how many keys to pass over before the survey gets one.
 	skip int64
-}
-
-type copiedKey struct {
-	key
-	surveyed bool
 }
 
 func (w *Watcher) newWalk(totals keyspace.Totals, candidates []*candidate) *walk {
@@ -43,8 +37,8 @@ func (w *walk) run(ctx context.Context) bool {
 	for _, c := range w.candidates {
 		c.tally = tally{}
 	}
-	finished := keyspace.WalkAll(ctx, w.opts.Table.Walk, w.copyOut, func() {
-		w.judgeBatch()
+	finished := keyspace.WalkCopies(ctx, w.opts.Table.Walk, keyspace.Brisk(), w.wants, func(keys []keyspace.Info) {
+		w.judge(keys)
 		if w.check != nil {
 			w.check.askIfFull(ctx)
 		}
@@ -58,24 +52,24 @@ func (w *walk) run(ctx context.Context) bool {
 	return finished
 }
 
-func (w *walk) copyOut(info *keyspace.Info) {
+func (w *walk) wants(info *keyspace.Info) bool {
 	surveyed := w.survey != nil && w.skip == 0
 	w.skip--
 	if surveyed {
 		w.skip = rand.Int64N(2*w.survey.every - 1)
 	}
 	if !surveyed && !slices.ContainsFunc(w.candidates, func(c *candidate) bool { return c.mayMatch(info.Key) }) {
-		return
+		return false
 	}
-	w.names = append(w.names, info.Key...)
-	w.batch = append(w.batch, copiedKey{key{Info: *info}, surveyed})
-	w.batch[len(w.batch)-1].Key = w.names[len(w.names)-len(info.Key):]
+	w.surveyed = append(w.surveyed, surveyed)
+	return true
 }
 
-func (w *walk) judgeBatch() {
+func (w *walk) judge(keys []keyspace.Info) {
 	now := w.opts.Now()
-	for i := range w.batch {
-		k := &w.batch[i].key
+	k := new(key)
+	for i := range keys {
+		*k = key{Info: keys[i]}
 		if k.Deadline != 0 {
 			k.ttl = time.UnixMilli(k.Deadline).Sub(now)
 		}
@@ -84,14 +78,14 @@ func (w *walk) judgeBatch() {
 		}
 		sinceWrite, _ := w.timeline.age(now, k.Stamp)
 		k.age = max(sinceWrite, k.Idle)
-		if w.batch[i].surveyed {
+		if w.surveyed[i] {
 			w.survey.add(k)
 		}
 		for _, c := range w.candidates {
 			w.count(c, k, now)
 		}
 	}
-	w.batch, w.names = w.batch[:0], w.names[:0]
+	w.surveyed = w.surveyed[:0]
 }
 
 func (w *walk) count(c *candidate, k *key, now time.Time) {
