@@ -8,7 +8,7 @@ import (
 	"example.com/ebb/internal/checkup"
 )
 
-// findingsPeriod is how often the findings are looked through for news to log.
+// findingsPeriod is how often changes in the findings are logged.
 const findingsPeriod = 500 * time.Millisecond
 
 // findings asks checkup what is wrong, given the state of every part.

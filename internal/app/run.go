@@ -19,7 +19,7 @@ func (a *App) Run(ctx context.Context) error {
 	// The parts outlive ctx: the budget must hold, and /readyz answer, during the drain.
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	// leading ends earlier, when a new process takes over.
-	leading, resign := context.WithCancel(running)
+	leading, stopLeading := context.WithCancel(running)
 	var parts sync.WaitGroup
 	start := func(ctx context.Context, loops ...func(context.Context)) {
 		for _, loop := range loops {
@@ -43,13 +43,13 @@ func (a *App) Run(ctx context.Context) error {
 
 	err := a.takeOver(ctx)
 	if err == nil {
-		err = a.serve(ctx, running, leading, resign)
+		err = a.serve(ctx, running, leading, stopLeading)
 	} else {
 		a.older.Release() // They stay with the old process.
 		a.closeListeners()
 		a.drain()
 	}
-	resign()
+	stopLeading()
 	stop()
 	_ = a.backend.Close() // This spares the loops waiting for a frozen server.
 	parts.Wait()
@@ -73,7 +73,7 @@ func (a *App) serveOlder(context.Context) {
 }
 
 // serve accepts connections, and returns once the last of them is closed.
-func (a *App) serve(ctx, running, leading context.Context, resign func()) error {
+func (a *App) serve(ctx, running, leading context.Context, stopLeading func()) error {
 	c := a.config.Load()
 	a.log.Info().Str("version", a.opts.Version).Str("listen", a.Addr()).Str("admin", a.AdminAddr()).
 		Str("backend", a.backend.Address()).Bool("tls", c.TLS.CertFile != "").Func(describeBudget(c)).
@@ -85,7 +85,7 @@ func (a *App) serve(ctx, running, leading context.Context, resign func()) error 
 		servers.Go(func() error { return a.proxy.Serve(listener) })
 	}
 	if next := a.awaitUpgrade(stopping); next != nil {
-		resign()
+		stopLeading()
 		a.keys.StopTracking()
 		a.closeListeners()
 		err := servers.Wait() // so that every accepted client is counted
@@ -102,7 +102,7 @@ func (a *App) serve(ctx, running, leading context.Context, resign func()) error 
 	a.log.Info().Stringer("shutdown_delay", c.ShutdownDelay).Stringer("shutdown_timeout", c.ShutdownTimeout).Msg("draining")
 	time.Sleep(c.ShutdownDelay)
 	a.drain()
-	resign()
+	stopLeading()
 	return servers.Wait()
 }
 

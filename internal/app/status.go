@@ -29,7 +29,7 @@ func (a *App) Ready() error {
 	return nil
 }
 
-// backendReady takes a server that answers for ready, even if ebb cannot manage it.
+// backendReady accepts a server that answers, even if ebb cannot manage it, unless it is too old.
 func (a *App) backendReady() error {
 	v := a.watcher.View()
 	switch {
@@ -37,7 +37,7 @@ func (a *App) backendReady() error {
 		return errors.New("the backend has not answered yet")
 	case v.Loading():
 		return errors.New("the backend is loading its dataset")
-	case !v.Up():
+	case !v.Up(), backend.Classify(v.Err) == backend.TooOld:
 		return errors.New(checkup.Trouble(a.backend.Address(), v.Err).Problem)
 	}
 	return nil

@@ -15,11 +15,11 @@ import (
 // CONFIG GET. A setting that the server does not have is absent.
 type Config map[string]string
 
-// configNames are asked for one at a time, which is all that Redis 6 allows.
+// configNames are the settings of a Config.
 var configNames = []string{
 	"enable-debug-command", "enable-module-command", "enable-protected-configs", "lazyfree-lazy-expire",
-	"client-output-buffer-limit", "maxmemory-clients", "*port", "save", "appendonly", "activedefrag", "replica-read-only",
-	"slowlog-log-slower-than", "slowlog-max-len",
+	"client-output-buffer-limit", "maxmemory-clients", "*port", "save", "appendonly", "replica-read-only",
+	"activedefrag", "active-defrag-*", "slowlog-log-slower-than", "slowlog-max-len",
 }
 
 // LimitsReplies reports whether normal clients have an output buffer limit, or
@@ -53,23 +53,15 @@ func (c Config) AnnouncedPorts() (ports []string, own bool) {
 
 // Config reads the server's settings. Managed services usually deny it.
 func (c *Client) Config(ctx context.Context) (Config, error) {
-	var replies []*redis.MapStringStringCmd
-	_, err := c.DB(0).Pipelined(ctx, func(pipe redis.Pipeliner) error {
-		for _, name := range configNames {
-			replies = append(replies, pipe.ConfigGet(ctx, name))
-		}
-		return nil
-	})
-	if err != nil {
+	args := []any{"config", "get"}
+	for _, name := range configNames {
+		args = append(args, name)
+	}
+	reply := redis.NewMapStringStringCmd(ctx, args...)
+	if err := c.DB(0).Process(ctx, reply); err != nil {
 		return nil, fmt.Errorf("CONFIG GET: %w", err)
 	}
-	config := Config{}
-	for _, reply := range replies {
-		for name, value := range reply.Val() {
-			config[name] = value
-		}
-	}
-	return config, nil
+	return reply.Val(), nil
 }
 
 // Describe gathers what the proxy needs to know about the server. What the

@@ -28,6 +28,8 @@ const (
 	LoginFailed
 	// Denied means that an ACL forbids the command, or that it was renamed away.
 	Denied
+	// TooOld means that ebb does not work with the server's version.
+	TooOld
 	// Refused is any other error reply.
 	Refused
 )
@@ -39,6 +41,9 @@ func Classify(err error) Fault {
 	}
 	if errors.Is(err, errPasswordFile) {
 		return LoginFailed
+	}
+	if errors.As(err, new(tooOldError)) {
+		return TooOld
 	}
 	var reply redis.Error
 	if errors.As(err, &reply) {

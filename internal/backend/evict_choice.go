@@ -6,10 +6,10 @@ import (
 )
 
 const (
-	// scriptRest is how long WATCH takes the script's place before the script is tried again.
-	scriptRest = time.Minute
+	// scriptRetry is how long WATCH takes the script's place before the script is tried again.
+	scriptRetry = time.Minute
 	// maxScriptFailures is how many batches in a row the script may fail for a passing
-	// reason, such as a SCRIPT FLUSH, before it is given that rest.
+	// reason, such as a SCRIPT FLUSH, before WATCH takes its place.
 	maxScriptFailures = 3
 )
 
@@ -31,6 +31,6 @@ func (s *scriptChoice) scriptWorked() {
 func (s *scriptChoice) scriptFailed(err error, now time.Time) {
 	failures := s.failures.Add(1)
 	if classifyTrial(err) == Denied || failures >= maxScriptFailures {
-		s.avoidUntil.Store(now.Add(scriptRest).UnixNano())
+		s.avoidUntil.Store(now.Add(scriptRetry).UnixNano())
 	}
 }

@@ -42,7 +42,7 @@ func TestTheScriptIsNeverAvoidedForGood(t *testing.T) {
 			}
 			choice.scriptFailed(reply, now)
 		}
-		if !choice.avoidsScript(now) || choice.avoidsScript(now.Add(scriptRest)) {
+		if !choice.avoidsScript(now) || choice.avoidsScript(now.Add(scriptRetry)) {
 			t.Errorf("%s: want the script avoided now, and tried after its rest", reply)
 		}
 	}

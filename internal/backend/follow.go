@@ -12,7 +12,7 @@ import (
 // its clients. So ebb's open connections may lead elsewhere than a new one would.
 // The Watcher keeps one connection, and while there is reason to, compares the
 // server on it with the server on a fresh one. A frozen or paused Redis is silent
-// on both, and nothing follows from that.
+// on both, which is not taken for a move.
 
 const (
 	// comparePeriod is the least time between two fresh connections.
@@ -21,7 +21,7 @@ const (
 	knownReplicas = 64
 )
 
-// A Move is the news that the address leads to another server.
+// A Move says that the address leads to another server.
 type Move struct {
 	// Stale is the time up to which connections were, or may have been, made to the old one.
 	Stale time.Time
@@ -49,7 +49,7 @@ type moves struct {
 // Moves counts the times that ebb has left a server which had not closed its connections.
 func (w *Watcher) Moves() uint64 { return w.moves.count.Load() }
 
-// dialAfresh asks a fresh connection who is there, whenever clients have arrived
+// dialAfresh asks for INFO on a fresh connection, whenever clients have arrived
 // or dialled, or the server is silent or demoted.
 func (w *Watcher) dialAfresh(ctx context.Context) {
 	var arrivals uint64
@@ -84,7 +84,7 @@ func (w *Watcher) follow(before, v *View, fresh *Info) (replaced bool) {
 	m := &w.moves
 	fault, wasSilent := Classify(v.Err), before != nil && Classify(before.Err) == TimedOut
 	moved := fault == NoFault && m.server != "" && v.Info.RunID != m.server
-	switch open := fault == NoFault || fault == TimedOut || fault == Busy; {
+	switch open := fault == NoFault || fault == TimedOut || fault == Busy || fault == TooOld; {
 	case moved && wasSilent:
 		w.moveTo(v.Info, Move{Stale: time.Now(), Abandoned: true})
 	case moved: // the kept connection was closed, and dialled again
@@ -93,7 +93,7 @@ func (w *Watcher) follow(before, v *View, fresh *Info) (replaced bool) {
 		w.moveTo(*fresh, Move{Stale: time.Now(), Abandoned: true})
 		return true
 	case fault == NoFault && wasSilent:
-		// A new connection has answered where the last did not, so ebb's others are suspect.
+		// A new connection has answered where the last did not, so ebb's other connections may be dead too.
 		w.Client.reconnect()
 	}
 	if v.Err == nil {
@@ -104,7 +104,7 @@ func (w *Watcher) follow(before, v *View, fresh *Info) (replaced bool) {
 	return false
 }
 
-// rotates reports whether the address just deals connections out among replicas,
+// rotates reports whether the address only spreads connections over replicas,
 // as a reader endpoint does. To follow that would close the clients every second.
 func (m *moves) rotates(kept, fresh Info) bool {
 	if !kept.Replica || !fresh.Replica {

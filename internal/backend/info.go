@@ -107,7 +107,7 @@ func (m Memory) LFU() bool {
 	return strings.HasSuffix(m.Policy, "-lfu")
 }
 
-// Info asks the server how it is doing.
+// Info asks the server how it is doing. It fails with the fault TooOld before Redis 7.0.
 func (c *Client) Info(ctx context.Context) (Info, error) { return c.infoOver(ctx, c.DB(0)) }
 
 // infoOver is Info over a given connection to the server.
@@ -137,6 +137,9 @@ func parseInfo(text string) (Info, error) {
 		if name, value, ok := strings.Cut(line, ":"); ok && !info.Memory.set(name, value) {
 			info.set(name, value)
 		}
+	}
+	if err := info.checkVersion(); err != nil {
+		return Info{}, err
 	}
 	if info.Memory.Counted <= 0 {
 		return Info{}, replyError("INFO does not report used_memory")
@@ -175,13 +178,6 @@ func (m *Memory) set(name, value string) bool {
 		return false
 	}
 	return true
-}
-
-// AtLeast reports whether the server's version is the given one or later.
-func (i *Info) AtLeast(major, minor int) bool {
-	var hasMajor, hasMinor int
-	_, err := fmt.Sscanf(i.Version, "%d.%d", &hasMajor, &hasMinor)
-	return err == nil && (hasMajor > major || hasMajor == major && hasMinor >= minor)
 }
 
 func (i *Info) set(name, value string) {

@@ -45,20 +45,16 @@ type Buffers struct {
 // must succeed: any error reply to the rest leaves that part out.
 func (c *Client) Measure(ctx context.Context, q Query) (Reading, error) {
 	pipe := c.DB(0).Pipeline()
-	// One section a command, since servers before Redis 7 take no more.
 	memory := pipe.Info(ctx, "memory")
-	keys, clients := new(redis.StringCmd), new(redis.StringCmd)
+	keys, clients, errorStats := new(redis.StringCmd), new(redis.StringCmd), new(redis.StringCmd)
 	if q.Keys {
 		keys = pipe.Info(ctx, "keyspace")
 	}
 	if q.Clients {
 		clients = pipe.ClientList(ctx)
 	}
-	var errorReplies []*redis.StringCmd
 	if q.Errors {
-		for _, section := range errorSections {
-			errorReplies = append(errorReplies, pipe.Info(ctx, section))
-		}
+		errorStats = pipe.Info(ctx, errorSections...)
 	}
 	importMode := c.imports.ask(ctx, pipe)
 	_, err := pipe.Exec(ctx)
@@ -74,11 +70,7 @@ func (c *Client) Measure(ctx context.Context, q Query) (Reading, error) {
 		r.Keys = new(info.Total())
 	}
 	if q.Errors {
-		var text strings.Builder
-		for _, reply := range errorReplies {
-			text.WriteString(reply.Val() + "\r\n")
-		}
-		r.Errors = parseErrorStats(text.String())
+		r.Errors = parseErrorStats(errorStats.Val())
 	}
 	return r, err
 }

@@ -19,11 +19,11 @@ import (
 const (
 	peerPrefix = "ebb"
 	// peerPeriod is the least time between two looks at the clients. A look costs
-	// Redis microseconds for each, so the next waits peerRest times as long as it took.
-	peerPeriod = 2 * time.Second
-	peerRest   = 500
+	// Redis microseconds for each, so the next waits peerPauseFactor times as long as it took.
+	peerPeriod      = 2 * time.Second
+	peerPauseFactor = 500
 	// They come sooner just after a start, while another ebb may be about to leave.
-	predecessorPeriod, predecessorRest = 50 * time.Millisecond, 20
+	predecessorPeriod, predecessorPauseFactor = 50 * time.Millisecond, 20
 )
 
 // A Peer is an ebb that manages this server.
@@ -91,9 +91,9 @@ func (p *Peers) Run(ctx context.Context) {
 		}
 		pause := peerPeriod
 		if mayBePredecessor {
-			pause = max(predecessorPeriod, predecessorRest*time.Since(began))
+			pause = max(predecessorPeriod, predecessorPauseFactor*time.Since(began))
 		} else if err == nil {
-			pause = min(max(pause, peerRest*time.Since(began)), time.Minute)
+			pause = min(max(pause, peerPauseFactor*time.Since(began)), time.Minute)
 		} else if fault := Classify(err); fault == Denied || fault == Refused {
 			pause = time.Minute // each try shows in Redis's ACL log
 		}

@@ -112,10 +112,7 @@ func (c *Client) Probe(ctx context.Context, db int, probes []Probe, readOnly boo
 // client, if it says.
 func (c *Client) TimeInMemoryUsage(ctx context.Context) (spent time.Duration, ok bool) {
 	text := c.DB(0).Info(ctx, "commandstats").Val()
-	_, line, ok := strings.Cut(text, "cmdstat_memory|usage:")
-	if !ok {
-		_, line, _ = strings.Cut(text, "cmdstat_memory:") // before Redis 7
-	}
+	_, line, _ := strings.Cut(text, "cmdstat_memory|usage:")
 	var calls, microseconds int64
 	_, err := fmt.Sscanf(line, "calls=%d,usec=%d", &calls, &microseconds)
 	return time.Duration(microseconds) * time.Microsecond, err == nil
@@ -153,7 +150,7 @@ func deniedForAllKeys(err error) bool {
 }
 
 // read takes in one reply. The key may come or go between two of them, and then
-// the last word stands.
+// the later reply counts.
 func (p *Probe) read(fact Facts, reply redis.Cmder) error {
 	const noKey = -2
 	var n int64

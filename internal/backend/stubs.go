@@ -109,7 +109,7 @@ func recordFates(call *redis.SliceCmd, batch []*StubCall) error {
 		switch answer := reply[i].(type) {
 		case string:
 			token, _ := strconv.ParseInt(answer, 10, 64)
-			// No store gives out so low a token, so the set is somebody else's.
+			// No store gives out so low a token, so the set is an application's own.
 			s.Fate, s.Place = keyspace.IsStub, uint64(token)
 			if s.Place < 1<<32 {
 				s.Fate = keyspace.IsNoStub

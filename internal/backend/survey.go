@@ -23,7 +23,7 @@ func (c *Client) Survey(ctx context.Context) (Survey, error) {
 	if survey.Denied, err = c.Denied(ctx); err != nil {
 		return Survey{}, err
 	}
-	// An INFO that lacks what ebb reads from it is of no more use than none.
+	// An INFO that lacks the fields that ebb reads counts as denied.
 	if _, err := c.Info(ctx); Unavailable(err) && !survey.Lacks(RightInfo) {
 		survey.Denied = append(survey.Denied, RightInfo)
 	}

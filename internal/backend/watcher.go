@@ -70,8 +70,8 @@ type Watcher struct {
 	// view and surveyed are nil until there has been a first.
 	view     atomic.Pointer[View]
 	surveyed atomic.Pointer[Survey]
-	// doubt is set when the survey may be out of date.
-	doubt atomic.Bool
+	// surveyStale is set when the survey may be out of date.
+	surveyStale atomic.Bool
 
 	moves moves
 
@@ -162,7 +162,7 @@ func (w *Watcher) describe(ctx context.Context, runID string) {
 		return
 	}
 	w.described, w.runID, w.limitsReplies = true, runID, described.LimitsReplies
-	w.doubt.Store(true)
+	w.surveyStale.Store(true)
 	if w.OnServer != nil {
 		w.OnServer(described)
 	}
@@ -178,14 +178,14 @@ func (w *Watcher) survey(ctx context.Context) {
 		if v == nil || v.Loading() || v.Err != nil && !Unavailable(v.Err) {
 			return
 		}
-		// Trying the rights shows in Redis's statistics, so it takes a reason.
+		// Trying the rights shows in Redis's statistics, so it is done only when they may have changed.
 		due, lacking := time.Since(last) > surveyPeriod, old != nil && len(old.Denied) > 0
-		surprised := w.Client.Denials() != denials && time.Since(last) > surveySpacing
+		newlyDenied := w.Client.Denials() != denials && time.Since(last) > surveySpacing
 		switch {
-		case w.doubt.Swap(false), old == nil, lacking && due, !lacking && surprised:
+		case w.surveyStale.Swap(false), old == nil, lacking && due, !lacking && newlyDenied:
 			survey, err := w.Client.Survey(ctx)
 			if err != nil {
-				w.doubt.Store(true)
+				w.surveyStale.Store(true)
 				return
 			}
 			w.surveyed.Store(&survey)

@@ -176,6 +176,9 @@ func Trouble(address string, err error) Finding {
 	case backend.LoginFailed:
 		f.ID, f.Problem = idLogin, fmt.Sprintf("ebb cannot log in to the backend at %s, so it manages nothing: %v", address, err)
 		f.Fix = "give ebb its own user and password, in the backend URL or in backend-password-file"
+	case backend.TooOld:
+		f.ID, f.Problem = idTooOld, fmt.Sprintf("the backend at %s is too old: %v", address, err)
+		f.Fix = "upgrade Redis, or use Valkey"
 	default:
 		f.ID, f.Problem = idRefused, fmt.Sprintf("the backend refuses what ebb needs to manage its memory: %v", err)
 	}

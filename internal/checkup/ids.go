@@ -15,6 +15,8 @@ const (
 	idLoading = "loading"
 	// Failure: ebb's own login fails.
 	idLogin = "login"
+	// Failure: Redis is older than 7.0, so ebb is not ready and changes no key.
+	idTooOld = "too-old"
 	// Failure: Redis refuses what ebb needs to measure its memory.
 	idRefused = "refused"
 	// Failure or warning: Commands are denied to ebb, or renamed away.
@@ -60,7 +62,7 @@ const (
 	// Warning: The budget, a quota or Redis is full with nothing to evict, so writes are refused.
 	idRefusing = "refusing"
 	// Warning: ebb has found nothing to evict, but has not seen every key, so it lets writes through.
-	idAdrift = "adrift"
+	idKeysUnknown = "adrift"
 	// Warning: In a dry run nobody evicts, and Redis refuses writes at its own limit.
 	idDryRunRefuses = "dry-run-refuses"
 	// Warning: The policy evicts only keys with a TTL, and none has one.

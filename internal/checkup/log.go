@@ -25,7 +25,7 @@ func NewLog(log zerolog.Logger) *Log {
 	return &Log{log: log, logged: map[findingKey]string{}}
 }
 
-// Record takes all the findings that hold now, and logs what is news.
+// Record takes all the findings that hold now, and logs those that have begun, changed or ended.
 func (l *Log) Record(findings []Finding) {
 	passing := map[findingKey]bool{}
 	for _, f := range findings {

@@ -78,7 +78,7 @@ func evictionFindings(s budget.State) []Finding {
 	}
 	if len(s.Open) > 0 {
 		findings = append(findings, Finding{
-			ID: idAdrift, Severity: Warning, Passing: true,
+			ID: idKeysUnknown, Severity: Warning, Passing: true,
 			Problem: fmt.Sprintf("ebb knows of nothing to evict for %s, but does not know every key, so it lets writes through", strings.Join(s.Open, " and ")),
 		})
 	}
@@ -99,7 +99,7 @@ func ownEvictionFindings(plan Plan, v *backend.View, now time.Time) []Finding {
 	}}
 }
 
-// trackingFindings says what keeps the table from being true. An absent server
+// trackingFindings says why the table may differ from Redis. An absent server
 // and missing rights have findings of their own, so those are left out.
 func trackingFindings(s track.State, tableFull bool) []Finding {
 	findings := databaseFindings(s.DeniedDatabases)

@@ -48,7 +48,7 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 }
 
 func spillRightsFix(user string) string {
-	return fmt.Sprintf("spill needs Redis 7.0 or later, scripts, and the rights of ACL SETUSER %s %s", cmp.Or(user, "default"), backend.SpillRights)
+	return fmt.Sprintf("spill needs scripts, and the rights of ACL SETUSER %s %s", cmp.Or(user, "default"), backend.SpillRights)
 }
 
 func clientListFix(user string) string {

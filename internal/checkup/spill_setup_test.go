@@ -53,7 +53,7 @@ func TestSpillRightsAreChecked(t *testing.T) {
 	s := testredis.Start(t)
 	for _, c := range []struct{ rights, want, words string }{
 		{backend.SpillRights, "", ""},
-		{backend.SpillRights + " -sadd", "spill-refused", "[+sadd]. Fix: spill needs Redis 7.0 or later, scripts, and the rights of ACL SETUSER ebb +get"},
+		{backend.SpillRights + " -sadd", "spill-refused", "[+sadd]. Fix: spill needs scripts, and the rights of ACL SETUSER ebb +get"},
 		{backend.SpillRights + " -evalsha", "spill-refused", "evalsha"},
 		{backend.SpillRights + " -client|list", "spill-not-alone", "ACL SETUSER ebb +client|list"},
 	} {
