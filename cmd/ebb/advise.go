@@ -8,13 +8,12 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"example.com/ebb/internal/advise"
 	"example.com/ebb/internal/app"
 	"example.com/ebb/internal/printable"
+	"example.com/ebb/internal/units"
 )
 
 func newAdviseCommand() *cobra.Command {
@@ -60,22 +59,10 @@ func scanForAdvice(cmd *cobra.Command, opts advise.Options) (*advise.Report, err
 		return nil, blameSettings(err)
 	}
 	defer client.Close()
-	var bar *progressbar.ProgressBar
-	screen, ok := cmd.ErrOrStderr().(*os.File)
-	onTerminal := ok && term.IsTerminal(int(screen.Fd()))
-	opts.Progress = func(done, total int64) {
-		if bar == nil && onTerminal {
-			bar = newProgressBar(screen, "scanning", max(total, 1))
-		}
-		if bar != nil {
-			_ = bar.Set64(min(done, total)) // the advice does not depend on the bar
-		}
-	}
-	report, err := advise.Run(cmd.Context(), client, opts)
-	if bar != nil {
-		_ = bar.Finish()
-	}
-	return report, err
+	progress := newScanProgress(cmd.ErrOrStderr())
+	defer progress.finish()
+	opts.Progress = func(done, total int64) { progress.show("read "+units.Keys(done), done, total) }
+	return advise.Run(cmd.Context(), client, opts)
 }
 
 func deliverAdvice(out io.Writer, report *advise.Report, path string, asJSON bool) error {

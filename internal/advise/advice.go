@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/policy"
@@ -17,6 +18,8 @@ type advice struct {
 }
 
 func (a advice) protects() bool { return a.verdict == preset.Fits && !a.Guess }
+
+func (a advice) risk() checkup.Risk { return checkup.NewRisk(a.Found, a.verdict) }
 
 // judge measures the rules for all that was found, against the memory that the plan's policy
 // could evict under the user's own rules.
@@ -59,14 +62,8 @@ func (p *plan) exposesState() bool {
 // unruledNotes say which keys got no rule, and why.
 func (p *plan) unruledNotes(described []Found) (notes []string) {
 	for i, a := range p.advised {
-		switch a.verdict {
-		case preset.Fits:
-		case preset.TooWide:
-			notes = append(notes, fmt.Sprintf("No rule is advised for %s: one that matched them would match most of the cache too. "+
-				"Give them a prefix of their own.", described[i].label()))
-		case preset.TooLarge:
-			notes = append(notes, fmt.Sprintf("No rule is advised for %s: with them, rules would cover most of the memory that can be evicted. "+
-				"If they pile up, have them expire. If they must all stay, give them a Redis of their own.", described[i].label()))
+		if a.verdict != preset.Fits {
+			notes = append(notes, sentence(fmt.Sprintf("no rule is advised for %s. Fix: %s", described[i].label(), a.risk().Fix())))
 		}
 	}
 	return notes

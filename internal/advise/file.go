@@ -8,17 +8,19 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/prefix"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
 	"example.com/ebb/internal/redisurl"
+	"example.com/ebb/internal/units"
 )
 
 // file writes the plan as a config file.
 func (p *plan) file(report *Report) (string, error) {
 	var f yamlFile
-	f.comment(fmt.Sprintf("Written by ebb advise from a scan of %s. Read it through, and start with a dry run.", countKeys(report.Keys)))
+	f.comment(fmt.Sprintf("Written by ebb advise from a scan of %s. Read it through, and start with a dry run.", units.Keys(report.Keys)))
 	f.blank()
 	if err := p.writeBackend(&f); err != nil {
 		return "", err
@@ -99,15 +101,9 @@ func (p *plan) writeLimits(f *yamlFile) {
 	f.setting("maxmemory", budget)
 	f.comment(p.policyWhy)
 	f.setting("maxmemory-policy", scalar(p.policy))
-	for _, found := range p.advised {
-		if found.Framework == "" || p.given("reported-policy") != nil {
-			continue
-		}
-		if guard := found.Preset.Guard(); guard.Refuses && guard.Objects(p.policy) {
-			f.comment(found.Framework + " do not work while INFO names such a policy. So INFO names this one.")
-			f.setting("reported-policy", scalar(guard.Accepts))
-			break
-		}
+	if len(p.objections()) > 0 {
+		f.comment("A framework objects when INFO names such a policy, so INFO names this one.")
+		f.setting("reported-policy", scalar(checkup.ReportedPolicy(p.guarded())))
 	}
 	if p.given("dry-run") == nil {
 		f.comment("Unlike --dry-run, a dry run that is set here ends without a restart when the line is deleted.")
@@ -126,7 +122,7 @@ func (p *plan) writeRules(f *yamlFile, described []Found) {
 		if a.verdict != preset.Fits || slices.Contains(chosen, a.Preset) {
 			continue
 		}
-		what := fmt.Sprintf("%s: %s.", described[i].label(), countKeys(a.Keys))
+		what := fmt.Sprintf("%s: %s.", described[i].label(), units.Keys(a.Keys))
 		setting, needed := a.Setting(), slices.DeleteFunc(a.Rules(), p.covered)
 		if a.Framework != "" {
 			chosen = append(chosen, a.Preset)

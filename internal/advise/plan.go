@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/units"
@@ -165,7 +166,7 @@ func (p *plan) given(name string) *config.Given {
 func (p *plan) sizes() (budget, limit int64) {
 	limit = p.server.Memory.Limit
 	if p.budget.Share == 0 {
-		return p.budget.Bytes, max(limit, roundUp(withHeadroom(p.budget.Bytes), units.MiB))
+		return p.budget.Bytes, max(limit, checkup.Backstop(p.budget.Bytes))
 	}
 	if limit == 0 {
 		limit = roundUp(int64(float64(withHeadroom(p.server.Memory.Allocated))/p.budget.Share), budgetStep)

@@ -7,8 +7,11 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/preset"
+	"example.com/ebb/internal/scan"
 	"example.com/ebb/internal/testkit/must"
 	"example.com/ebb/internal/units"
+	"example.com/ebb/shadow"
 )
 
 // A keySet is keys of one type, which take so many MiB in all. The name has %d for a key's number.
@@ -27,15 +30,13 @@ func planFor(t *testing.T, redisPolicy string, sets ...keySet) *plan {
 	must.Succeed(t, err)
 	for _, set := range sets {
 		for i := range set.keys {
-			probe := backend.Probe{Key: fmt.Sprintf(set.name, i), Type: set.keyType, Size: set.mib * units.MiB / set.keys, Got: essential}
-			if !set.hasTTL {
-				probe.TTLMilliseconds = -1
-			}
-			var stubBytes int64
+			key := scan.Key{Got: scan.EssentialFacts, Key: preset.Key{
+				Name: fmt.Appendf(nil, set.name, i), Type: shadow.ParseType(set.keyType), Bytes: set.mib * units.MiB / set.keys, HasTTL: set.hasTTL,
+			}}
 			if set.keyType == "stub" {
-				probe.Type, stubBytes = "string", 100
+				key.Type, key.StubBytes = shadow.TypeString, 100
 			}
-			keys.add(0, &probe, stubBytes)
+			keys.add(&key)
 		}
 	}
 	used := keys.total.memoryBytes()

@@ -53,27 +53,34 @@ func (f Found) label() string {
 }
 
 // risks says what Redis as it is, and ebb with the present settings, could lose.
-func risks(c *config.Config, srv server, keys *summary, found []Found) (risks []string) {
+func (p *plan) risks(described []Found) (risks []string) {
+	present := checkup.NewPlan(p.Config)
 	var byRedis int64
-	for _, f := range found {
-		byRedis += f.BackendMayEvictKeys
-		if f.AtRiskKeys > 0 {
-			risks = append(risks, fmt.Sprintf("%s: ebb could evict %s under %s.", f.label(), countKeys(f.AtRiskKeys), c.Policy))
+	for i, a := range p.advised {
+		byRedis += described[i].BackendMayEvictKeys
+		if a.AtRiskKeys > 0 {
+			risks = append(risks, sentence(a.risk().Finding(present).String()))
 		}
 	}
-	if keys.lasting.Keys > 0 {
-		risks = append(risks, fmt.Sprintf("In all, ebb could evict %s without a TTL (%s). Add a rule for any prefix that is not cache.",
-			countKeys(keys.lasting.Keys), units.Bytes(keys.lasting.Bytes)))
+	if lasting := p.keys.lasting; lasting.Keys > 0 {
+		risks = append(risks, fmt.Sprintf("In all, ebb may evict %s without a TTL (%s). Add a rule for any prefix that is not cache.",
+			units.Keys(lasting.Keys), units.Bytes(lasting.Bytes)))
 	}
+	// The steps have the fixes of the rest, in a safe order.
 	if byRedis > 0 {
-		risks = append(risks, fmt.Sprintf("Redis itself is on %s, so at its limit it could evict %s that are not cache, whatever ebb protects.",
-			srv.Memory.Policy, countKeys(byRedis)))
+		keys := fmt.Sprintf("keys that are not cache (%s)", units.Count(byRedis))
+		risks = append(risks, sentence(checkup.BackendEvicts(present, p.server.Memory, keys).Problem))
 	}
-	if len(found) > 0 && srv.settings["appendonly"] == "no" && srv.settings["save"] == "" {
-		risks = append(risks, "Redis has no persistence, so a restart loses all the keys that are not cache.")
+	if p.hasState() {
+		for _, f := range checkup.Persistence(p.server.settings) {
+			risks = append(risks, sentence(f.Problem))
+		}
 	}
 	return risks
 }
+
+// hasState reports whether there are keys that are not cache, or rules for such keys.
+func (p *plan) hasState() bool { return len(p.advised) > 0 || len(p.Config.Protect) > 0 }
 
 // exposedNote names the prefixes whose keys have no TTL, and that the advised settings let
 // ebb evict. They are the likeliest to be data that was not recognised. One key stands for each.
@@ -94,18 +101,4 @@ func exposedNote(advised *config.Config, prefixes []Prefix) ([]string, error) {
 	}
 	return []string{"The advised config takes the keys under these prefixes for cache, though they have no TTL. " +
 		"Add an evict-last or a protect rule for any that is not: " + strings.Join(names, ", ") + "."}, nil
-}
-
-func findingNotes(findings []checkup.Finding) (notes []string) {
-	for _, f := range findings {
-		notes = append(notes, "With the advised config, "+f.String()+".")
-	}
-	return notes
-}
-
-func countKeys(n int64) string {
-	if n == 1 {
-		return "1 key"
-	}
-	return units.Count(n) + " keys"
 }

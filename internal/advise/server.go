@@ -4,20 +4,20 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"strconv"
 	"strings"
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
+	"example.com/ebb/internal/units"
 )
 
 // A server is what the backend says of itself.
 type server struct {
 	backend.Info
 	// settings is nil if the backend would not say.
-	settings map[string]string
-	// isEbb reports that an ebb stands before the server.
+	settings backend.Config
+	// isEbb reports that the address is that of an ebb in front of the server.
 	isEbb bool
 	// spilledKeys counts the values that such an ebb has on disk.
 	spilledKeys int64
@@ -26,27 +26,18 @@ type server struct {
 func inspect(ctx context.Context, client *backend.Client) (server, error) {
 	info, err := client.Info(ctx)
 	if err != nil {
-		return server{}, refusal("INFO", err)
+		return server{}, explain(ctx, client, "INFO", err)
 	}
 	if info.Loading {
-		return server{}, errors.New("the backend is loading its dataset; try again when it is done")
+		return server{}, checkup.ErrLoading
 	}
 	srv := server{Info: info}
 	srv.lookBehindEbb(ctx, client)
 	if srv.spilledKeys > 0 {
 		return server{}, fmt.Errorf("this address is an ebb's with %s on disk, and a scan through it would bring each back; "+
-			"give the Redis behind it as the backend", countKeys(srv.spilledKeys))
+			"give the Redis behind it as the backend", units.Keys(srv.spilledKeys))
 	}
-	settings := map[string]string{}
-	for _, name := range []string{"appendonly", "save", "lazyfree-lazy-expire", "activedefrag", "active-defrag-*"} {
-		values, err := client.DB(0).ConfigGet(ctx, name).Result()
-		if err != nil {
-			// Managed services deny it, and the scan shows any graver failure.
-			return srv, nil
-		}
-		maps.Copy(settings, values)
-	}
-	srv.settings = settings
+	srv.settings, _ = client.Config(ctx) // Managed services deny it, and the scan shows any graver failure.
 	return srv, nil
 }
 
@@ -73,39 +64,20 @@ func evictsUnder(policy string, hasTTL bool) bool {
 	return strings.HasPrefix(policy, "allkeys-") || hasTTL && strings.HasPrefix(policy, "volatile-")
 }
 
-// A callError is a failed call that the scan cannot do without.
-type callError struct {
-	command string
-	err     error
-}
-
-func (e callError) Error() string { return e.err.Error() }
-
-// refusal notes which command failed. Choosing the database comes before any of them.
-func refusal(command string, err error) error {
-	if strings.Contains(strings.ToLower(err.Error()), "'select'") {
-		command = "SELECT"
-	}
-	return callError{command, err}
-}
-
 func deniedError(client *backend.Client, commands string) error {
 	return fmt.Errorf("the backend denies %s to the user %q, and ebb advise cannot do without it; "+
 		"it needs +info +select +scan +type +pttl +memory|usage on ~*", commands, client.Username())
 }
 
-// explain words a failure for the user, with the fix.
-func explain(ctx context.Context, client *backend.Client, err error) error {
-	call, failed := errors.AsType[callError](err)
+// explain words the failure of a command for the user, with the fix.
+func explain(ctx context.Context, client *backend.Client, command string, err error) error {
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted before the scan was complete, so there is no advice")
-	case !failed:
-		return err
-	case backend.Classify(call.err) == backend.Denied:
-		return deniedError(client, call.command)
-	case backend.Classify(call.err) == backend.Refused:
-		return fmt.Errorf("the backend refuses %w", call.err)
+	case backend.Classify(err) != backend.Denied:
+		return checkup.Explain(client.Address(), err)
+	case errors.Is(err, backend.ErrDatabaseDenied):
+		return deniedError(client, "SELECT")
 	}
-	return errors.New(checkup.Trouble(client.Address(), call.err).String())
+	return deniedError(client, command)
 }

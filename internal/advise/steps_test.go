@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/units"
 )
@@ -44,6 +45,26 @@ func TestStepsNeverLeaveRedisFullWithNobodyToEvict(t *testing.T) {
 		}
 		if !slices.Equal(got, c.want) {
 			t.Errorf("budget %q under a limit of %d: %q, want %q", c.budget, c.limit, got, c.want)
+		}
+	}
+}
+
+func TestTheStepOnDefragmentationHasTheWordsOfTheFinding(t *testing.T) {
+	settings, err := config.Sources{}.Load()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, srv := range []server{
+		{Info: backend.Info{Memory: backend.Memory{Allocator: "libc"}}},
+		{Info: backend.Info{Memory: backend.Memory{Allocator: "jemalloc-5.3.0"}}},
+		{settings: backend.Config{"activedefrag": "yes", "active-defrag-ignore-bytes": "2097152"}},
+	} {
+		srv.Memory.Allocated, srv.Memory.Fragmented = 100*units.MiB, 50*units.MiB
+		findings := checkup.Examine(checkup.Plan{}, &srv.Info, backend.Survey{Config: srv.settings})
+		fix := findings[slices.IndexFunc(findings, func(f checkup.Finding) bool { return f.ID == "fragmented" })].Fix
+		steps := newPlan(Options{Config: settings}, srv, &summary{total: Usage{Keys: 1, TTLKeys: 1}}).steps()
+		if !slices.ContainsFunc(steps, func(s Step) bool { return strings.HasSuffix(s.Text, sentence(fix)) }) {
+			t.Errorf("no step says %q: %q", fix, steps)
 		}
 	}
 }

@@ -5,12 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/prefix"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
+	"example.com/ebb/internal/scan"
 	"example.com/ebb/policy"
 	"example.com/ebb/shadow"
 )
@@ -42,7 +42,8 @@ type summary struct {
 	lasting          Usage
 	biggest, hottest []Key
 	counters         int64
-	name             []byte
+	// unreadable counts the keys that the backend would not describe.
+	unreadable int64
 }
 
 func newSummary(c *config.Config) (*summary, error) {
@@ -50,23 +51,21 @@ func newSummary(c *config.Config) (*summary, error) {
 	return &summary{rules: rules}, err
 }
 
-// add takes stubBytes as in preset.Key.
-func (c *summary) add(db int, p *backend.Probe, stubBytes int64) {
-	c.name = append(c.name[:0], p.Key...)
-	key := preset.Key{
-		DB: db, Name: c.name, Type: shadow.ParseType(p.Type), Bytes: p.Size, StubBytes: stubBytes,
-		HasTTL: p.Got&backend.FactTTL != 0 && p.TTLMilliseconds >= 0,
+func (c *summary) add(p *scan.Key) {
+	if !p.HasEssentials() {
+		c.unreadable++
 	}
+	key := p.Key
 	key.AtRisk = checkup.AtRisk(c.rules, key, true)
 	c.recognizer.Add(key)
 	c.sample.Add(key)
 
-	usage := Usage{Keys: 1, Bytes: p.Size}
-	if stubBytes > 0 {
-		usage.SpilledKeys, usage.SpilledBytes = 1, p.Size
+	usage := Usage{Keys: 1, Bytes: key.Bytes}
+	if key.StubBytes > 0 {
+		usage.SpilledKeys, usage.SpilledBytes = 1, key.Bytes
 	}
 	if key.HasTTL {
-		usage.TTLKeys, usage.TTLBytes = 1, p.Size
+		usage.TTLKeys, usage.TTLBytes = 1, key.Bytes
 		for i, h := range horizons {
 			if p.TTLMilliseconds <= h.within.Milliseconds() {
 				c.expiring[i].add(usage)
@@ -77,9 +76,9 @@ func (c *summary) add(db int, p *backend.Probe, stubBytes int64) {
 	}
 	c.total.add(usage)
 	c.types[key.Type].add(usage)
-	c.prefixes.add(db, c.name, key.Type, usage)
+	c.prefixes.add(key.DB, key.Name, key.Type, usage)
 
-	row := Key{raw: p.Key, DB: db, Type: p.Type, Bytes: p.Size, HasTTL: key.HasTTL, Counter: p.Frequency}
+	row := Key{raw: string(key.Name), DB: key.DB, Type: p.TypeName, Bytes: key.Bytes, HasTTL: key.HasTTL, Counter: p.Frequency}
 	c.biggest = keepTop(c.biggest, row, maxBiggest, func(k Key) int64 { return k.Bytes })
 	c.counters += p.Frequency
 	// The remedies are for what GET and the hash commands read.

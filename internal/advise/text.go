@@ -28,7 +28,7 @@ func (r *Report) String() string {
 	if r.MaxMemory > 0 {
 		limit = "a limit of " + units.Bytes(r.MaxMemory)
 	}
-	out.WriteString(wrap(fmt.Sprintf("Scanned %s at %s in %.1f s, and changed nothing.", countKeys(r.Keys), r.Backend, r.Seconds), "", ""))
+	out.WriteString(wrap(fmt.Sprintf("Scanned %s at %s in %.1f s, and changed nothing.", units.Keys(r.Keys), r.Backend, r.Seconds), "", ""))
 	out.WriteString(wrap(fmt.Sprintf("The server is %s %s. It uses %s, with %s and %s. %s of the keys have a TTL.",
 		r.Server, r.Version, units.Bytes(r.UsedBytes), limit, cmp.Or(r.MaxMemoryPolicy, "an unknown policy"), percent(r.TTLKeys, r.Keys)), "", ""))
 	r.writeMemory(&out)

@@ -165,7 +165,7 @@ func (a *App) assemble(c *config.Config) error {
 		return err
 	}
 	a.manager = budget.New(budget.Options{
-		Keys: a.keys, Backend: a.backend, Evictor: a.spiller, View: a.watcher.View, Scanner: a.tracker, Settings: plan(c).Settings,
+		Keys: a.keys, Backend: a.backend, Evictor: a.spiller, View: a.watcher.View, Scanner: a.tracker, Settings: checkup.NewPlan(c).Settings,
 		Unshared: a.unshared,
 	})
 	a.assembleInsight(c)

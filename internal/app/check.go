@@ -26,14 +26,15 @@ func Check(ctx context.Context, c *config.Config) (address string, findings []ch
 	}
 	defer client.Close()
 
-	findings = checkup.Run(ctx, client, plan(c))
+	plan := checkup.NewPlan(c)
+	findings = checkup.Run(ctx, client, plan)
 	reached := !slices.ContainsFunc(findings, func(f checkup.Finding) bool { return f.Passing })
 	if !slices.ContainsFunc(findings, func(f checkup.Finding) bool { return f.Passing && f.Severity == checkup.Failure }) {
 		census, err := checkup.NewCensus(c)
 		if err != nil {
 			return "", nil, SettingsError{err}
 		}
-		findings = append(census.Scan(ctx, client, plan(c)), findings...)
+		findings = append(census.Scan(ctx, client, plan), findings...)
 	}
 	if len(c.DefaultTTLs) > 0 && reached {
 		findings = append(findings, checkup.DefaultTTL(client.TryGivingTTL(ctx), client.Username())...)
@@ -43,7 +44,7 @@ func Check(ctx context.Context, c *config.Config) (address string, findings []ch
 		setup.ForwardErr = tryForwarding(ctx, client)
 	}
 	_, setup.CertErrs, setup.FileErr = credentials.refresh()
-	findings = append(findings, checkup.SpillSetup(ctx, client, c, plan(c))...)
-	findings = slices.Concat(findings, setup.Findings(), checkup.Guards(c), checkup.Reminders(plan(c), c.Admin, c.AdminTokenFile != ""))
+	findings = append(findings, checkup.SpillSetup(ctx, client, c, plan)...)
+	findings = slices.Concat(findings, setup.Findings(), checkup.Guards(c), checkup.Reminders(plan, c.Admin, c.AdminTokenFile != ""))
 	return client.Address(), checkup.Sorted(findings), nil
 }

@@ -19,7 +19,7 @@ func (a *App) findings() []checkup.Finding {
 		Budget: a.manager.State(), Tracking: a.tracker.State(), TableFull: c.Manage && a.keys.Totals().Full, Setup: a.setup.get(),
 		Shield: a.shield.state(), Spill: a.spiller.State(), Protection: a.protection(c),
 		Self: a.self.Load().Peer, Peers: a.peers.Others(), RecentOOM: a.oom.recent(a.proxy.Stats().OOMPassed, time.Now()),
-	}.Findings(plan(c))
+	}.Findings(checkup.NewPlan(c))
 	findings = append(findings, checkup.DefaultTTL(a.ttlGiver.State().Err, a.backend.Username())...)
 	return append(findings, a.configSets.Findings(c, time.Now())...)
 }

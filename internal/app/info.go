@@ -32,7 +32,7 @@ func (a *App) infoChanges() (changes proxy.InfoChanges) {
 	changes.Add = map[string]uint64{"evicted_keys": now.EvictedKeys - base.EvictedKeys}
 	budget, view := c.Budget.Bytes, a.watcher.View()
 	if view != nil {
-		budget = plan(c).Budget(view.Info.Memory.Limit)
+		budget = checkup.NewPlan(c).Budget(view.Info.Memory.Limit)
 	}
 	if budget > 0 && !c.DryRun {
 		changes.Replace["maxmemory"], changes.Replace["maxmemory_human"] = fmt.Sprint(budget), humanBytes(budget)

@@ -1,17 +1,8 @@
 package app
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"fmt"
-	"net"
-	"slices"
-
 	"github.com/rs/zerolog"
 
-	"example.com/ebb/internal/backend"
-	"example.com/ebb/internal/budget"
-	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/policy"
@@ -27,47 +18,6 @@ func keyspaceSettings(c *config.Config) (s keyspace.Settings, err error) {
 	s.MaxKeys = c.MaxTrackedKeys
 	s.Policy, err = c.Eviction()
 	return s, err
-}
-
-func plan(c *config.Config) checkup.Plan {
-	var ports []string
-	for _, address := range c.Listen {
-		if _, port, err := net.SplitHostPort(address.Addr); err == nil {
-			ports = append(ports, port)
-		}
-	}
-	typed := slices.ContainsFunc(c.Protect, func(rule config.Rule) bool { return rule.Type != "" })
-	return checkup.Plan{Ports: ports, MemoryLimit: c.BackendResidentLimit, Protects: len(c.Protect) > 0, ProtectsTypes: typed, Follower: !c.Manage, Settings: budget.Settings{
-		MaxMemory: c.Budget.Bytes, MaxMemoryPercent: 100 * c.Budget.Share, Policy: c.Policy,
-		Quotas: len(c.Quotas) > 0, Blocking: !c.Unlink, Notify: c.NotifyEvictions, DryRun: c.DryRun,
-	}}
-}
-
-// A peer is this ebb as the others see it.
-type peer struct {
-	backend.Peer
-	evicts bool
-}
-
-func asPeer(c *config.Config) *peer {
-	limited := c.Budget != config.Budget{} || len(c.Quotas) > 0
-	if !limited && len(c.Protect) == 0 {
-		return &peer{}
-	}
-	var protect []string
-	for _, rule := range c.Protect {
-		protect = append(protect, rule.Identity())
-	}
-	for _, rule := range c.EvictLast {
-		protect = append(protect, "last "+rule.Identity())
-	}
-	slices.Sort(protect) // their order does not matter, while that of quotas does
-	digest := sha256.New()
-	fmt.Fprintln(digest, policy.Policy(c.Policy).Volatile(), slices.Compact(protect))
-	for _, rule := range c.Quotas {
-		fmt.Fprintln(digest, rule.Identity())
-	}
-	return &peer{backend.Peer{Rules: hex.EncodeToString(digest.Sum(nil)[:8]), Quotas: len(c.Quotas) > 0}, limited && !c.DryRun}
 }
 
 func expiry(c *config.Config) policy.Expiry {

@@ -104,7 +104,7 @@ func (w *censusWalk) budget() int64 {
 	if view := w.watcher.View(); view != nil {
 		limit = view.Info.Memory.Limit
 	}
-	return plan(w.settings).Budget(limit)
+	return checkup.NewPlan(w.settings).Budget(limit)
 }
 
 func (w *censusWalk) canJudge(key *keyspace.Info) bool {

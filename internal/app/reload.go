@@ -86,7 +86,7 @@ func (a *App) apply(c *config.Config) error {
 	if err != nil {
 		return err
 	}
-	if err := a.manager.Reconfigure(plan(c).Settings, func() error { return a.keys.Reconfigure(settings) }); err != nil {
+	if err := a.manager.Reconfigure(checkup.NewPlan(c).Settings, func() error { return a.keys.Reconfigure(settings) }); err != nil {
 		return err
 	}
 	if err := a.spiller.Configure(spillSettings(c)); err != nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"example.com/ebb/internal/admin/api"
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/spill"
@@ -29,7 +30,7 @@ func spillSettings(c *config.Config) spill.Settings {
 	for _, quota := range c.Quotas {
 		quotas += quota.Bytes
 	}
-	budget := plan(c).Settings
+	budget := checkup.NewPlan(c).Settings
 	return spill.Settings{
 		Patterns: c.SpillPatterns(), Dir: c.SpillDir, Bytes: c.SpillBytes,
 		Budget: func(limit int64) int64 { return cmp.Or(budget.Budget(limit), quotas) },

@@ -94,7 +94,7 @@ func (a *App) Status() api.Status {
 		}
 	}
 	if v := a.watcher.View(); v != nil {
-		s.BudgetBytes = plan(c).Budget(v.Info.Memory.Limit)
+		s.BudgetBytes = checkup.NewPlan(c).Budget(v.Info.Memory.Limit)
 		describeServer(&s, v)
 	}
 	return s
@@ -164,7 +164,7 @@ func (a sizingView) State() sizing.CacheState {
 	}
 	if v := a.watcher.View(); v != nil && v.Err == nil {
 		memory := v.Info.Memory
-		state.Budget, state.Used, state.Idle = plan(c).Budget(memory.Limit), memory.Used(), memory.Startup
+		state.Budget, state.Used, state.Idle = checkup.NewPlan(c).Budget(memory.Limit), memory.Used(), memory.Startup
 	}
 	return state
 }

@@ -6,11 +6,11 @@ package checkup
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"example.com/ebb/internal/backend"
-	"example.com/ebb/internal/budget"
 )
 
 // Severity is how much a Finding matters.
@@ -58,37 +58,6 @@ func Failed(findings []Finding) bool {
 	return slices.ContainsFunc(findings, func(f Finding) bool { return f.Severity == Failure })
 }
 
-// A Plan is what ebb has been asked to do.
-type Plan struct {
-	budget.Settings
-	// Protects reports whether there are protect rules, and ProtectsTypes whether any names a type.
-	Protects, ProtectsTypes bool
-	// Follower reports an ebb that leaves the keys and the memory to another.
-	Follower bool
-	// Ports are the TCP ports that ebb listens on for clients.
-	Ports []string
-	// MemoryLimit is that of the backend's container, if ebb has been told it, and else 0.
-	MemoryLimit int64
-}
-
-func (p Plan) limitsMemory() bool {
-	return p.MaxMemory > 0 || p.MaxMemoryPercent > 0 || p.Quotas
-}
-
-// stopEvicting advises noeviction for the backend, which is safe only once ebb evicts in its place.
-func (p Plan) stopEvicting() string {
-	if p.DryRun {
-		return "leave the backend's policy as it is during the dry run, when only the backend evicts; check again once that has ended"
-	}
-	if !p.limitsMemory() {
-		return "give ebb a budget, and once it holds that, set maxmemory-policy noeviction on the backend"
-	}
-	return "once ebb is running and holds the budget, set maxmemory-policy noeviction on the backend"
-}
-
-// doesWithoutInfo reports whether ebb can do its job though INFO has failed with err.
-func (p Plan) doesWithoutInfo(err error) bool { return p.Follower && backend.Unavailable(err) }
-
 // Run inspects a backend once, and returns the findings, gravest first.
 func Run(ctx context.Context, client *backend.Client, plan Plan) []Finding {
 	info, err := client.Info(ctx)
@@ -124,7 +93,7 @@ func Examine(plan Plan, info *backend.Info, survey backend.Survey) []Finding {
 		findings = append(findings, Finding{
 			ID: idForegroundExpiry, Severity: Warning,
 			Problem: "the backend frees expired keys in the foreground, so a large one stalls every client",
-			Fix:     "set lazyfree-lazy-expire yes on the backend",
+			Fix:     LazyExpiry().Text,
 		})
 	}
 	if ports, own := survey.Config.AnnouncedPorts(); info != nil && info.Cluster && own &&
@@ -158,6 +127,17 @@ func Loading() Finding {
 		Problem: "the backend is loading its dataset, and ebb removes nothing until it is done",
 	}
 }
+
+// Explain words a failed call to the backend as the error of a command, with the fix.
+func Explain(address string, err error) error {
+	if backend.Classify(err) == backend.Refused {
+		return fmt.Errorf("the backend refuses: %w", err)
+	}
+	return errors.New(Trouble(address, err).String())
+}
+
+// ErrLoading is the error of a command that cannot scan a backend which is reading its dataset.
+var ErrLoading = errors.New("the backend is loading its dataset; try again when it is done")
 
 // Trouble is the finding for a failed call to the backend at address.
 func Trouble(address string, err error) Finding {

@@ -103,7 +103,7 @@ const (
 	idMatchesNothing = "matches-nothing"
 	// Warning: A quota is not hard, and protected keys defeat it.
 	idQuotaNotHeld = "quota-not-held"
-	// Warning: A restart of Redis would lose the protected keys.
+	// Warning or note: A restart of Redis would lose the protected keys, or a crash their latest writes.
 	idNoPersistence = "no-persistence"
 	// Warning: Another ebb evicts from this Redis under different rules.
 	idOtherRules = "other-rules"

@@ -12,17 +12,11 @@ import (
 // for a burst of writes not to reach it.
 const minHeadroomPercent = 5
 
-// backstop is a good limit for a backend under the given budget: a quarter
-// more, in whole mebibytes.
-func backstop(budget int64) string {
-	return units.Exact((budget + budget/4 + units.MiB - 1) / units.MiB * units.MiB)
-}
-
 func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 	budget := plan.Budget(memory.Limit)
-	raise := fmt.Sprintf("lower ebb's maxmemory to 80%%, or set maxmemory %s on the backend", backstop(budget))
+	raise := RaiseLimit(budget).Text
 	if plan.MaxMemoryPercent > 0 {
-		raise = "lower ebb's maxmemory to 80%"
+		raise = lowerBudget
 	}
 	var f Finding
 	switch {
@@ -57,7 +51,7 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 		f = Finding{
 			ID: idLimitUnknown, Severity: Warning,
 			Problem: "the backend does not say what its own maxmemory is, so ebb cannot tell whether the budget lies below it",
-			Fix:     "make sure that the service's plan has at least " + backstop(budget),
+			Fix:     "make sure that the service's plan has at least " + units.Exact(Backstop(budget)),
 		}
 		if !plan.DryRun {
 			f.Fix += ", and that its eviction policy is noeviction"
@@ -66,7 +60,7 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 		f = Finding{
 			ID: idNoBackstop, Severity: Note,
 			Problem: "the backend has no maxmemory of its own, so nothing limits it while ebb cannot",
-			Fix:     fmt.Sprintf("set maxmemory %s and maxmemory-policy noeviction on the backend", backstop(budget)),
+			Fix:     LeaveEvictionToEbb(memory.Policy, Backstop(budget)).Text,
 		}
 		if plan.DryRun {
 			f.Fix = "set no limit during the dry run, when nothing would keep the backend under it; check again once that has ended"
@@ -92,11 +86,7 @@ func budgetFindings(plan Plan, memory backend.Memory) []Finding {
 func serverFindings(plan Plan, info backend.Info) []Finding {
 	var findings []Finding
 	if keys := exposedKeys(plan, info.Memory); keys != "" {
-		findings = append(findings, Finding{
-			ID: idBackendEvicts, Severity: Warning,
-			Problem: fmt.Sprintf("at its own maxmemory the backend would itself evict %s, since its maxmemory-policy is %s", keys, info.Memory.Policy),
-			Fix:     plan.stopEvicting(),
-		})
+		findings = append(findings, BackendEvicts(plan, info.Memory, keys))
 	}
 	if plan.limitsMemory() && volatile(plan.Policy) {
 		findings = append(findings, ttlFindings(plan.Policy, info.Total().Keys, info.Total().Expires)...)
@@ -122,6 +112,15 @@ func serverFindings(plan Plan, info backend.Info) []Finding {
 		})
 	}
 	return findings
+}
+
+// BackendEvicts is the finding for keys, named in words, that the backend's own policy may evict.
+func BackendEvicts(plan Plan, memory backend.Memory, keys string) Finding {
+	return Finding{
+		ID: idBackendEvicts, Severity: Warning,
+		Problem: fmt.Sprintf("at its own maxmemory the backend would itself evict %s, since its maxmemory-policy is %s", keys, memory.Policy),
+		Fix:     plan.stopEvicting(),
+	}
 }
 
 // replicaFinding warns of a replica that is well over the budget. One that is a little

@@ -16,20 +16,13 @@ const maxAlike = 10
 // Findings names the gaps between what the rules were meant to do and what they do.
 func (p Protection) Findings(plan Plan) []Finding {
 	var risks, expiring, unmatched, unheld []Finding
-	var when string
-	if plan.DryRun {
-		when = "after the dry run, "
-	}
 	for _, r := range p.Risks {
-		risks = append(risks, Finding{
-			ID: idAtRisk, subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
-			Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", when, r.What(), units.Count(r.Keys)),
-		})
+		risks = append(risks, r.Finding(plan))
 	}
 	for _, r := range p.Expiring {
 		expiring = append(expiring, Finding{
 			ID: idDefaultTTLOnState, subject: r.What(),
-			Problem: fmt.Sprintf("%sdefault-ttl makes %s expire: it matches %s of their keys", when, r.What(), units.Count(r.Keys)),
+			Problem: fmt.Sprintf("%sdefault-ttl makes %s expire: it matches %s of their keys", plan.when(), r.What(), units.Count(r.Keys)),
 			Fix:     "unless that is meant, protect them, or narrow the glob",
 		})
 	}
@@ -43,7 +36,7 @@ func (p Protection) Findings(plan Plan) []Finding {
 	}
 	for _, quota := range p.Unheld {
 		unheld = append(unheld, Finding{
-			ID: idQuotaNotHeld, subject: quota.Identity(),
+			ID: idQuotaNotHeld, subject: fmt.Sprint(quota),
 			Problem: fmt.Sprintf(`the quota "%s" does not hold, since protected keys are neither evicted nor refused for it`, quota.Pattern),
 			Fix:     "give the quota hard: yes in the config file, to refuse its producers",
 		})
@@ -102,13 +95,19 @@ func (p Protection) scanFindings(plan Plan) []Finding {
 	return nil
 }
 
-func persistenceFindings(plan Plan, settings backend.Config) []Finding {
-	if save, known := settings["save"]; !plan.Protects || !known || save != "" || settings["appendonly"] != "no" {
+// Persistence says what a restart or a crash of the backend would lose. It is for a backend
+// with keys that are not cache.
+func Persistence(settings backend.Config) []Finding {
+	save, known := settings["save"]
+	if !known || settings["appendonly"] != "no" {
 		return nil
 	}
-	return []Finding{{
-		ID: idNoPersistence, Severity: Warning,
-		Problem: "the backend has no persistence, so its restart loses the protected keys too",
-		Fix:     "set appendonly yes on the backend",
-	}}
+	f := Finding{
+		ID: idNoPersistence, Severity: Warning, Fix: AppendOnly().Text,
+		Problem: "the backend has no persistence, so its restart loses every key, protected or not",
+	}
+	if save != "" {
+		f.Severity, f.Problem = Note, "the backend has only snapshots, so a crash loses the latest writes, protected or not"
+	}
+	return []Finding{f}
 }

@@ -13,16 +13,14 @@ const (
 	fragmentedBytes   = 24 * units.MiB
 	// nearLimitPercent is the share of a limit from which resident memory is near it.
 	nearLimitPercent = 90
-
-	defragSettings = "active-defrag-ignore-bytes 2mb, active-defrag-threshold-lower 3 and active-defrag-cycle-min 5"
-	withoutDefrag  = "use a build with Redis's own jemalloc, such as the official image, or allow it a third more resident memory"
 )
 
 // residentFindings judges the memory that the backend takes of its machine, which no budget counts.
 func residentFindings(memory backend.Memory, survey backend.Survey) (findings []Finding) {
 	if memory.Fragmented >= fragmentedBytes && memory.Fragmented*100 >= memory.Allocated*fragmentedPercent {
+		remedy, _ := Defragment(memory, survey.Config)
 		findings = append(findings, Finding{
-			ID: idFragmented, Severity: Warning, Fix: defragFix(memory, survey.Config),
+			ID: idFragmented, Severity: Warning, Fix: remedy.Text,
 			Problem: fmt.Sprintf("the backend is resident in %s for the %s that it uses, and %s of that is lost to fragmentation",
 				units.Bytes(memory.Resident), units.Bytes(memory.Allocated), units.Bytes(memory.Fragmented)),
 		})
@@ -40,15 +38,4 @@ func residentFindings(memory backend.Memory, survey backend.Survey) (findings []
 		})
 	}
 	return findings
-}
-
-func defragFix(memory backend.Memory, config backend.Config) string {
-	switch {
-	case memory.Allocator == "libc":
-		return "this server cannot defragment, so " + withoutDefrag
-	case config["activedefrag"] == "yes":
-		return "activedefrag is on, so wait for it, and set " + defragSettings + " on the backend"
-	default:
-		return "set activedefrag yes, " + defragSettings + " on the backend; if it refuses, as Debian's build does, " + withoutDefrag
-	}
 }

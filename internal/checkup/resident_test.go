@@ -18,7 +18,7 @@ func TestResidentFindings(t *testing.T) {
 	}{
 		{backend.Memory{Allocated: mib, Resident: 12 * mib, Fragmented: mib, Machine: 100 * mib}, backend.Survey{}, "[]"},
 		{backend.Memory{Allocated: 1000 * mib, Resident: 1100 * mib, Fragmented: 50 * mib}, backend.Survey{}, "[]"},
-		{fragmented, backend.Survey{}, "set activedefrag yes"},
+		{fragmented, backend.Survey{}, "activedefrag yes on the backend"},
 		{fragmented, backend.Survey{Config: backend.Config{"activedefrag": "yes"}}, "activedefrag is on"},
 		{backend.Memory{Allocated: 100 * mib, Fragmented: 35 * mib, Allocator: "libc"}, backend.Survey{}, "cannot defragment"},
 		{backend.Memory{Resident: 95 * mib, Machine: 100 * mib}, backend.Survey{CgroupLimit: 900 * mib}, "near its machine's memory of 100.0 MiB"},

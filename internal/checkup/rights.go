@@ -86,13 +86,12 @@ func rightsFindings(plan Plan, survey backend.Survey) []Finding {
 			Fix:     "on the backend, run " + ACLLine(survey.User),
 		})
 	}
-	// Managed services deny CONFIG to everybody, so this stands apart from what
-	// an ACL line is sure to mend.
+	// Managed services deny CONFIG to everybody, so an ACL line may not fix this one.
 	if survey.Lacks(backend.RightConfig) {
 		findings = append(findings, Finding{
 			ID: idNoConfig, Severity: Warning,
 			Problem: "the backend denies CONFIG GET, so ebb cannot check its settings, and keeps DEBUG, MODULE and protected settings from clients on other hosts",
-			Fix:     fmt.Sprintf("where the service allows it, run ACL SETUSER %s %s", survey.User, backend.RightConfig),
+			Fix:     Grant(survey.User, backend.RightConfig),
 		})
 	}
 	return findings

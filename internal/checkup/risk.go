@@ -10,6 +10,7 @@ import (
 
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/preset"
+	"example.com/ebb/internal/units"
 	"example.com/ebb/policy"
 )
 
@@ -53,21 +54,30 @@ type riskID struct {
 func Risks(finds []preset.Found) (risks []Risk) {
 	for _, found := range finds {
 		if found.AtRiskKeys > 0 {
-			risks = append(risks, riskOf(found))
+			risks = append(risks, NewRisk(found, preset.Fits))
 		}
 	}
 	return risks
 }
 
-func riskOf(found preset.Found) Risk {
+// NewRisk describes a find's keys that are at risk, given the verdict on its rules.
+func NewRisk(found preset.Found, verdict preset.Verdict) Risk {
 	r := Risk{
 		riskID: riskID{Kind: found.Kind, Glob: found.Rule.Glob, Type: found.Rule.Type},
-		Keys:   found.AtRiskKeys, bytes: found.Bytes, rules: found.Rules(), setting: found.Setting(),
+		Keys:   found.AtRiskKeys, bytes: found.Bytes, rules: found.Rules(), setting: found.Setting(), verdict: verdict,
 	}
 	if found.Framework != "" {
 		r.Framework, r.Preset = found.Framework, found.Preset.String()
 	}
 	return r
+}
+
+// Finding reports the risk.
+func (r Risk) Finding(plan Plan) Finding {
+	return Finding{
+		ID: idAtRisk, Severity: Warning, subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
+		Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", plan.when(), r.What(), units.Count(r.Keys)),
+	}
 }
 
 // nameless reports a glob that is a bare star, because the names are all id.

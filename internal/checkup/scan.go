@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/backend"
+	"example.com/ebb/internal/scan"
 )
 
 // A check looks at up to scanKeys keys, and for up to scanTime.
@@ -15,17 +16,14 @@ const (
 	scanTime = 5 * time.Second
 )
 
-// EssentialFacts are those without which a key's risk cannot be judged.
-const EssentialFacts = backend.FactType | backend.FactTTL
-
 // Scan judges the rules by the keys that one bounded scan of the backend finds, and
 // by whether the backend would keep them over a restart. It also reports stubs that
 // the settings know nothing of.
 func (c *Census) Scan(ctx context.Context, client *backend.Client, plan Plan) []Finding {
 	info, err := client.Info(ctx)
-	scanner := Scanner{Client: client, Info: &info, Ask: EssentialFacts | backend.FactSize, Spill: len(c.config.Spill) > 0}
+	scanner := scan.Scanner{Client: client, Info: &info, Ask: scan.EssentialFacts | backend.FactSize, Spill: len(c.config.Spill) > 0}
 	complete := err == nil && c.scan(ctx, &scanner)
-	strays := scanner.Stubs.Findings(c.config, complete)
+	strays := StrayStubs(c.config, scanner.Stubs.Keys, complete)
 	hasRules := plan.Protects || plan.limitsMemory() || len(c.config.DefaultTTLs) > 0
 	if plan.Follower || !hasRules {
 		return strays
@@ -37,22 +35,26 @@ func (c *Census) Scan(ctx context.Context, client *backend.Client, plan Plan) []
 	}
 	starved := Starved(c.config, &c.sample, &c.recognizer, budget)
 	p := c.Finish(time.Now(), complete, budget)
-	settings, _ := client.Config(ctx) // Unknown settings only drop a finding.
-	return slices.Concat(starved, strays, p.Findings(plan), p.scanFindings(plan), persistenceFindings(plan, settings))
+	findings := slices.Concat(starved, strays, p.Findings(plan), p.scanFindings(plan))
+	if plan.Protects {
+		settings, _ := client.Config(ctx) // Unknown settings only drop a finding.
+		findings = append(findings, Persistence(settings)...)
+	}
+	return findings
 }
 
 // errEnough ends a scan that has reached its bounds.
 var errEnough = errors.New("enough keys were looked at")
 
 // scan reports whether it saw every key. Why it could not is for other findings to say.
-func (c *Census) scan(ctx context.Context, scanner *Scanner) (complete bool) {
+func (c *Census) scan(ctx context.Context, scanner *scan.Scanner) (complete bool) {
 	deadline := time.Now().Add(scanTime)
-	err := scanner.Run(ctx, func(_ int, keys []ScannedKey) error {
-		if c.keys >= scanKeys || time.Now().After(deadline) || scanner.Denied&EssentialFacts != 0 {
+	err := scanner.Run(ctx, func(_ int, keys []scan.Key) error {
+		if c.keys >= scanKeys || time.Now().After(deadline) || scanner.Denied&scan.EssentialFacts != 0 {
 			return errEnough
 		}
 		for _, key := range keys {
-			if key.Got&EssentialFacts == EssentialFacts {
+			if key.HasEssentials() {
 				c.Add(key.Key)
 			}
 		}

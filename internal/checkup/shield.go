@@ -1,12 +1,13 @@
 package checkup
 
 import (
-	"cmp"
 	"fmt"
 	"time"
+
+	"example.com/ebb/internal/backend"
 )
 
-// Shield is what stands in the way of the local cache and the stampede guard.
+// Shield is what keeps the local cache and the stampede guard from working.
 type Shield struct {
 	// Caches and Guards report whether each has patterns.
 	Caches, Guards bool
@@ -39,7 +40,7 @@ func (s Shield) findings(user string) (findings []Finding) {
 		}
 		findings = append(findings, Finding{
 			ID: idNoTracking, Severity: Warning, Problem: fmt.Sprintf("%v, so %s", s.TrackingErr, loss),
-			Fix: fmt.Sprintf("where the service allows it, run ACL SETUSER %s +client|tracking", cmp.Or(user, "default")),
+			Fix: Grant(user, backend.RightTracking),
 		})
 	}
 	return findings

@@ -28,7 +28,7 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 		findings = append(findings, Finding{
 			ID: idSpillNotAlone, Severity: Warning,
 			Problem: "keys are evicted instead of spilled, since without CLIENT LIST ebb cannot tell that it is the only ebb of this Redis",
-			Fix:     clientListFix(user),
+			Fix:     Grant(user, backend.RightClientList),
 		})
 	case backend.IdleCompany, backend.EvictingCompany:
 		findings = append(findings, Finding{
@@ -49,8 +49,4 @@ func spillFindings(s spill.State, user string) (findings []Finding) {
 
 func spillRightsFix(user string) string {
 	return fmt.Sprintf("spill needs scripts, and the rights of ACL SETUSER %s %s", cmp.Or(user, "default"), backend.SpillRights)
-}
-
-func clientListFix(user string) string {
-	return fmt.Sprintf("where the service allows it, run ACL SETUSER %s +client|list", cmp.Or(user, "default"))
 }

@@ -59,7 +59,7 @@ func spillRightsFindings(ctx context.Context, client *backend.Client, plan Plan)
 		findings = append(findings, Finding{
 			ID: idSpillNotAlone, Severity: Failure,
 			Problem: "nothing will be spilled, since without CLIENT LIST ebb cannot tell that it is the only ebb of this Redis",
-			Fix:     clientListFix(user),
+			Fix:     Grant(user, backend.RightClientList),
 		})
 	}
 	return findings

@@ -16,6 +16,7 @@ import (
 	"example.com/ebb/internal/keyspace"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
+	"example.com/ebb/internal/scan"
 	"example.com/ebb/policy"
 	"example.com/ebb/shadow"
 )
@@ -58,16 +59,16 @@ func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, er
 	case err != nil:
 		return nil, explain(ctx, client, err)
 	case info.Loading:
-		return nil, errors.New("the backend is loading its dataset; try again when it is done")
+		return nil, checkup.ErrLoading
 	case info.Replica && opts.Remove:
 		return nil, errors.New("the backend is a replica; delete the keys on its primary")
 	}
 	d := deleter{client: client, opts: opts, rules: eviction.Rules, cluster: info.Cluster, spared: map[uint64]struct{}{}}
 	d.report = Report{Backend: client.Address(), Pattern: printable.Escape(opts.Glob), DB: opts.DB, Removed: opts.Remove, Examples: []string{}}
-	scanner := checkup.Scanner{
+	scanner := scan.Scanner{
 		Client: client, Info: &info, Databases: []int{opts.DB}, Match: opts.Glob, Ask: d.facts(), Spill: len(opts.Config.Spill) > 0,
 	}
-	err = scanner.Run(ctx, func(_ int, keys []checkup.ScannedKey) error {
+	err = scanner.Run(ctx, func(_ int, keys []scan.Key) error {
 		// A removal that has been sent is waited for, so that the count is right.
 		err := d.take(context.WithoutCancel(ctx), keys)
 		opts.Progress(&d.report, scanner.Looked, info.Databases[opts.DB].Keys)
@@ -97,7 +98,7 @@ type deleter struct {
 func (d *deleter) facts() backend.Facts {
 	switch {
 	case !d.opts.Remove:
-		return backend.FactSize | checkup.EssentialFacts
+		return backend.FactSize | scan.EssentialFacts
 	case d.rules.Types() != 0:
 		return backend.FactSize | backend.FactType
 	default:
@@ -105,7 +106,7 @@ func (d *deleter) facts() backend.Facts {
 	}
 }
 
-func (d *deleter) take(ctx context.Context, keys []checkup.ScannedKey) error {
+func (d *deleter) take(ctx context.Context, keys []scan.Key) error {
 	var victims []keyspace.Victim
 	for i := range keys {
 		key := keys[i].Key
@@ -198,11 +199,11 @@ func explain(ctx context.Context, client *backend.Client, err error) error {
 		return errInterrupted
 	case errors.Is(err, errContended):
 		return err
-	case errors.Is(err, backend.ErrDatabaseDenied), fault == backend.Refused:
+	case errors.Is(err, backend.ErrDatabaseDenied):
 		return fmt.Errorf("the backend refuses: %w", err)
 	case fault == backend.Denied:
 		return fmt.Errorf("ebb's user lacks a right (%w); on the backend, run %s", err, checkup.ACLLine(client.Username()))
 	default:
-		return errors.New(checkup.Trouble(client.Address(), err).String())
+		return checkup.Explain(client.Address(), err)
 	}
 }

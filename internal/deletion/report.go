@@ -34,7 +34,7 @@ func (r *Report) Lines() []string {
 	if r.Removed {
 		verb = "Removed"
 	}
-	headline := fmt.Sprintf("%s %s (%s) that match %s in db %d of %s", verb, countKeys(r.Keys), units.Bytes(r.Bytes),
+	headline := fmt.Sprintf("%s %s (%s) that match %s in db %d of %s", verb, units.Keys(r.Keys), units.Bytes(r.Bytes),
 		r.Pattern, r.DB, printable.Inert(r.Backend))
 	lines := []string{headline + "."}
 	if r.Keys > 0 {
@@ -44,19 +44,12 @@ func (r *Report) Lines() []string {
 		lines = append(lines, "  "+name)
 	}
 	if r.ProtectedKeys > 0 {
-		lines = append(lines, "Protected, and so kept: "+countKeys(r.ProtectedKeys)+".")
+		lines = append(lines, "Protected, and so kept: "+units.Keys(r.ProtectedKeys)+".")
 	}
 	if !r.Complete {
 		lines = append(lines, "The scan did not reach the end, so more may match.")
 	}
 	return append(lines, r.Notes...)
-}
-
-func countKeys(n int64) string {
-	if n == 1 {
-		return "1 key"
-	}
-	return units.Count(n) + " keys"
 }
 
 // example is a name as a report shows it.
@@ -72,7 +65,7 @@ func example(name string) string {
 func (d *deleter) notes(info *backend.Info, denied backend.Facts) []string {
 	notes := []string{}
 	for _, risk := range checkup.Risks(d.recognizer.Found()) {
-		notes = append(notes, fmt.Sprintf("Take care: this covers %s (%s).", printable.Inert(risk.What()), countKeys(risk.Keys)))
+		notes = append(notes, fmt.Sprintf("Take care: this covers %s (%s).", printable.Inert(risk.What()), units.Keys(risk.Keys)))
 	}
 	if len(d.rules.Protected()) == 0 && !d.opts.Remove && d.report.Keys > 0 {
 		notes = append(notes, "These settings protect no key. To spare what your ebb protects, give its --config.")

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +17,8 @@ import (
 	"example.com/ebb/internal/testkit/testredis"
 	"example.com/ebb/test/harness"
 )
+
+var progressLine = regexp.MustCompile(`(?m)^\d+% scanned, .*\n`)
 
 // advice is the part of `ebb advise --json` that the tests read.
 type advice struct {
@@ -43,7 +46,8 @@ type advice struct {
 func adviseOn(t *testing.T, backend string, flags ...string) (a advice) {
 	t.Helper()
 	result := harness.Run(t, append([]string{"advise", "--json", "--backend", backend}, flags...)...)
-	if result.Code != 0 || result.Stderr != "" {
+	// A slow scan shows its progress.
+	if result.Code != 0 || progressLine.ReplaceAllString(result.Stderr, "") != "" {
 		t.Fatalf("ebb advise: %+v", result)
 	}
 	must.Succeed(t, json.Unmarshal([]byte(result.Stdout), &a))
@@ -175,8 +179,8 @@ func TestAdviseSaysWhatItsConfigMeans(t *testing.T) {
 	ebb.AwaitReady()
 
 	a := adviseOn(t, ebb.Addr, "--protect", "mine:*")
-	if a.MaxMemory != 64<<20 || a.Policy != "allkeys-lru" || !strings.Contains(a.Config, "\nreported-policy: volatile-lru\n") {
-		t.Errorf("through an ebb, and for Symfony, the advice is %+v", a)
+	if a.MaxMemory != 64<<20 || a.Policy != "allkeys-lru" || !strings.Contains(a.Config, "\nreported-policy: noeviction\n") {
+		t.Errorf("through an ebb, and for Symfony and Sidekiq, the advice is %+v", a)
 	}
 	for _, want := range []string{"is an ebb's", `any that is not: "cart:".`, "sidekiq logs a warning"} {
 		if !strings.Contains(strings.Join(a.Notes, "\n"), want) {

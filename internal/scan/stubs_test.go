@@ -1,4 +1,4 @@
-package checkup
+package scan
 
 import (
 	"testing"
@@ -10,6 +10,14 @@ import (
 
 // stubMembers are those of a stub for 8 KiB.
 const stubMembers = " -7303742161859024513 4294967551"
+
+func connect(t *testing.T, address string) *backend.Client {
+	t.Helper()
+	client, err := backend.New(backend.Options{Address: address})
+	must.Succeed(t, err)
+	t.Cleanup(func() { client.Close() })
+	return client
+}
 
 func probeAll(t *testing.T, client *backend.Client, db int, names ...string) (probes []backend.Probe) {
 	t.Helper()
@@ -26,7 +34,7 @@ func TestStubsAreToldFromSmallSets(t *testing.T) {
 	for _, line := range []string{"SADD stub" + stubMembers, "SADD restored" + stubMembers, "SADD ids 1 2", "SADD words a", "SET text v"} {
 		s.DoLine(line)
 	}
-	client := spillClient(t, s.Addr())
+	client := connect(t, s.Addr())
 	probes := probeAll(t, client, 0, "stub", "restored", "ids", "words", "text", "absent")
 	s.DoLine("SET restored value")
 	uses := s.DoLine("OBJECT FREQ words").Val()
@@ -50,7 +58,7 @@ func TestWithoutRightsASmallSetStaysASet(t *testing.T) {
 	s := testredis.Start(t)
 	s.DoLine("SADD stub" + stubMembers)
 	s.DoLine("ACL SETUSER ebb on >secret " + backend.ACLRules)
-	client := spillClient(t, "redis://ebb:secret@"+s.Addr())
+	client := connect(t, "redis://ebb:secret@"+s.Addr())
 	probes, finder := probeAll(t, client, 0, "stub"), StubFinder{Client: client}
 	if stubBytes := finder.Resolve(t.Context(), 0, probes); len(stubBytes) > 0 || finder.Err == nil || probes[0].Type != "set" {
 		t.Errorf("stubs %v, finder %+v, probe %+v", stubBytes, finder, probes[0])

@@ -1,10 +1,12 @@
-package checkup
+// Package scan lists and describes the keys of a Redis, for ebb check, ebb advise and ebb delete.
+package scan
 
 import (
 	"context"
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -14,12 +16,15 @@ import (
 )
 
 const (
-	// scanBatch is how many keys are asked about at once. Redis serves its other clients
+	// maxBatch is how many keys are asked about at once. Redis serves its other clients
 	// between two batches, and needs about a millisecond for one.
-	scanBatch = 500
+	maxBatch = 500
 	// minBatchesPerSecond spreads a slow scan over each second, in smaller batches.
 	minBatchesPerSecond = 20
 )
+
+// EssentialFacts are those without which a key's risk cannot be judged.
+const EssentialFacts = backend.FactType | backend.FactTTL
 
 // A Scanner lists and describes the keys of a Redis, with one request in flight at a time.
 // It changes nothing, and Redis does not count its questions as uses of the keys.
@@ -32,7 +37,7 @@ type Scanner struct {
 	Match string
 	// Ask is what to find out about each key.
 	Ask backend.Facts
-	// Rate is the most keys to scan in a second. Zero means no limit.
+	// Rate is the most keys to describe in a second. Zero means no limit.
 	Rate int
 	// Spill reports settings with spill, and so that stubs are to be expected.
 	Spill bool
@@ -44,19 +49,25 @@ type Scanner struct {
 	Stubs  StubFinder
 }
 
-// A ScannedKey is a key that Redis has. A spilled key is described as its string.
-type ScannedKey struct {
+// A Key is a key that Redis has. A spilled key is described as its string.
+type Key struct {
 	preset.Key
 	// Got has the facts that Redis gave.
 	Got backend.Facts
+	// TypeName is Redis's own, which tells the types of modules apart.
+	TypeName        string
+	TTLMilliseconds int64
 	// Frequency is Redis's LFU counter.
 	Frequency int64
 }
 
+// HasEssentials reports whether Redis gave the EssentialFacts.
+func (k *Key) HasEssentials() bool { return k.Got&EssentialFacts == EssentialFacts }
+
 // Run hands each batch of keys to visit, and stops if that returns an error. It takes a batch
 // from each database in turn, so that a scan which is cut short has seen some of each. A
 // database that ebb may not select ends in an error, once the others are done.
-func (s *Scanner) Run(ctx context.Context, visit func(db int, keys []ScannedKey) error) error {
+func (s *Scanner) Run(ctx context.Context, visit func(db int, keys []Key) error) error {
 	s.Stubs = StubFinder{Client: s.Client, Cluster: s.Info.Cluster, Expected: s.Spill}
 	open := slices.Clone(s.Databases)
 	if open == nil {
@@ -66,7 +77,7 @@ func (s *Scanner) Run(ctx context.Context, visit func(db int, keys []ScannedKey)
 	cursors := map[int]uint64{}
 	var deniedDatabase error
 	for ; len(open) > 0; open = open[1:] {
-		if err := pace.WaitN(ctx, batch); err != nil {
+		if err := ctx.Err(); err != nil {
 			return err
 		}
 		db := open[0]
@@ -82,6 +93,12 @@ func (s *Scanner) Run(ctx context.Context, visit func(db int, keys []ScannedKey)
 		if err := visit(db, keys); err != nil {
 			return err
 		}
+		// SCAN may return more keys than it was asked for.
+		for unpaid := len(keys); unpaid > 0 && s.Rate > 0; unpaid -= batch {
+			if err := pace.WaitN(ctx, min(unpaid, batch)); err != nil {
+				return err
+			}
+		}
 		if next != 0 {
 			cursors[db] = next
 			open = append(open, db)
@@ -90,15 +107,18 @@ func (s *Scanner) Run(ctx context.Context, visit func(db int, keys []ScannedKey)
 	return deniedDatabase
 }
 
+// pace returns no limiter if there is no Rate.
 func (s *Scanner) pace() (batch int, limiter *rate.Limiter) {
 	if s.Rate == 0 {
-		return scanBatch, rate.NewLimiter(rate.Inf, 0)
+		return maxBatch, nil
 	}
-	batch = min(max(s.Rate/minBatchesPerSecond, 1), scanBatch)
-	return batch, rate.NewLimiter(rate.Limit(s.Rate), batch)
+	batch = min(max(s.Rate/minBatchesPerSecond, 1), maxBatch)
+	limiter = rate.NewLimiter(rate.Limit(s.Rate), batch)
+	limiter.AllowN(time.Now(), batch) // It starts full, and the first batch would be free.
+	return batch, limiter
 }
 
-func (s *Scanner) next(ctx context.Context, db int, cursor uint64, count int) (keys []ScannedKey, next uint64, err error) {
+func (s *Scanner) next(ctx context.Context, db int, cursor uint64, count int) (keys []Key, next uint64, err error) {
 	names, next, err := s.Client.ScanMatching(ctx, db, cursor, s.Match, count)
 	if err != nil {
 		return nil, 0, err
@@ -113,20 +133,20 @@ func (s *Scanner) next(ctx context.Context, db int, cursor uint64, count int) (k
 	}
 	s.Denied |= denied
 	stubBytes := s.Stubs.Resolve(ctx, db, probes)
-	keys = make([]ScannedKey, 0, len(probes))
+	keys = make([]Key, 0, len(probes))
 	for i := range probes {
 		if p := &probes[i]; !p.Gone {
-			keys = append(keys, scannedKey(db, p, stubBytes[p.Key]))
+			keys = append(keys, describe(db, p, stubBytes[p.Key]))
 		}
 	}
 	return keys, next, nil
 }
 
-func scannedKey(db int, p *backend.Probe, stubBytes int64) ScannedKey {
+func describe(db int, p *backend.Probe, stubBytes int64) Key {
 	key := preset.Key{DB: db, Name: []byte(p.Key), Bytes: p.Size, StubBytes: stubBytes}
 	if p.Got&backend.FactType != 0 {
 		key.Type = shadow.ParseType(p.Type)
 	}
 	key.HasTTL = p.Got&backend.FactTTL != 0 && p.TTLMilliseconds >= 0
-	return ScannedKey{Key: key, Got: p.Got, Frequency: p.Frequency}
+	return Key{Key: key, Got: p.Got, TypeName: p.Type, TTLMilliseconds: p.TTLMilliseconds, Frequency: p.Frequency}
 }
