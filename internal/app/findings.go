@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/ebb/internal/checkup"
+	"example.com/ebb/internal/loop"
 )
 
 // findingsPeriod is how often changes in the findings are logged.
@@ -27,14 +28,7 @@ func (a *App) findings() []checkup.Finding {
 // logFindings is the one place where findings are logged.
 func (a *App) logFindings(ctx context.Context) {
 	log := checkup.NewLog(a.log)
-	for {
-		log.Record(a.findings())
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(findingsPeriod):
-		}
-	}
+	loop.Every(ctx, findingsPeriod, func() { log.Record(a.findings()) })
 }
 
 // setupState is what the App's own loops have found.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"example.com/ebb/internal/checkup"
 	"example.com/ebb/proxy"
 )
 

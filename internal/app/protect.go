@@ -9,6 +9,7 @@ import (
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/preset"
 	"example.com/ebb/internal/printable"
 	"example.com/ebb/shadow"
@@ -128,12 +129,7 @@ func (w *censusWalk) count(keys []keyspace.Info) {
 
 // sleep reports whether the walk is still wanted afterwards.
 func (w *censusWalk) sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return w.config.Load() == w.settings
-	}
+	return loop.Sleep(ctx, d) && w.config.Load() == w.settings
 }
 
 func describeProtection(s *api.Status, p checkup.Protection) {

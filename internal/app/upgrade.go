@@ -12,6 +12,7 @@ import (
 	"example.com/ebb/internal/app/handover"
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -110,10 +111,8 @@ func (a *App) dismissOlder(ctx context.Context, timeout time.Duration) {
 // poll reports whether done became true before ctx ended.
 func poll(ctx context.Context, done func() bool) bool {
 	for !done() {
-		select {
-		case <-ctx.Done():
+		if !loop.Sleep(ctx, upgradePoll) {
 			return false
-		case <-time.After(upgradePoll):
 		}
 	}
 	return true

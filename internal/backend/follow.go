@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"example.com/ebb/internal/loop"
 )
 
 // A DNS name or a Service moves only new connections, and a demoted primary keeps
@@ -54,7 +56,7 @@ func (w *Watcher) Moves() uint64 { return w.moves.count.Load() }
 func (w *Watcher) dialAfresh(ctx context.Context) {
 	var arrivals uint64
 	var last time.Time
-	every(ctx, watchPeriod, func() {
+	loop.Every(ctx, watchPeriod, func() {
 		now := w.Client.forwarded.Load()
 		if w.Arrivals != nil {
 			now += w.Arrivals()

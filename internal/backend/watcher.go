@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/redis/go-redis/v9"
 
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/proxy"
 )
 
@@ -173,7 +174,7 @@ func (w *Watcher) describe(ctx context.Context, runID string) {
 func (w *Watcher) survey(ctx context.Context) {
 	var last time.Time
 	var denials uint64
-	every(ctx, cmp.Or(w.Period, watchPeriod), func() {
+	loop.Every(ctx, cmp.Or(w.Period, watchPeriod), func() {
 		v, old := w.view.Load(), w.surveyed.Load()
 		if v == nil || v.Loading() || v.Err != nil && !Unavailable(v.Err) {
 			return
@@ -195,19 +196,6 @@ func (w *Watcher) survey(ctx context.Context) {
 			last = time.Now()
 		}
 	})
-}
-
-// every calls step at once and then each period, until ctx ends.
-func every(ctx context.Context, period time.Duration, step func()) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for ctx.Err() == nil {
-		step()
-		select {
-		case <-ctx.Done():
-		case <-ticker.C:
-		}
-	}
 }
 
 func readInfo(ctx context.Context, client *redis.Client) (Info, error) {

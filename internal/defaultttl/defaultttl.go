@@ -16,6 +16,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -91,7 +92,7 @@ func (g *Giver) State() State {
 
 // Run gives TTLs until ctx ends.
 func (g *Giver) Run(ctx context.Context) {
-	for sleep(ctx, roundPause) {
+	for loop.Sleep(ctx, roundPause) {
 		r := round{Giver: g}
 		if g.hasWork() {
 			r.run(ctx)
@@ -142,7 +143,7 @@ func (r *round) mayGive() bool {
 func (r *round) giveAll(ctx context.Context, found []keyspace.Grant) {
 	if len(found) > 0 && r.mayGive() {
 		youngest := slices.MinFunc(found, func(a, b keyspace.Grant) int { return cmp.Compare(a.Idle, b.Idle) })
-		sleep(ctx, grace-youngest.Idle)
+		loop.Sleep(ctx, grace-youngest.Idle)
 	}
 	slices.SortStableFunc(found, func(a, b keyspace.Grant) int { return cmp.Compare(a.DB, b.DB) })
 	for len(found) > 0 {
@@ -181,14 +182,4 @@ func (r *round) give(ctx context.Context, batch []keyspace.Grant) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.state.GivenKeys += uint64(given)
-}
-
-// sleep reports whether ctx is still live afterwards.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -145,7 +146,7 @@ func (w *walker) awaitTurn(ctx context.Context, last *walkResult, asked bool) bo
 		if wait <= 0 {
 			return true
 		}
-		sleep(ctx, min(wait, walkTimeout/2)) // The count may become misleading meanwhile.
+		loop.Sleep(ctx, min(wait, walkTimeout/2)) // The count may become misleading meanwhile.
 	}
 	return false
 }
@@ -180,16 +181,6 @@ func (w *walker) walkOnce(ctx context.Context, under string, earlier *contents) 
 	result.contents.finish()
 	result.biggest, result.ended = slices.Clone(big.sorted()), time.Now()
 	return result
-}
-
-// sleep reports whether it slept to the end.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
 
 // current returns the latest result. If the table has changed since, it asks for a
