@@ -28,15 +28,6 @@ type Rule struct {
 	Hard bool
 }
 
-// Identity is the same for two rules exactly if they do the same.
-func (r *Rule) Identity() string {
-	identity := fmt.Sprintf("%q %d %s %d %s", r.Pattern, r.DB, r.Type, r.Bytes, r.Policy)
-	if r.Hard {
-		identity += " hard"
-	}
-	return identity
-}
-
 // coversDB reports whether r applies in every database that other does.
 func (r *Rule) coversDB(other Rule) bool { return r.DB == AnyDB || r.DB == other.DB }
 
