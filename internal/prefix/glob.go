@@ -103,7 +103,10 @@ var plainWord = regexp.MustCompile(`^(\p{Lu}{1,16}|\p{Lu}?[\p{Ll}\p{Lo}]{1,16}(\
 func plainStart(text []byte) int {
 	for at := 0; at < len(text); {
 		t := scanToken(text[at:])
-		if isHash(text[at:], t) || t.length > 0 && !plainWord.Match(text[at:at+t.length]) {
+		if isHash(text[at:], t) {
+			return at
+		}
+		if t.length > 0 && !plainWord.Match(text[at:at+t.length]) {
 			return at
 		}
 		at += t.length + 1

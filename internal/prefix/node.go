@@ -180,7 +180,8 @@ func (n *Node[S]) isPrefix(fewWords, fewOpen bool) bool {
 	case n.kind == Word && fewWords:
 		return n.Keys > 0
 	case n.kind == Word:
-		return n.Keys >= manyKeys || n.Keys > 1 && n.holds(4*MaxPrefixes)
+		fewButLarge := n.Keys > 1 && n.holds(4*MaxPrefixes)
+		return n.Keys >= manyKeys || fewButLarge
 	case n.Open():
 		unlikely := len(n.Name())-len(n.parent.id) >= unlikelyBytes
 		return n.Keys >= manyKeys && (fewOpen || unlikely || n.holds(2*largeShare))

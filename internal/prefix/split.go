@@ -162,7 +162,10 @@ func headOf(text []byte) int {
 
 // isHash reports that the token which begins a text is a UUID, or long and all hexadecimal.
 func isHash(text []byte, t token) bool {
-	return t.form == uuidForm || t.length >= idMixed && classesOf(text[:t.length])&^hexDigit == 0
+	if t.form == uuidForm {
+		return true
+	}
+	return t.length >= idMixed && classesOf(text[:t.length])&^hexDigit == 0
 }
 
 func classesOf(text []byte) (classes uint8) {

@@ -126,9 +126,10 @@ func factsFor(q *keyspace.Question, v *backend.View, denied backend.Facts) (fact
 }
 
 func answerOf(p *backend.Probe, v *backend.View) keyspace.Answer {
+	// A replica redirects for keys that it does hold, if READONLY is denied.
+	movedAway := p.Moved && !v.Info.Replica
 	a := keyspace.Answer{
-		// A replica redirects for keys that it does hold, if READONLY is denied.
-		Gone:            p.Gone || p.Moved && !v.Info.Replica,
+		Gone:            p.Gone || movedAway,
 		TTLMilliseconds: p.TTLMilliseconds,
 		HasTTL:          p.Got&backend.FactTTL != 0,
 		Idle:            time.Duration(p.IdleSeconds) * time.Second,

@@ -49,7 +49,10 @@ func (m *Meter) Costliest(limit int) []Figure {
 	var figures []Figure
 	for n := range m.tree.Root().All() {
 		// The first word of "app1:" is a node of its own, but no prefix.
-		first := n.Parent() == m.tree.Root() || n.Parent().Open() && n.Parent().Parent() == m.tree.Root()
+		first := n.Parent() == m.tree.Root()
+		if !first && n.Parent().Open() {
+			first = n.Parent().Parent() == m.tree.Root()
+		}
 		if f, ok := figureOf(n); ok && first && n.Stats.total.misses >= publicMisses && prefix.IsPublic(n.ID()) {
 			figures = append(figures, f)
 		}
