@@ -11,6 +11,7 @@ import (
 
 	"example.com/ebb/internal/backend"
 	"example.com/ebb/internal/checkup"
+	"example.com/ebb/internal/loop"
 )
 
 // Under TLS, forwarded connections show another certificate than ebb's own, so
@@ -38,10 +39,8 @@ func (f *forwardCheck) result() error {
 
 func (a *App) watchForwarding(ctx context.Context) {
 	for a.config.Load().Backend.TLS {
-		select {
-		case <-ctx.Done():
+		if !loop.Sleep(ctx, a.checkForwarding(ctx)) {
 			return
-		case <-time.After(a.checkForwarding(ctx)):
 		}
 	}
 }

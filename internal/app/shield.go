@@ -13,6 +13,7 @@ import (
 	"example.com/ebb/internal/checkup"
 	"example.com/ebb/internal/config"
 	"example.com/ebb/internal/insight"
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/policy"
 	"example.com/ebb/proxy"
 )
@@ -34,7 +35,7 @@ type shieldRunner struct {
 	proxy   *proxy.Server
 	backend *backend.Client
 	// restart asks run for a new connection, with the current prefixes.
-	restart chan struct{}
+	restart loop.Wakeup
 
 	mu sync.Mutex
 	// wanted is what the settings say, and applied what the proxy has.
@@ -47,7 +48,7 @@ type shieldRunner struct {
 }
 
 func newShieldRunner(server *proxy.Server, client *backend.Client, settings config.Shield) *shieldRunner {
-	r := &shieldRunner{proxy: server, backend: client, restart: make(chan struct{}, 1)}
+	r := &shieldRunner{proxy: server, backend: client, restart: loop.NewWakeup()}
 	r.configure(settings)
 	return r
 }
@@ -81,10 +82,7 @@ func (r *shieldRunner) see(v *backend.View) {
 // newServer empties the cache, and has invalidations come from where the address leads now.
 func (r *shieldRunner) newServer() {
 	r.proxy.Invalidate(nil)
-	select {
-	case r.restart <- struct{}{}:
-	default:
-	}
+	r.restart.Signal()
 }
 
 func (r *shieldRunner) describe(b proxy.Backend) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/ebb/internal/loop"
 	"example.com/ebb/internal/wire"
 )
 
@@ -51,10 +52,8 @@ func (v *Invalidations) Run(ctx context.Context) {
 		if errors.Is(err, ErrTrackingRefused) {
 			pause = invalidationsRefusedRetry
 		}
-		select {
-		case <-ctx.Done():
+		if !loop.Sleep(ctx, pause) {
 			return
-		case <-time.After(pause):
 		}
 	}
 }

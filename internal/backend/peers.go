@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/internal/loop"
 )
 
 // ebb writes no key, so those that share a Redis find each other by the names of
@@ -97,10 +99,8 @@ func (p *Peers) Run(ctx context.Context) {
 		} else if fault := Classify(err); fault == Denied || fault == Refused {
 			pause = time.Minute // each try shows in Redis's ACL log
 		}
-		select {
-		case <-ctx.Done():
+		if !loop.Sleep(ctx, pause) {
 			return
-		case <-time.After(pause):
 		}
 	}
 }

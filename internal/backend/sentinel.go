@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"example.com/ebb/internal/loop"
 )
 
 // sentinelPeriod is how often each Sentinel is asked where the primary is.
@@ -68,11 +70,9 @@ func (c *Client) poll(ctx context.Context, host string, answers chan<- primary) 
 	hangUp := func() { _ = sentinel.Close() }
 	defer hangUp()
 	defer context.AfterFunc(ctx, hangUp)()
-	ticker := time.NewTicker(sentinelPeriod)
-	defer ticker.Stop()
 
 	failing := false
-	for {
+	loop.Every(ctx, sentinelPeriod, func() {
 		answer, err := c.ask(ctx, sentinel)
 		if err == nil {
 			answers <- answer
@@ -80,12 +80,7 @@ func (c *Client) poll(ctx context.Context, host string, answers chan<- primary) 
 			c.opts.Logger.Warn().Err(err).Str("sentinel", host).Msg("a Sentinel does not name the primary")
 		}
 		failing = err != nil
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
+	})
 }
 
 func (c *Client) sentinel(host string) *redis.SentinelClient {

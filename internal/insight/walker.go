@@ -39,7 +39,7 @@ type walker struct {
 	// removals counts batches of removals and flushes, which may leave the table's totals
 	// as they were.
 	removals atomic.Uint64
-	asked    chan struct{}
+	asked    loop.Wakeup
 	latest   atomic.Pointer[walkResult]
 	// found is told what each walk of all keys has found.
 	found func(*contents)
@@ -67,7 +67,7 @@ type tableVersion struct {
 }
 
 func newWalker(table Table, found func(*contents)) *walker {
-	w := &walker{table: table, asked: make(chan struct{}, 1), found: found, focused: make(chan focusRequest)}
+	w := &walker{table: table, asked: loop.NewWakeup(), found: found, focused: make(chan focusRequest)}
 	w.latest.Store(newWalkResult())
 	return w
 }
@@ -215,10 +215,7 @@ func (w *walker) current(ctx context.Context) (*walkResult, api.WalkTime) {
 
 // ask asks for a walk, and does not wait for it.
 func (w *walker) ask() {
-	select {
-	case w.asked <- struct{}{}:
-	default:
-	}
+	w.asked.Signal()
 }
 
 func (r *walkResult) countedAt() api.WalkTime {

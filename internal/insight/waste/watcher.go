@@ -20,6 +20,7 @@ import (
 
 	"example.com/ebb/internal/admin/api"
 	"example.com/ebb/internal/keyspace"
+	"example.com/ebb/internal/loop"
 )
 
 const (
@@ -59,7 +60,7 @@ type Options struct {
 // A Watcher is a keyspace.Listener that finds waste. It is safe for concurrent use.
 type Watcher struct {
 	opts   Options
-	asked  chan struct{}
+	asked  loop.Wakeup
 	latest atomic.Pointer[result]
 
 	// mu is taken on the data path, under a lock of the keyspace's.
@@ -86,7 +87,7 @@ func New(opts Options) *Watcher {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	w := &Watcher{opts: opts, asked: make(chan struct{}, 1), began: opts.Now()}
+	w := &Watcher{opts: opts, asked: loop.NewWakeup(), began: opts.Now()}
 	w.latest.Store(&result{superseded: make(chan struct{})})
 	w.tick()
 	return w
@@ -97,15 +98,8 @@ func (w *Watcher) Run(ctx context.Context) {
 	var rounds sync.WaitGroup
 	defer rounds.Wait()
 	rounds.Go(func() { w.runRounds(ctx) })
-	ticker := time.NewTicker(tickPeriod)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			w.tick()
-		}
+	for loop.Sleep(ctx, tickPeriod) {
+		w.tick()
 	}
 }
 
@@ -155,10 +149,7 @@ func (w *Watcher) Latest() []api.WasteFinding { return w.latest.Load().report.Fi
 // Report returns the largest findings. It may wait briefly for a round.
 func (w *Watcher) Report(ctx context.Context, limit int) api.Waste {
 	if last := w.latest.Load(); last.due(w.opts.Now(), shortestPauseAsked, pausePerKeyAsked) {
-		select {
-		case w.asked <- struct{}{}:
-		default:
-		}
+		w.asked.Signal()
 		select {
 		case <-last.superseded:
 		case <-ctx.Done():
