@@ -15,7 +15,7 @@ import (
 
 // sentence turns a text of package checkup into a printable sentence.
 func sentence(text string) string {
-	if !strings.HasPrefix(text, "ebb") && !strings.HasPrefix(text, "activedefrag") {
+	if !strings.HasPrefix(text, "ebb") {
 		text = strings.ToUpper(text[:1]) + text[1:]
 	}
 	return printable.Inert(text) + "."

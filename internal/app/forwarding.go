@@ -78,7 +78,7 @@ func tryForwarding(ctx context.Context, client *backend.Client) error {
 	return nil
 }
 
-// withoutAddresses drops the port that makes each try's error look like news.
+// withoutAddresses drops the port that makes each try's error look like a different one.
 func withoutAddresses(err error) error {
 	if opErr, ok := errors.AsType[*net.OpError](err); ok && opErr.Source != nil {
 		return opErr.Err

@@ -44,7 +44,7 @@ func (a *App) watchFiles(ctx context.Context) {
 	}
 }
 
-// A fileWatch tells when a file has changed and come to rest. A file caught
+// A fileWatch tells when a file has changed and then stayed the same. A file caught
 // half-written may be valid, and lack its protect rules.
 type fileWatch struct {
 	loaded, previous config.File

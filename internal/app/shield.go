@@ -41,10 +41,10 @@ type shieldRunner struct {
 	// wanted is what the settings say, and applied what the proxy has.
 	wanted, applied config.Shield
 	mode            shieldMode
-	// Nothing is cached until the server has been heard, nor on a cluster.
-	heard, cluster, down bool
-	unshared             bool
-	trackingErr          error
+	// Nothing is cached until the server has answered, nor on a cluster.
+	answered, cluster, down bool
+	unshared                bool
+	trackingErr             error
 }
 
 func newShieldRunner(server *proxy.Server, client *backend.Client, settings config.Shield) *shieldRunner {
@@ -75,7 +75,7 @@ func (r *shieldRunner) see(v *backend.View) {
 	if down && !r.down {
 		r.proxy.Invalidate(nil)
 	}
-	r.heard, r.cluster, r.down = r.heard || v.Up(), v.Info.Cluster, down
+	r.answered, r.cluster, r.down = r.answered || v.Up(), v.Info.Cluster, down
 	r.apply()
 }
 
@@ -88,14 +88,14 @@ func (r *shieldRunner) newServer() {
 func (r *shieldRunner) describe(b proxy.Backend) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.unshared = b.LimitsReplies; r.heard {
+	if r.unshared = b.LimitsReplies; r.answered {
 		r.newServer()
 	}
 }
 
 func (r *shieldRunner) apply() {
 	s := r.wanted
-	if !r.heard || r.cluster || r.mode == shieldWithoutCache {
+	if !r.answered || r.cluster || r.mode == shieldWithoutCache {
 		s.Cache = nil
 	}
 	if r.mode == shieldOff {

@@ -86,7 +86,7 @@ func Defragment(memory backend.Memory, config backend.Config) (r Remedy, needed 
 	}
 	r.Text = "set " + strings.Join(r.Settings, ", ") + " on the backend"
 	if config["activedefrag"] == "yes" {
-		r.Text = "activedefrag is on, but may start too late, so " + r.Text
+		r.Text = "although activedefrag is on, it may start too late, so " + r.Text
 	} else {
 		r.Text += "; if it refuses, as Debian's build does, " + otherwise
 	}

@@ -24,7 +24,7 @@ func (w *walker) runFocused(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case request := <-w.focused:
-			if last == nil || last.under != request.under || !last.stillServes(w.version()) {
+			if last == nil || last.under != request.under || !last.isReusable(w.version()) {
 				last = w.walk(ctx, request.under, nil)
 			}
 			if last != nil {
@@ -34,8 +34,8 @@ func (w *walker) runFocused(ctx context.Context) {
 	}
 }
 
-// stillServes reports that the table is as it was, or was walked too lately to be so again.
-func (r *walkResult) stillServes(now tableVersion) bool {
+// isReusable reports that the table is as it was, or that it is too soon for another walk.
+func (r *walkResult) isReusable(now tableVersion) bool {
 	return r.describes(now) || time.Since(r.ended) < time.Duration(now.keys)*pausePerKeyAsked
 }
 

@@ -27,11 +27,11 @@ const (
 )
 
 const (
-	// Recognised keys that take under one part in smallShare of the budget crowd nothing out,
+	// Recognised keys that take under one part in smallShare of the budget leave room for the rest,
 	// even if they are all that Redis holds so far.
 	smallShare = 10
-	// Under one part in scrapShare of the evictable memory is next to nothing.
-	scrapShare = 10
+	// Under one part in negligibleShare of the evictable memory is next to nothing.
+	negligibleShare = 10
 	// Fewer than fewStrays keys say nothing about what an application will store.
 	fewStrays = 20
 )
@@ -58,15 +58,15 @@ func NewJudge(evictable []Key, recognizer *Recognizer, budget int64) *Judge {
 	return j
 }
 
-// A reach is what some rules cover. Strays are the keys in it that were not recognised.
-type reach struct {
+// A coverage is what some rules cover. Strays are the keys in it that were not recognised.
+type coverage struct {
 	bytes, strayBytes int64
 	strays            int
 }
 
-func (r reach) mostlyStrays() bool { return r.strayBytes > r.bytes/2 }
+func (r coverage) mostlyStrays() bool { return r.strayBytes > r.bytes/2 }
 
-func (j *Judge) measure(covered []bool) (r reach) {
+func (j *Judge) measure(covered []bool) (r coverage) {
 	for i, key := range j.keys {
 		if !covered[i] {
 			continue
@@ -116,7 +116,7 @@ func (j *Judge) Starves(protects func(Key) bool) (share float64, starves bool) {
 	}
 	r := j.measure(covered)
 	share = float64(r.bytes) / float64(max(j.bytes, 1))
-	if j.bytes-r.bytes >= j.bytes/scrapShare {
+	if j.bytes-r.bytes >= j.bytes/negligibleShare {
 		return share, false
 	}
 	takesCache := r.mostlyStrays() && r.strays >= fewStrays

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// silence is how long a candidate is left out after a sign of state, or of use around ebb.
-	silence = day
+	// exclusionTime is how long a candidate is left out after a sign of state, or of use around ebb.
+	exclusionTime = day
 	// aroundSlack is how much later than ebb Redis must have seen a key used. It counts whole seconds.
 	aroundSlack = 2 * time.Second
 	// startSlack is how long after the watch began another process may still have served clients.
@@ -101,10 +101,10 @@ func (c *candidate) glob() string {
 	return c.wideGlob
 }
 
-func (c *candidate) usedAround(now time.Time) bool { return now.Sub(c.aroundAt) < silence }
+func (c *candidate) usedAround(now time.Time) bool { return now.Sub(c.aroundAt) < exclusionTime }
 
-func (c *candidate) silenced(now time.Time) bool {
-	return c.usedAround(now) || now.Sub(c.stateAt) < silence || c.tally.kept
+func (c *candidate) excluded(now time.Time) bool {
+	return c.usedAround(now) || now.Sub(c.stateAt) < exclusionTime || c.tally.kept
 }
 
 func (c *candidate) record(r reading) {
@@ -121,8 +121,8 @@ type tally struct {
 	keys, lastingKeys, writtenKeys int64
 	// lasting and expiring are the bytes without and with a TTL.
 	lasting, expiring byAge
-	// spans counts the keys that were read. strangers has those of them whose names are of another shape.
-	spans, strangers byAge
+	// spans counts the keys that were read. otherShapes has those of them whose names are of another shape.
+	spans, otherShapes byAge
 	// ttlSeconds sums the whole TTLs of the keys that have one.
 	ttlSeconds   float64
 	largest      int64
@@ -159,7 +159,7 @@ func (t *tally) add(k *key, shape uint64) {
 	if k.Use == keyspace.WasRead {
 		t.spans.add(k.span(), 1)
 		if prefix.Shape(k.Key) != shape {
-			t.strangers.add(k.span(), 1)
+			t.otherShapes.add(k.span(), 1)
 		}
 	}
 	if !slices.Contains(t.databases, k.DB) {

@@ -14,12 +14,12 @@ import (
 const (
 	// checkKeys is about how many keys one check asks Redis about at most, checkBatch at a time.
 	checkKeys, checkBatch = 32_768, 256
-	// maxDoubts bounds the keys of a candidate that are looked up again at the end.
-	maxDoubts = 16
+	// maxMismatches bounds the keys of a candidate that are looked up again at the end.
+	maxMismatches = 16
 )
 
 // A check is the last test of candidates that would be findings. It looks for a name that
-// speaks of state among all their keys. For a sample it compares Redis's idle time with
+// suggests state among all their keys. For a sample it compares Redis's idle time with
 // ebb's, which shows any use that did not pass through this ebb or did not name the key.
 type check struct {
 	opts     Options
@@ -31,16 +31,16 @@ type check struct {
 
 type progress struct {
 	// share of the keys are asked about.
-	share   float64
-	answers int
-	doubts  []question
+	share      float64
+	answers    int
+	mismatches []question
 }
 
 type question struct {
 	*progress
 	db   int
 	name string
-	// usedAt is the key's last use: by ebb's table at first, and in a doubt by Redis.
+	// usedAt is the key's last use: by ebb's table at first, and in a mismatch by Redis.
 	usedAt time.Time
 }
 
@@ -62,7 +62,7 @@ func (ck *check) add(c *candidate, k *key, now time.Time) {
 	}
 	// Spilling a key is a use of it for Redis.
 	p, telling := ck.progress[c], k.Idle > aroundSlack && k.SpilledBytes == 0
-	if telling && ck.err == nil && !c.silenced(now) && rand.Float64() < p.share {
+	if telling && ck.err == nil && !c.excluded(now) && rand.Float64() < p.share {
 		ck.waiting[k.DB] = append(ck.waiting[k.DB], question{p, k.DB, string(k.Key), now.Add(-k.Idle)})
 	}
 }
@@ -101,9 +101,9 @@ func (ck *check) ask(ctx context.Context) {
 
 func (q question) answer(usedAt time.Time) {
 	q.answers++
-	if usedAt.Sub(q.usedAt) > aroundSlack && len(q.doubts) < maxDoubts {
+	if usedAt.Sub(q.usedAt) > aroundSlack && len(q.mismatches) < maxMismatches {
 		q.usedAt = usedAt
-		q.doubts = append(q.doubts, q)
+		q.mismatches = append(q.mismatches, q)
 	}
 }
 
@@ -111,12 +111,12 @@ func (q question) answer(usedAt time.Time) {
 func (ck *check) finish() error {
 	now := ck.opts.Now()
 	for c, p := range ck.progress {
-		if slices.ContainsFunc(p.doubts, ck.wasUsedAround) {
+		if slices.ContainsFunc(p.mismatches, ck.wasUsedAround) {
 			c.aroundAt = now
 		}
 		switch {
 		case errors.Is(ck.err, ErrNotNow):
-		case ck.err != nil || p.answers < leastKeys/2 || len(p.doubts) == maxDoubts:
+		case ck.err != nil || p.answers < leastKeys/2 || len(p.mismatches) == maxMismatches:
 			c.checkedAt = time.Time{}
 		default:
 			c.checkedAt = now
@@ -126,8 +126,8 @@ func (ck *check) finish() error {
 }
 
 // wasUsedAround looks again, since the use may have passed through ebb after the walk did.
-func (ck *check) wasUsedAround(doubt question) bool {
+func (ck *check) wasUsedAround(mismatch question) bool {
 	now := ck.opts.Now()
-	info, present := ck.opts.Table.Lookup(doubt.db, []byte(doubt.name))
-	return present && doubt.usedAt.Sub(now.Add(-info.RedisIdle)) > aroundSlack
+	info, present := ck.opts.Table.Lookup(mismatch.db, []byte(mismatch.name))
+	return present && mismatch.usedAt.Sub(now.Add(-info.RedisIdle)) > aroundSlack
 }

@@ -8,7 +8,7 @@ import (
 
 const (
 	// leastWatch is how long keys must have been watched for a finding, and settledAfter for
-	// one that is not early. By then a daily job has had its turn.
+	// one that is not early. By then a daily job has run.
 	leastWatch, settledAfter = 40 * time.Second, day
 	// An advised TTL is ttlMargin times the age up to which keys are used. It is at least
 	// one part in floorShare of the time watched, within these bounds.
@@ -39,8 +39,8 @@ type evidence struct {
 	traffic traffic
 	// allReads counts the reads of any key so far.
 	allReads int64
-	// watched is how long its keys have been seen, and listened how long its traffic has been counted.
-	watched, listened time.Duration
+	// watched is how long its keys have been seen, and trafficAge how long its traffic has been counted.
+	watched, trafficAge time.Duration
 	// agesReach is how far back the ages of keys are known.
 	agesReach time.Duration
 }
@@ -60,7 +60,7 @@ type verdict struct {
 }
 
 func (e evidence) judge() (v verdict, wasteful bool) {
-	if e.silenced(e.now) || e.tally.keys < leastKeys || e.watched < leastWatch || e.listened < leastWindow || !e.seesItsUsers() {
+	if e.excluded(e.now) || e.tally.keys < leastKeys || e.watched < leastWatch || e.trafficAge < leastWindow || !e.useIsKnown() {
 		return v, false
 	}
 	v = verdict{evidence: e}
@@ -103,9 +103,9 @@ func (e evidence) judge() (v verdict, wasteful bool) {
 	return v, true
 }
 
-// seesItsUsers reports keys whose application talks to this ebb, or that by Redis's word
+// useIsKnown reports keys whose application talks to this ebb, or that by Redis's idle times
 // nobody has used for long. It is false for keys whose absence is what is looked for.
-func (e evidence) seesItsUsers() bool {
+func (e evidence) useIsKnown() bool {
 	t := &e.traffic
 	lookups := t.misses > lookupTimes*(t.writes+t.hits.total())+leastReads
 	return !lookups && (e.tally.writtenKeys >= leastKeys || e.abandoned())
@@ -115,7 +115,7 @@ func (e evidence) abandoned() bool { return e.tally.shortestIdle >= settledAfter
 
 func (e evidence) neverRead() bool {
 	reads := max(e.tally.spans.total(), e.traffic.hits.total())
-	return reads <= min(strayReads, e.tally.keys/lateKeyShare) && e.tally.strangers.total() == 0
+	return reads <= min(strayReads, e.tally.keys/lateKeyShare) && e.tally.otherShapes.total() == 0
 }
 
 // firstStep returns the first step that passes a test, or the last.
@@ -132,7 +132,7 @@ func (evidence) firstStep(passes func(step int) bool) int {
 func (e evidence) coversReads(step int) bool {
 	t := &e.traffic
 	lateHits := t.hits.beyond(step)
-	return e.tally.strangers.beyond(step) == 0 && t.edits.beyond(step) == 0 &&
+	return e.tally.otherShapes.beyond(step) == 0 && t.edits.beyond(step) == 0 &&
 		e.tally.spans.beyond(step)*lateKeyShare <= e.tally.spans.total() &&
 		lateHits*lateUseShare <= t.hits.total() && lateHits*lateReadShare <= e.readsSinceFirst()
 }
@@ -144,13 +144,13 @@ func (e evidence) readsSinceFirst() int64 { return e.allReads - e.first.allReads
 func (v verdict) watchedEnough() bool {
 	seen := min(v.watched, v.agesReach)
 	if v.traffic.edits.total() > 0 {
-		seen = min(seen, v.listened)
+		seen = min(seen, v.trafficAge)
 	}
 	return 2*steps[v.ttl] <= seen
 }
 
 // showsReads reports enough reads to go by, from an application that is still at work.
-// While nothing at all is read, old keys are no deader than new ones.
+// While nothing at all is read, old keys cannot be told from new ones by their reads.
 func (e evidence) showsReads() bool {
 	edits := e.traffic.edits.total()
 	atWork := e.allReads > e.older.allReads || edits > 0

@@ -40,25 +40,25 @@ func (w *Watcher) round(ctx context.Context) {
 	if !first.run(ctx) {
 		return
 	}
-	if added := w.adopt(first.survey.proposals(), began); len(added) > 0 && !w.newWalk(totals, added).run(ctx) {
+	if added := w.addCandidates(first.survey.proposals(), began); len(added) > 0 && !w.newWalk(totals, added).run(ctx) {
 		return
 	}
-	var blind error
+	var idleErr error
 	if unchecked := w.unchecked(totals); len(unchecked) > 0 {
 		last := w.newWalk(totals, unchecked)
 		last.check = newCheck(w.opts, unchecked)
 		if !last.run(ctx) {
 			return
 		}
-		blind = last.check.finish()
+		idleErr = last.check.finish()
 	}
-	report := w.conclude(blind)
+	report := w.conclude(idleErr)
 	report.CountedAt = new(began.UTC())
 	w.publish(&result{report: report, ended: w.opts.Now(), keys: totals.Keys})
 }
 
-// adopt makes candidates of proposals, and returns those that are new.
-func (w *Watcher) adopt(proposals []proposal, now time.Time) (added []*candidate) {
+// addCandidates makes candidates of proposals, and returns those that are new.
+func (w *Watcher) addCandidates(proposals []proposal, now time.Time) (added []*candidate) {
 	all := slices.Clone(w.candidates)
 	for _, p := range proposals[:min(len(proposals), maxCandidates)] {
 		at := slices.IndexFunc(all, func(c *candidate) bool { return c.narrowGlob == p.narrowGlob })
@@ -85,10 +85,10 @@ func (w *Watcher) evidenceFor(c *candidate) evidence {
 		c.stateAt, c.traffic.held = now, false
 	}
 	c.hasNeighbours = c.hasNeighbours || c.traffic.neighbours
-	listened := now.Sub(c.first.at)
+	trafficAge := now.Sub(c.first.at)
 	return evidence{
-		candidate: c, now: now, traffic: c.traffic, allReads: allReads(totals), listened: listened,
-		watched: min(max(c.tally.oldest, listened), now.Sub(w.began)), agesReach: w.timeline.reach(now),
+		candidate: c, now: now, traffic: c.traffic, allReads: allReads(totals), trafficAge: trafficAge,
+		watched: min(max(c.tally.oldest, trafficAge), now.Sub(w.began)), agesReach: w.timeline.reach(now),
 	}
 }
 
@@ -108,8 +108,8 @@ func (w *Watcher) unchecked(totals keyspace.Totals) (due []*candidate) {
 	return due
 }
 
-// conclude lists the findings, largest first. blind is why Redis gave no idle times, if it did not.
-func (w *Watcher) conclude(blind error) (report api.Waste) {
+// conclude lists the findings, largest first. idleErr is why Redis gave no idle times, if it did not.
+func (w *Watcher) conclude(idleErr error) (report api.Waste) {
 	var verdicts []verdict
 	around := false
 	for _, c := range w.candidates {
@@ -135,10 +135,10 @@ func (w *Watcher) conclude(blind error) (report api.Waste) {
 	}
 
 	switch {
-	case errors.Is(blind, ErrNotNow):
-		report.Notes = append(report.Notes, "New findings have to wait, since "+blind.Error()+".")
-	case blind != nil:
-		report.Notes = append(report.Notes, "Nothing is reported, since ebb cannot rule out reads around it: "+blind.Error()+".")
+	case errors.Is(idleErr, ErrNotNow):
+		report.Notes = append(report.Notes, "New findings have to wait, since "+idleErr.Error()+".")
+	case idleErr != nil:
+		report.Notes = append(report.Notes, "Nothing is reported, since ebb cannot rule out reads around it: "+idleErr.Error()+".")
 	}
 	if around {
 		report.Notes = append(report.Notes, "Some keys are left out, since they are used around this ebb, or by scripts that do not declare them.")

@@ -24,8 +24,8 @@ const (
 	fewSiblings, restShare = 8, 5
 	// A group is alive if one key in aliveShare was read late.
 	aliveShare = 50
-	// How a group is used shows from tellingKeys.
-	tellingKeys = 8
+	// A group with fewer than leastKeysToCompare says nothing of how it is used.
+	leastKeysToCompare = 8
 )
 
 // A proposal is a group of keys that looks dead.
@@ -36,26 +36,26 @@ type proposal struct {
 	bytes                int64
 }
 
-// A look is a first impression of a group of keys.
-type look struct {
+// A groupSample is what the sample shows of a group of keys.
+type groupSample struct {
 	example               []byte
 	read, lasting, vetoes int64
 	// late counts the keys that were read more than half of the watch after their write.
 	late int64
 }
 
-type group = prefix.Node[look]
+type group = prefix.Node[groupSample]
 
 // A survey groups a sample of the keys.
 type survey struct {
-	tree prefix.Tree[look]
+	tree prefix.Tree[groupSample]
 	// every is how many keys each stands for, and lateSpan half of the time watched.
 	every    int64
 	lateSpan time.Duration
 }
 
 func newSurvey(keys int64, watched time.Duration) *survey {
-	return &survey{tree: prefix.Tree[look]{Limit: surveyNodes, MergeIDs: true}, every: 1 + keys/surveyKeys, lateSpan: watched / 2}
+	return &survey{tree: prefix.Tree[groupSample]{Limit: surveyNodes, MergeIDs: true}, every: 1 + keys/surveyKeys, lateSpan: watched / 2}
 }
 
 func (s *survey) add(k *key) {
@@ -90,7 +90,7 @@ func alike(g, other *group) bool {
 	differs := func(count, otherCount int64) bool {
 		return math.Abs(float64(count)/float64(g.Keys)-float64(otherCount)/float64(other.Keys)) > 1.0/3
 	}
-	if other.Keys < tellingKeys {
+	if other.Keys < leastKeysToCompare {
 		return other.Stats.vetoes == 0
 	}
 	return looksDead(other) && !differs(g.Stats.read, other.Stats.read) && !differs(g.Stats.lasting, other.Stats.lasting)
@@ -149,7 +149,7 @@ var (
 	jobWord, outcomeWord = regexp.MustCompile(`^(jobs?|tasks?)$`), regexp.MustCompile(`^(results?|meta|logs?|output|done)$`)
 )
 
-// isAdvisable reports a glob that has a word, and none that speaks of state.
+// isAdvisable reports a glob that has a word, and none that suggests state.
 func isAdvisable(glob string) bool {
 	words := globWord.FindAllString(glob, -1)
 	has := func(word *regexp.Regexp) bool {

@@ -12,8 +12,8 @@ const (
 	samplesPerTick = 5000
 	// editSlots is how many of a candidate's keys are followed while they are changed in place.
 	editSlots = 64
-	// A key gives up its slot once it has rested for as long again as any was changed, and editRest.
-	editRest = 10 * time.Second
+	// A key gives up its slot once it has gone unchanged for twice the longest time that any was being changed, plus editTimeout.
+	editTimeout = 10 * time.Second
 )
 
 // traffic is what commands have done with a candidate's keys since it was proposed.
@@ -103,7 +103,7 @@ func (w *Watcher) count(c *candidate, now time.Time, a *keyspace.Access, weight 
 func (t *traffic) edit(now time.Time, hash uint64, sinceWrite time.Duration) time.Duration {
 	slot := &t.edited[hash%editSlots]
 	if slot.hash != hash {
-		if now.Sub(slot.last) < 2*t.longestEdit+editRest {
+		if now.Sub(slot.last) < 2*t.longestEdit+editTimeout {
 			return sinceWrite
 		}
 		slot.hash, slot.first = hash, now.Add(-sinceWrite)

@@ -8,7 +8,7 @@
 // confirmed that nobody uses its keys around ebb.
 //
 // Whatever is in doubt is left out. One key that may be a session, a queue or a lock, is
-// protected, or was used unseen, silences its whole candidate.
+// protected, or was used unseen, excludes its whole candidate.
 package waste
 
 import (

@@ -134,7 +134,7 @@ func TestItSaysNothingOfWhatMayBeNeeded(t *testing.T) {
 		"idempotency":        func(w *world) { w.leak("idempotencyKey:%d", 0, nothing) },
 		"jobs that wait":     func(w *world) { w.leak("job:%d", 0, nothing) },
 		"names of only ids":  func(w *world) { w.leak("%d", 0, nothing) },
-		"no idle times":      func(w *world) { once(w, func() { w.blind = errors.New("denied") }) },
+		"no idle times":      func(w *world) { once(w, func() { w.idleErr = errors.New("denied") }) },
 		"the scan is not up": func(w *world) { once(w, func() { w.keys.SetPartial(true) }) },
 	} {
 		w := busyWorld(t)

@@ -20,13 +20,13 @@ import (
 // A world is a real keyspace and a Watcher, before a model of Redis, on a clock of its own.
 type world struct {
 	*Watcher
-	t      testing.TB
-	keys   *keyspace.Keyspace
-	now    time.Time
-	random *rand.Rand
-	redis  map[string]*stored
-	blind  error
-	config *config.Config
+	t       testing.TB
+	keys    *keyspace.Keyspace
+	now     time.Time
+	random  *rand.Rand
+	redis   map[string]*stored
+	idleErr error
+	config  *config.Config
 
 	// each is called at every step, and later has what is to happen at one.
 	each        []func()
@@ -65,7 +65,7 @@ func (w *world) idleTimes(_ context.Context, _ int, names []string) (idle []time
 			idle = append(idle, -1)
 		}
 	}
-	return idle, w.blind
+	return idle, w.idleErr
 }
 
 // send reports a command whose first argument is a key.
