@@ -34,18 +34,23 @@ type identity struct {
 
 	// survey is what its next request has asked of all loops, if anything.
 	survey       *survey
+	pendingKill  *roster.Kill
 	redirections roster.Redirections
 }
 
 // lookUp finds out what a request needs to know about other clients.
-func (c *client) lookUp(r *request) wait.Reason {
+func (c *client) lookUp(conn *pool.Conn, r *request) wait.Reason {
 	if r.Spec.Role == command.Plain {
 		return wait.None
 	}
 	ask := c.surveyFor(r)
-	switch s := c.identity.survey; {
-	case ask == nil:
+	if ask == nil {
 		return wait.None
+	}
+	if r.Spec.Role == command.ClientKill && c.identity.pendingKill == nil && c.member.InFlight() == 0 {
+		c.prepareKill(conn, r)
+	}
+	switch s := c.identity.survey; {
 	case c.member.InFlight() > 0:
 		return wait.Replies // They may change what the client looks like.
 	case s == nil:
@@ -58,6 +63,16 @@ func (c *client) lookUp(r *request) wait.Reason {
 		return wait.Target
 	default:
 		return wait.None
+	}
+}
+
+// prepareKill reads a CLIENT KILL, and asks Redis what that needs to know.
+func (c *client) prepareKill(conn *pool.Conn, r *request) {
+	kill := roster.ParseKill(r.Words)
+	c.identity.pendingKill = kill
+	if kill != nil && !c.session.Expected.Multi && !conn.Tunnel() {
+		c.member.Begin(conn, r.Spec) // The link learns its id, by which it is spared.
+		kill.Prepare(c.member.Ask)
 	}
 }
 
@@ -115,16 +130,15 @@ func (c *client) translate(o *op.Op, r *request) []byte {
 			return request
 		}
 	case command.ClientKill:
-		if kill := roster.ParseKill(r.Words); kill != nil {
+		if kill := c.identity.pendingKill; kill != nil {
+			c.identity.pendingKill = nil
 			if !c.session.Expected.Multi {
-				for _, request := range found.KillsOfBlocked(kill) {
-					c.member.SendOwn(c.member.Own(), request, nil)
-				}
+				found.KillAhead(kill, c.member.Ask)
 			}
 			self := c.describe()
 			o.Edit = func(reply []byte) []byte { return found.Kill(kill, &self, reply) }
 			c.admission.Alone = true // It may be its own victim.
-			return found.KillRequest(r.Words)
+			return found.KillRequest(kill, r.Words)
 		}
 	case command.ClientUnblock, command.ClientTracking:
 		if at, id, named := roster.Target(r.Words); named && found.Link != 0 {

@@ -237,7 +237,7 @@ func (c *client) dispatch(r *request) wait.Reason {
 		c.raiseBarrier(r, reason)
 		return reason
 	}
-	if reason := c.lookUp(r); reason != wait.None {
+	if reason := c.lookUp(conn, r); reason != wait.None {
 		return reason
 	}
 	o := c.newOp(r)

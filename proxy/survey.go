@@ -50,7 +50,7 @@ func (l *loop) describeAll(forKill bool) (f roster.Findings) {
 	}
 	for conn := range l.pool.Conns() {
 		if id := conn.BackendID(); conn.Connected() {
-			link := roster.Link{ID: id, User: conn.UserName(), Subscribed: subscribed[id], Age: l.env.Now.Sub(conn.Dialled())}
+			link := roster.Link{ID: id, Address: conn.Address, User: conn.UserName(), Subscribed: subscribed[id], Age: l.env.Now.Sub(conn.Dialled())}
 			f.Links = append(f.Links, link)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/ebb/internal/testkit/testconn"
 	"example.com/ebb/internal/testkit/testredis"
@@ -138,6 +139,76 @@ func TestKillCountsClients(t *testing.T) {
 		kill(killer, "TYPE pubsub", subscribers)
 		// The killer is spared, though it shares with its victims.
 		kill(s.introduce(asAlice), "USER alice", s.introduceMany(4, asAlice))
+	})
+}
+
+// skipUnlessKillTakes skips a test on a server that lacks a filter of CLIENT KILL.
+func (s site) skipUnlessKillTakes(filter string) {
+	s.Helper()
+	if reply := testconn.Dial(s.T, s.redis.Addr()).Do("CLIENT KILL ID 999999999 " + filter); reply[0] == '-' {
+		// The error must come through, and nobody be closed.
+		bystander := s.introduce("2")
+		s.introduce("2").Want("CLIENT KILL "+filter, reply)
+		wantServed(bystander)
+		s.Skipf("this server has no CLIENT KILL %s", filter)
+	}
+}
+
+func TestKillByAgeSparesYoungClientsOnAnOldLink(t *testing.T) {
+	t.Parallel()
+	eachWay(t, everyWay, func(s site) {
+		const asAlice, maxAge = "2 AUTH alice pw", 3
+		s.skipUnlessKillTakes("MAXAGE 1000")
+		s.redis.DoLine("ACL SETUSER alice on >pw ~* &* +@all")
+		direct := site{T: s.T, redis: s.redis, addr: s.redis.Addr()}
+		killer := s.introduce("3")
+		old := append(s.introduceMany(4, asAlice), direct.introduce(asAlice))
+		old[0].Send("BLPOP queue 0")
+		s.awaitBlocked(1)
+		time.Sleep(maxAge * time.Second)
+
+		born := time.Now()
+		young := append(s.introduceMany(4, asAlice), direct.introduce(asAlice))
+		reply := killer.Do(fmt.Sprint("CLIENT KILL USER alice MAXAGE ", maxAge))
+		if time.Since(born) > (maxAge-1)*time.Second { // Redis counts ages in whole seconds.
+			s.Skip("the machine was so slow that the young clients have grown old")
+		}
+		if reply != integer(len(old)) {
+			s.Errorf("CLIENT KILL gave %q, want %d", reply, len(old))
+		}
+		killer.Send("RPUSH queue job", "LLEN queue")
+		killer.Expect(":1", ":1")
+		for _, c := range old {
+			c.ExpectClosed()
+		}
+		wantServed(young...)
+	})
+}
+
+func TestKillByValkeysFiltersSparesTheOtherClientsOfALink(t *testing.T) {
+	t.Parallel()
+	eachWay(t, everyWay, func(s site) {
+		const asAlice = "2 AUTH alice pw"
+		s.skipUnlessKillTakes("NOT-NAME none")
+		s.redis.DoLine("ACL SETUSER alice on >pw ~* &* +@all")
+		killer, spared := s.introduce("2"), s.introduceMany(2, asAlice+" SETNAME spared")
+		for _, c := range spared {
+			c.Want("CLIENT SETINFO LIB-NAME new", "+OK")
+		}
+		for _, filter := range []string{
+			"NOT-ID " + spared[0].id + " " + spared[1].id, "NOT-NAME spared", "LIB-NAME old", "NOT-LIB-NAME new DB 0 IP 127.0.0.1",
+		} {
+			victims := s.introduceMany(3, asAlice)
+			for _, v := range victims {
+				v.Want("CLIENT SETINFO LIB-NAME old", "+OK")
+			}
+			killer.Want("CLIENT KILL USER alice IDLE 1000", ":0")
+			killer.Want("CLIENT KILL "+filter+" USER alice", integer(len(victims)))
+			for _, v := range victims {
+				v.ExpectClosed()
+			}
+			wantServed(spared...)
+		}
 	})
 }
 

@@ -13,12 +13,16 @@ var (
 	Hello = wire.AppendCommand(nil, "HELLO")
 )
 
-// A Step is the op.Receiver for one command of the proxy's own. Either function may be nil.
+// A Step is the op.Receiver for one command of the proxy's own. Any function may be nil.
 type Step struct {
 	// OnHead takes the first line of the reply.
 	OnHead func(h *wire.Head)
 	// OnDone takes the op once it is answered, with the lengths of its elements.
 	OnDone func(o *op.Op)
+	// OnReply takes the whole reply, and may keep it.
+	OnReply func(reply []byte)
+
+	reply []byte
 }
 
 // NewOp returns an op for the step. Its receiver is the step, or wraps it.
@@ -37,7 +41,15 @@ func (s *Step) Head(_ *op.Op, h *wire.Head) op.Queue {
 }
 
 // Data implements op.Receiver.
-func (s *Step) Data(*op.Op, []byte, bool) {}
+func (s *Step) Data(_ *op.Op, part []byte, last bool) {
+	if s.OnReply == nil {
+		return
+	}
+	s.reply = append(s.reply, part...)
+	if last {
+		s.OnReply(s.reply)
+	}
+}
 
 // Done implements op.Receiver.
 func (s *Step) Done(o *op.Op) bool {

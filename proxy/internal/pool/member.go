@@ -201,6 +201,11 @@ func (m *Member) SendOwn(c *Conn, request []byte, head func(*wire.Head)) {
 	m.sendStep(c, &login.Step{OnHead: head}, command.Unknown, request)
 }
 
+// Ask is SendOwn on the member's own connection, for a caller that takes the whole reply.
+func (m *Member) Ask(request []byte, take func(reply []byte)) {
+	m.sendStep(m.own, &login.Step{OnReply: take}, command.Unknown, request)
+}
+
 func (m *Member) sendStep(c *Conn, s *login.Step, spec *command.Spec, request []byte) {
 	o := s.NewOp(m.set.Env, &memberStep{s, m})
 	o.Spec = spec

@@ -15,14 +15,18 @@ type row [][]byte
 
 func parseRow(line []byte) row { return bytes.Split(bytes.TrimRight(line, "\r\n"), []byte(" ")) }
 
-func (r row) number(name string) int64 {
+func (r row) text(name string) []byte {
 	for _, field := range r {
 		if text, ok := bytes.CutPrefix(field, []byte(name+"=")); ok {
-			n, _ := wire.ParseInt(text)
-			return n
+			return text
 		}
 	}
-	return 0
+	return nil
+}
+
+func (r row) number(name string) int64 {
+	n, _ := wire.ParseInt(r.text(name))
+	return n
 }
 
 // appendWith appends the row with other values for some of the fields that it has.

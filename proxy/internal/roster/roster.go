@@ -44,7 +44,9 @@ type Client struct {
 // A Link is one of the proxy's connections to Redis.
 type Link struct {
 	// ID is Redis's, or zero if it is not known.
-	ID         int64
+	ID int64
+	// Address is that of the proxy's end.
+	Address    string
 	User       string
 	Subscribed bool
 	Age        time.Duration

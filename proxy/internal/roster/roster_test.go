@@ -62,6 +62,35 @@ func TestKill(t *testing.T) {
 	}
 }
 
+func TestKillByAgeNamesEachConnectionThatIsNoLink(t *testing.T) {
+	const dryRun = "CLIENT KILL maxage 60 ID 4503599627370496"
+	listing := bulk("id=1 addr=ebb:1\n", "id=2 addr=ebb:2\n", "id=3 addr=ebb:3\n", "id=8 addr=y:1\n", "id=9 addr=z:1\n")
+	for name, c := range map[string]struct{ dryRun, listing, ahead, own string }{
+		"allowed":          {":0\r\n", listing, "CLIENT KILL ID 2,CLIENT KILL maxage 60 ID 8,CLIENT KILL maxage 60 ID 9", dryRun},
+		"unknown filter":   {"-ERR syntax error\r\n", listing, "", "CLIENT KILL MAXAGE 60"},
+		"no right to list": {":0\r\n", "-NOPERM no\r\n", "", "CLIENT KILL MAXAGE 60"},
+	} {
+		r, request := example(), words("CLIENT KILL MAXAGE 60")
+		r.Links = append(r.Links, roster.Link{Address: "ebb:3"})
+		r.Clients[2].Blocked, r.Clients[2].Age = true, time.Hour
+		kill, replies := roster.ParseKill(request), []string{c.dryRun, c.listing}
+		kill.Prepare(func(_ []byte, take func([]byte)) {
+			take([]byte(replies[0]))
+			replies = replies[1:]
+		})
+		var ahead []string
+		r.KillAhead(kill, func(request []byte, _ func([]byte)) { ahead = append(ahead, lineOf(request)) })
+		if got, own := strings.Join(ahead, ","), lineOf(r.KillRequest(kill, request)); got != c.ahead || own != c.own {
+			t.Errorf("%s: sent %q and then %q, want %q and %q", name, got, own, c.ahead, c.own)
+		}
+	}
+}
+
+func lineOf(request []byte) string {
+	value, _, _ := wire.Decode(request)
+	return strings.Join(value.Strings(), " ")
+}
+
 func TestListShowsClientsInPlaceOfLinks(t *testing.T) {
 	const (
 		shared   = "id=1 addr=ebb:1 name= flags=b redir=-1 user=default\n"
