@@ -37,6 +37,7 @@ func (l *loop) beginSurvey(ask func(*loop) roster.Findings, done func()) *survey
 
 // describeAll lists the loop's clients and links. For a kill, those that are blocked keep their links.
 func (l *loop) describeAll(forKill bool) (f roster.Findings) {
+	f.ClosedLinks = l.env.Closed.IDs(l.env.Now)
 	subscribed := map[int64]bool{}
 	for _, c := range l.clients {
 		if c.phase == phaseOpen && !c.identity.killed.Load() {

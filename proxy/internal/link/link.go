@@ -31,6 +31,7 @@ type Env struct {
 	Sockets *netloop.Loop
 	Chunks  buffer.Pool
 	Ops     op.Pool
+	Closed  RecentlyClosed
 	// Now is the time as of the last ReadClock, and UnixNow the same in Unix nanoseconds.
 	Now     time.Time
 	UnixNow int64

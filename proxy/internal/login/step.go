@@ -71,6 +71,14 @@ type identity struct {
 // BackendID is the id that the backend knows the link by, or zero if it has not said.
 func (ln *Link) BackendID() int64 { return ln.identity.id }
 
+// Close is that of link.Link, and also records the link's id as recently closed.
+func (ln *Link) Close() {
+	if id := ln.BackendID(); id != 0 {
+		ln.env.Closed.Add(id, ln.env.Now)
+	}
+	ln.Link.Close()
+}
+
 // Identify returns the step for a Hello that learns the link's id, or nil if one has been sent.
 func (ln *Link) Identify() *Step {
 	if ln.identity.asked {

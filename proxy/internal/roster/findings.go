@@ -13,6 +13,7 @@ type Findings struct {
 // Add takes in another loop's answer.
 func (f *Findings) Add(other Findings) {
 	f.Clients, f.Links = append(f.Clients, other.Clients...), append(f.Links, other.Links...)
+	f.ClosedLinks = append(f.ClosedLinks, other.ClosedLinks...)
 	f.Link, f.Unsettled = max(f.Link, other.Link), f.Unsettled || other.Unsettled
 }
 

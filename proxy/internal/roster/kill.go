@@ -111,7 +111,7 @@ func (k *Kill) addOption(name, value string) (known bool) {
 }
 
 // Prepare asks Redis what must be known before the Roster is taken, if anything. That
-// order ensures that the Roster has each open link that Redis lists.
+// order ensures that the Roster has each link that Redis lists.
 func (k *Kill) Prepare(ask Ask) {
 	if !k.mayMisjudgeLinks || k.ofReplication {
 		return
@@ -178,6 +178,9 @@ func (r *Roster) othersIn(listing []byte) (ids []int64) {
 		} else {
 			linkAddresses[link.Address] = true
 		}
+	}
+	for _, id := range r.ClosedLinks {
+		linkIDs[id] = true
 	}
 	for line := range bytes.Lines(listing) {
 		fields := parseRow(bytes.TrimPrefix(line, []byte("txt:")))

@@ -124,6 +124,9 @@ func (r *Roster) List(l Listing, reply []byte) []byte {
 		for _, link := range r.Links {
 			rows[link.ID] = nil
 		}
+		for _, id := range r.ClosedLinks {
+			rows[id] = nil
+		}
 		var anyRow row
 		for line := range bytes.Lines(text) {
 			anyRow = parseRow(line)

@@ -56,4 +56,6 @@ type Link struct {
 type Roster struct {
 	Clients []Client
 	Links   []Link
+	// ClosedLinks are the ids of those that Redis may not have seen close yet.
+	ClosedLinks []int64
 }

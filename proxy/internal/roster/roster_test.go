@@ -26,7 +26,8 @@ func example() *roster.Roster {
 			{ID: 102, Link: 1, Address: "b:1", Name: "b", User: "default"},
 			{ID: 103, Link: 2, Address: "c:1", Name: "c", User: "ann", Own: true, Subscribed: true},
 		},
-		Links: []roster.Link{{ID: 1, User: "default"}, {ID: 2, User: "ann", Subscribed: true}},
+		Links:       []roster.Link{{ID: 1, User: "default"}, {ID: 2, User: "ann", Subscribed: true}},
+		ClosedLinks: []int64{4},
 	}
 }
 
@@ -64,7 +65,7 @@ func TestKill(t *testing.T) {
 
 func TestKillByAgeNamesEachConnectionThatIsNoLink(t *testing.T) {
 	const dryRun = "CLIENT KILL maxage 60 ID 4503599627370496"
-	listing := bulk("id=1 addr=ebb:1\n", "id=2 addr=ebb:2\n", "id=3 addr=ebb:3\n", "id=8 addr=y:1\n", "id=9 addr=z:1\n")
+	listing := bulk("id=1 addr=ebb:1\n", "id=2 addr=ebb:2\n", "id=3 addr=ebb:3\n", "id=4 addr=ebb:4\n", "id=8 addr=y:1\n", "id=9 addr=z:1\n")
 	for name, c := range map[string]struct{ dryRun, listing, ahead, own string }{
 		"allowed":          {":0\r\n", listing, "CLIENT KILL ID 2,CLIENT KILL maxage 60 ID 8,CLIENT KILL maxage 60 ID 9", dryRun},
 		"unknown filter":   {"-ERR syntax error\r\n", listing, "", "CLIENT KILL MAXAGE 60"},
@@ -95,6 +96,7 @@ func TestListShowsClientsInPlaceOfLinks(t *testing.T) {
 	const (
 		shared   = "id=1 addr=ebb:1 name= flags=b redir=-1 user=default\n"
 		own      = "id=2 addr=ebb:2 name=c flags=P redir=2 user=ann\n"
+		closed   = "id=4 addr=ebb:4 name=gone flags=N redir=-1 user=default\n"
 		stranger = "id=9 addr=z:1 name=z flags=N redir=-1 user=default\n"
 		a        = "id=101 addr=a:1 name=a flags=N redir=-1 user=default\n"
 		b        = "id=102 addr=b:1 name=b flags=N redir=-1 user=default\n"
@@ -102,7 +104,7 @@ func TestListShowsClientsInPlaceOfLinks(t *testing.T) {
 	)
 	all := string(wire.AppendCommand(nil, "CLIENT", "LIST"))
 	for _, test := range []struct{ options, sent, redis, want string }{
-		{"", "", bulk(shared, own, stranger), bulk(stranger, a, b, c)},
+		{"", "", bulk(shared, own, closed, stranger), bulk(stranger, a, b, c)},
 		{"ID 102 9", all, bulk(shared, own, stranger), bulk(stranger, b)},
 		{"TYPE normal", "", bulk(shared, stranger), bulk(stranger, a, b)},
 		{"TYPE pubsub", "", bulk(own), bulk(c)},
