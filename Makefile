@@ -12,7 +12,8 @@ ARGS ?=
 SLOW_TEST := go -C test test -tags slow -count=1 -timeout 20m
 # End-to-end tests mostly wait for servers, so more of them run at once than there are cores.
 PARALLEL ?= 6
-RACE_TEST := test -race -timeout 20m -parallel $(PARALLEL)
+# make lint runs go vet, so the tests need not.
+RACE_TEST := test -race -vet=off -timeout 20m -parallel $(PARALLEL)
 # These replay long traffic on one goroutine, which the race detector would only make ten times slower.
 # Their tests that do start goroutines are named TestRun..., and run with it too.
 REPLAYS := policy internal/insight/sizing internal/insight/waste
@@ -48,7 +49,7 @@ test: ## Run the tests, with the race detector
 test-packages:
 	CGO_ENABLED=1 go $(RACE_TEST) $(filter-out $(addprefix example.com/ebb/,$(REPLAYS)),$(shell go list ./...)) $(ARGS)
 	CGO_ENABLED=1 go $(RACE_TEST) -run '^TestRun' $(addprefix ./,$(REPLAYS))
-	go test $(addprefix ./,$(REPLAYS)) $(ARGS)
+	go test -vet=off $(addprefix ./,$(REPLAYS)) $(ARGS)
 
 test-binary:
 	CGO_ENABLED=1 go -C test $(RACE_TEST) ./... $(ARGS)
