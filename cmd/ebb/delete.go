@@ -36,7 +36,7 @@ func newDeleteCommand() *cobra.Command {
 		if opts.Config, err = sources.Load(); err != nil {
 			return usageError{err}
 		}
-		opts.Glob = args[0]
+		opts.Glob, opts.Digest = args[0], app.RulesDigest(opts.Config)
 		opts.Remove = confirmed && !opts.Config.DryRun
 		report, err := runDeletion(cmd, opts)
 		if report == nil || err != nil && report.Keys == 0 {
@@ -79,13 +79,13 @@ func runDeletion(cmd *cobra.Command, opts deletion.Options) (*deletion.Report, e
 		return nil, blameSettings(err)
 	}
 	defer client.Close()
-	doing := "found"
-	if opts.Remove {
-		doing = "removed"
-	}
 	progress := newScanProgress(cmd.ErrOrStderr())
 	defer progress.finish()
 	opts.Progress = func(report *deletion.Report, looked, total int64) {
+		doing := "found"
+		if report.Removed {
+			doing = "removed"
+		}
 		progress.show(doing+" "+units.Count(report.Keys), looked, total)
 	}
 	return deletion.Run(cmd.Context(), client, opts)

@@ -21,11 +21,11 @@ func asPeer(c *config.Config) *peer {
 	if !c.LimitsMemory() && len(c.Protect) == 0 {
 		return &peer{}
 	}
-	return &peer{backend.Peer{Rules: rulesDigest(c), Quotas: len(c.Quotas) > 0}, c.LimitsMemory() && !c.DryRun}
+	return &peer{backend.Peer{Rules: RulesDigest(c), Quotas: len(c.Quotas) > 0}, c.LimitsMemory() && !c.DryRun}
 }
 
-// rulesDigest is the same for two sets of settings if they let the same keys be evicted.
-func rulesDigest(c *config.Config) string {
+// RulesDigest is the same for two sets of settings if they let the same keys be evicted.
+func RulesDigest(c *config.Config) string {
 	text := fmt.Appendf(nil, "%t %q %q %q", policy.Policy(c.Policy).Volatile(), ruleSet(c.Protect), ruleSet(c.EvictLast), describeRules(c.Quotas))
 	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:8])

@@ -23,7 +23,7 @@ func TestTheDigestTellsRulesApartByWhatTheyDo(t *testing.T) {
 	} {
 		c, err := config.Sources{}.Reload(config.File{Path: "ebb.yaml", Text: settings})
 		must.Succeed(t, err)
-		digest := rulesDigest(c)
+		digest := RulesDigest(c)
 		if other, seen := meanings[digest]; seen && other != meaning {
 			t.Errorf("%q and %q have one digest", meaning, other)
 		}

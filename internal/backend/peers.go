@@ -116,6 +116,17 @@ func (p *Peers) look(ctx context.Context, id string) (others []Peer, company Com
 	if err := conn.Process(ctx, redis.NewCmd(ctx, "hello", 2, "setname", name)); err != nil || self.Rules == "" {
 		return nil, CompanyUnknown, err
 	}
+	return listPeers(ctx, conn, id)
+}
+
+// EvictingPeers returns the ebbs that evict from the server now.
+func (c *Client) EvictingPeers(ctx context.Context) ([]Peer, error) {
+	peers, _, err := listPeers(ctx, c.DB(0), rand.Text())
+	return peers, err
+}
+
+// listPeers finds the ebbs other than the one with that id.
+func listPeers(ctx context.Context, conn *redis.Client, id string) (others []Peer, company Company, err error) {
 	list, err := conn.ClientList(ctx).Result()
 	if err != nil {
 		return nil, CompanyHidden, err

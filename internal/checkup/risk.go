@@ -76,7 +76,7 @@ func NewRisk(found preset.Found, verdict preset.Verdict) Risk {
 func (r Risk) Finding(plan Plan) Finding {
 	return Finding{
 		ID: idAtRisk, Severity: Warning, subject: r.What() + r.Preset + r.Glob + r.Type, Fix: r.Fix(),
-		Problem: fmt.Sprintf("%sebb may evict %s: no rule keeps at least %s of their keys", plan.when(), r.What(), units.Count(r.Keys)),
+		Problem: fmt.Sprintf("%sebb may evict %s in whole or in part, since %s or more of their keys have no rule", plan.when(), r.What(), units.Count(r.Keys)),
 	}
 }
 

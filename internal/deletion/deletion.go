@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -40,6 +41,8 @@ var (
 type Options struct {
 	// Config has the protect rules.
 	Config *config.Config
+	// Digest is that of the rules in Config, as an ebb would show it to its peers.
+	Digest string
 	Glob   string
 	DB     int
 	// Remove is false for a preview.
@@ -50,6 +53,35 @@ type Options struct {
 
 // Run finds or removes the keys. With an error it returns what it had done by then, if it had begun.
 func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, error) {
+	if opts.Remove && mayLackRules(ctx, client, opts) {
+		if err := refuseState(ctx, client, opts); err != nil {
+			return nil, err
+		}
+	}
+	return run(ctx, client, opts)
+}
+
+// mayLackRules reports settings that protect nothing, beside an ebb that runs under other rules.
+func mayLackRules(ctx context.Context, client *backend.Client, opts Options) bool {
+	if len(opts.Config.Protect) > 0 {
+		return false
+	}
+	peers, _ := client.EvictingPeers(ctx) // Where CLIENT LIST is denied, none is known.
+	return slices.ContainsFunc(peers, func(peer backend.Peer) bool { return peer.Rules != opts.Digest })
+}
+
+// refuseState fails if a preview finds keys that such an ebb would be likely to protect.
+func refuseState(ctx context.Context, client *backend.Client, opts Options) error {
+	opts.Remove = false
+	preview, err := run(ctx, client, opts)
+	if err != nil || len(preview.state) == 0 {
+		return err
+	}
+	return fmt.Errorf("nothing was removed: the pattern covers %s, and these settings protect no key, "+
+		"while the ebb of this Redis runs under others; give its --config", printable.Inert(preview.state[0].What()))
+}
+
+func run(ctx context.Context, client *backend.Client, opts Options) (*Report, error) {
 	eviction, err := opts.Config.Eviction()
 	if err != nil {
 		return nil, err
@@ -75,6 +107,7 @@ func Run(ctx context.Context, client *backend.Client, opts Options) (*Report, er
 		return err
 	})
 	d.report.Complete = err == nil
+	d.report.state = checkup.Risks(d.recognizer.Found())
 	d.report.Notes = d.notes(&info, scanner.Denied)
 	if err != nil {
 		return &d.report, explain(ctx, client, err)

@@ -26,6 +26,9 @@ type Report struct {
 	Examples      []string `json:"examples"`
 	ProtectedKeys int64    `json:"protected_keys"`
 	Notes         []string `json:"notes"`
+
+	// state has the matching keys that seem not to be cache. Only a preview knows them.
+	state []checkup.Risk
 }
 
 // Lines gives the report for a terminal.
@@ -64,10 +67,10 @@ func example(name string) string {
 // notes say what the figures leave out, and before a removal what to think about.
 func (d *deleter) notes(info *backend.Info, denied backend.Facts) []string {
 	notes := []string{}
-	for _, risk := range checkup.Risks(d.recognizer.Found()) {
+	for _, risk := range d.report.state {
 		notes = append(notes, fmt.Sprintf("Take care: this covers %s (%s).", printable.Inert(risk.What()), units.Keys(risk.Keys)))
 	}
-	if len(d.rules.Protected()) == 0 && !d.opts.Remove && d.report.Keys > 0 {
+	if len(d.rules.Protected()) == 0 && d.report.Keys > 0 {
 		notes = append(notes, "These settings protect no key. To spare what your ebb protects, give its --config.")
 	}
 	if denied&backend.FactSize != 0 {

@@ -86,6 +86,23 @@ func TestDeletePreviewWarnsOfQueuesAndKeepsNamesText(t *testing.T) {
 	}
 }
 
+func TestDeleteWithoutTheRulesOfTheRunningEbbSparesItsQueues(t *testing.T) {
+	t.Parallel()
+	server := testredis.Start(t)
+	must.Succeed(t, server.DoLine("RPUSH queue:mail job").Err())
+	must.Succeed(t, server.DoLine("SET page:1 v").Err())
+	harness.Serve(t, server, "--maxmemory", "64mb", "--protect", "queue:*")
+	testredis.Eventually(t, "ebb shows its rules", func() bool {
+		return strings.Contains(server.Client.ClientList(t.Context()).Val(), "name=ebb:")
+	})
+	if result := runDelete(t, server, "*", "--yes"); result.Code != 1 || !strings.Contains(result.Stderr, "--config") {
+		t.Errorf("deleting all gives %+v", result)
+	}
+	wantKeys(t, server, 0, "page:1", "queue:mail")
+	deleteReport(t, server, "page:*", "--yes")
+	wantKeys(t, server, 0, "queue:mail")
+}
+
 func TestDeleteRefusesWhatItCannotDo(t *testing.T) {
 	t.Parallel()
 	server := testredis.Start(t)
