@@ -27,7 +27,7 @@ type Backlog struct {
 	// Stale is all of them. Of those, Unconfirmed may not exist, and Unmeasured
 	// are known by name only. Neither kind can be evicted.
 	Stale, Unconfirmed, Unmeasured int64
-	// Crowded reports that the unmeasured take up much of a full table, so that it
+	// Crowded reports that the unmeasured take up much of a table that is filling, so that it
 	// may have to turn away further names until they have been probed.
 	Crowded bool
 	// Awaited reports that victims are being chosen while the first scan runs.
@@ -48,7 +48,7 @@ func (ks *Keyspace) backlog() Backlog {
 	p := ks.allPending()
 	b := Backlog{
 		Stale: int64(ks.table.StaleKeys()), Unconfirmed: p.unconfirmed, Unmeasured: p.unmeasured,
-		Crowded: ks.nearlyFull() && p.unmeasured > int64(ks.maxKeys/4),
+		Crowded: ks.maxKeys > 0 && ks.table.Len() > ks.maxKeys/2 && p.unmeasured > int64(ks.maxKeys/4),
 		Awaited: ks.startup.partial && ks.now-ks.startup.chosenAt < supplyMilliseconds,
 	}
 	b.Unhurried = ks.startup.partial && !b.Awaited && len(ks.rules.Load().Quotas()) == 0
