@@ -19,6 +19,8 @@ const clients = 4
 type Conversation struct {
 	seed  uint64
 	turns []turn
+	// overLimit reports that the server closed a client of the recording for its replies.
+	overLimit bool
 }
 
 // A turn is one thing done, by a client or by an administrator, and its outcome.

@@ -27,6 +27,8 @@ type recorder struct {
 	blocked [clients]bool
 	// readBefore and writtenBefore are what the server's counts of bytes exceed ours by.
 	readBefore, writtenBefore int
+	// overLimitBefore is the server's closedOverLimit at the start.
+	overLimitBefore int
 }
 
 // Record makes up a conversation of about the given length from seed, and holds
@@ -88,7 +90,7 @@ func (s *Stage) RecordScript(lines ...Line) *Conversation {
 
 func (s *Stage) begin(opening []string) *recorder {
 	s.ids = nil
-	r := &recorder{Stage: s}
+	r := &recorder{Stage: s, overLimitBefore: s.closedOverLimit()}
 	r.readBefore, r.writtenBefore, _ = r.traffic()
 	r.command(opening)
 	return r
@@ -107,7 +109,7 @@ func (r *recorder) end(seed uint64) *Conversation {
 			r.finish(r.hangUp(&turn{client: client}))
 		}
 	}
-	return &Conversation{seed: seed, turns: r.turns}
+	return &Conversation{seed: seed, turns: r.turns, overLimit: r.closedOverLimit() > r.overLimitBefore}
 }
 
 func (r *recorder) takeTurn(client int) {

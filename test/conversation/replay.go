@@ -1,6 +1,7 @@
 package conversation
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -9,6 +10,14 @@ import (
 	"example.com/ebb/internal/testkit/testredis"
 )
 
+// logDelay is the time that a line of the server's log may take to arrive.
+const logDelay = time.Second
+
+// ErrChance marks a difference that the server made by itself. It allows a client that is logged out
+// 1 KiB of unsent replies. So it closes one that has just sent RESET if its timer happens to look
+// before the earlier replies have left, about once in a thousand times, with or without a proxy.
+var ErrChance = errors.New("by chance, a server closed a client that had sent RESET")
+
 // Replay holds a recorded conversation again, and returns the first difference.
 // After one, the stage is of no more use.
 func (s *Stage) Replay(c *Conversation) error {
@@ -16,8 +25,13 @@ func (s *Stage) Replay(c *Conversation) error {
 	random := rand.New(rand.NewPCG(c.seed, 1))
 	s.ids = nil
 	for i := range c.turns {
-		t := &c.turns[i]
+		t, overLimit := &c.turns[i], s.closedOverLimit()
 		if client, err := s.replayTurn(t, random); err != nil {
+			time.Sleep(logDelay)
+			closedByServer := s.closedOverLimit() > overLimit || (c.overLimit && t.closed[client])
+			if closedByServer && resets(t.says) {
+				return fmt.Errorf("seed %d, turn %d: %w", c.seed, i, ErrChance)
+			}
 			return fmt.Errorf("seed %d, turn %d, client %d: %w\nStraight with Redis:\n%s", c.seed, i, client, err, c.story(client, i))
 		}
 		s.endTurn(t)

@@ -51,6 +51,11 @@ func (s *Stage) Backend() string { return "redis://admin:admin-pw@" + s.server.A
 // Server is the stage's server. Nothing else may talk to it during a recording.
 func (s *Stage) Server() *testredis.Server { return s.server }
 
+// closedOverLimit counts the clients that the server has closed for the size of their unsent replies.
+func (s *Stage) closedOverLimit() int {
+	return strings.Count(s.server.Log(), "for overcoming of output buffer limits")
+}
+
 // order runs commands straight on the server, and returns the last reply.
 func (s *Stage) order(lines ...string) (reply string) {
 	s.tb.Helper()

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"strings"
@@ -20,27 +21,40 @@ var (
 // twins are servers behind ebb, by ebb's flags.
 type twins map[string]*conversation.Stage
 
+const (
+	twinMaxAge   = 50 * time.Millisecond
+	shieldedTwin = "--local-cache * --local-cache-max-age 50ms --stampede-guard * --stampede-wait 5ms"
+)
+
 func startTwins(t *testing.T) twins {
 	t.Helper()
-	const maxAge = 50 * time.Millisecond
-	shielded := fmt.Sprintf("--local-cache * --local-cache-max-age %v --stampede-guard * --stampede-wait 5ms", maxAge)
 	all := make(twins)
-	for _, flags := range []string{"--share-connections yes", "--share-connections no", shielded} {
-		twin := conversation.NewStage(t)
-		if flags == shielded {
-			twin.MaxAge = maxAge
-		}
-		ebb := harness.Start(t, harness.Options{Args: append(strings.Fields(flags), "--backend", twin.Backend())})
-		ebb.AwaitReady()
-		twin.Addr, all[flags] = ebb.Addr, twin
+	for _, flags := range []string{"--share-connections yes", "--share-connections no", shieldedTwin} {
+		all[flags] = startTwin(t, flags)
 	}
 	return all
+}
+
+func startTwin(t *testing.T, flags string) *conversation.Stage {
+	t.Helper()
+	twin := conversation.NewStage(t)
+	if flags == shieldedTwin {
+		twin.MaxAge = twinMaxAge
+	}
+	ebb := harness.Start(t, harness.Options{Args: append(strings.Fields(flags), "--backend", twin.Backend())})
+	ebb.AwaitReady()
+	twin.Addr = ebb.Addr
+	return twin
 }
 
 func (all twins) replay(t *testing.T, c *conversation.Conversation) {
 	t.Helper()
 	for flags, twin := range all {
-		if err := twin.Replay(c); err != nil {
+		err := twin.Replay(c)
+		if errors.Is(err, conversation.ErrChance) {
+			t.Logf("with %s, %v", flags, err)
+			all[flags] = startTwin(t, flags)
+		} else if err != nil {
 			t.Fatalf("with %s, %v", flags, err)
 		}
 	}
